@@ -1,0 +1,1 @@
+"""Batched matrix functions and compiled kernels. Nothing here knows of manifolds."""

@@ -1,0 +1,148 @@
+"""Decide when a compiled kernel pays, and run it. Numba is imported on first use."""
+
+import contextlib
+import functools
+import hashlib
+import importlib
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+LANES = 8
+"""Matrices processed at once. A few 8 x 8 operands then fit in a first-level cache."""
+
+_MAX_ORDER = 64
+_WORTHWHILE_WORK = 100_000
+_expected_pairs: ContextVar[float] = ContextVar("expected_pairs", default=0.0)
+_per_thread = threading.local()
+
+
+@contextlib.contextmanager
+def expecting(n_pairs: float) -> Iterator[None]:
+    """Judge the calls in this block as parts of one job of ``n_pairs`` pairs.
+
+    Infinity sends every call to the kernels, and minus infinity none.
+    """
+    token = _expected_pairs.set(n_pairs)
+    try:
+        yield
+    finally:
+        _expected_pairs.reset(token)
+
+
+def pays_off(n_pairs: int, n: int) -> bool:
+    """Tell whether NumPy would need more than some tens of milliseconds.
+
+    The answer does not depend on what is already compiled, so neither do results.
+    """
+    expected = _expected_pairs.get()
+    if expected < 0 or n > _MAX_ORDER or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return False
+    return max(n_pairs, expected) * (n * n + 8) >= _WORTHWHILE_WORK
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A compiled function of pairs of matrices, with the scratch space it needs."""
+
+    module: str
+    name: str
+    n_slots: int
+    slot_order: int = 1
+    """The order of the largest complex matrix in a slot, in units of n."""
+
+    def __call__(
+        self,
+        a: tuple[np.ndarray, np.ndarray, float],
+        b: tuple[np.ndarray, np.ndarray, float],
+        width: int,
+        dtype: type = np.float64,
+        *,
+        upper: bool = False,
+        symmetric: bool = True,
+    ) -> np.ndarray:
+        """Return a row of ``width`` values per pair.
+
+        Each operand is ``(matrices, rows, symmetry tolerance)``, with C-contiguous
+        ``(N, n, n)`` matrices in double precision.
+        """
+        n_pairs, n = len(a[1]), a[0].shape[-1]
+        padded = math.ceil(n_pairs / LANES) * LANES
+        # Real outputs are reduced along their short axis next, so it goes outermost.
+        out: np.ndarray = np.empty((padded, width), dtype, "F" if dtype is np.float64 else "C")
+        scratch = _scratch(self.n_slots, self.slot_order * n)
+        run = _compile(self.module, self.name, a[0].dtype, out.dtype)
+        run(_operand(*a, padded), _operand(*b, padded), n, upper, symmetric, scratch, out)
+        return out[:n_pairs]
+
+
+STEP_SINGULAR_VALUES = Kernel("distance_kernels", "step_singular_values", 5)
+CHORD_EIGENVALUES = Kernel("distance_kernels", "chord_eigenvalues", 8, slot_order=3)
+LOWEST_EIGENVALUE = Kernel("distance_kernels", "lowest_eigenvalue", 4)
+LOGARITHM = Kernel("moebius_kernels", "logarithm", 10)
+EXPONENTIAL = Kernel("moebius_kernels", "exponential", 13)
+
+
+def _operand(matrices: np.ndarray, rows: np.ndarray, tolerance: float, padded: int) -> tuple:
+    padded_rows = np.empty(padded, np.int64)
+    padded_rows[: len(rows)] = rows
+    padded_rows[len(rows) :] = rows[-1]
+    return matrices.reshape(len(matrices), -1), padded_rows, tolerance
+
+
+def _scratch(n_slots: int, order: int) -> np.ndarray:
+    """Return this thread's scratch space, starting on a cache line."""
+    slot_length = 2 * LANES * (order + 1) ** 2
+    scratch = getattr(_per_thread, "scratch", None)
+    if scratch is None or scratch.shape != (n_slots, slot_length):
+        memory = np.zeros(n_slots * slot_length + 8)
+        skip = -memory.ctypes.data % 64 // 8
+        scratch = memory[skip : skip + n_slots * slot_length].reshape(n_slots, -1)
+        _per_thread.scratch = scratch
+    return scratch
+
+
+_compiling = threading.Lock()
+_compiled: dict[str, Callable[..., None]] = {}
+
+
+def _compile(module: str, name: str, operand: np.dtype, out: np.dtype) -> Callable[..., None]:
+    if name not in _compiled:
+        with _compiling:
+            if name not in _compiled:
+                _compiled[name] = _build(module, name, operand, out)
+    return _compiled[name]
+
+
+def _build(module: str, name: str, operand: np.dtype, out: np.dtype) -> Any:
+    import numba
+    from numba import types
+
+    function = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    # Numba's cache watches only the kernel's own file, not the stages it calls.
+    function.__qualname__ = f"{name}_{_source_digest()}"
+    table = types.Array(numba.from_dtype(operand), 2, "C", readonly=True)
+    side = types.Tuple((table, types.int64[::1], types.float64))
+    output = types.Array(numba.from_dtype(out), 2, "A")
+    flag = types.boolean
+    signature = types.none(side, side, types.int64, flag, flag, types.float64[:, ::1], output)
+    build = functools.partial(
+        numba.njit, signature, nogil=True, error_model="numpy", no_cfunc_wrapper=True
+    )
+    try:
+        return build(cache=True)(function)
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return build(cache=False)(function)
+
+
+def _source_digest() -> str:
+    folder = Path(__file__).parent
+    sources = [*sorted(folder.glob("*.py")), folder.parent / "matrices.py"]
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]

@@ -1,0 +1,174 @@
+"""Differentiable building blocks on stacks of matrices.
+
+Autograd's cotangent of a complex input is the conjugate of the gradient, hence the
+conjugations around each derivative rule.
+"""
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+
+from siegel_manifolds.linalg.autodiff import Array, detach
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+SINGULARITY_MARGIN = 4 * EPSILON
+"""Times n, the relative eigenvalue below which rounding may have set its sign."""
+
+RELIABLE_SHRINKAGE = 1e-3
+"""A ratio of extreme eigenvalues below which the small one has lost three digits."""
+
+
+def transpose(matrix: Array) -> Array:
+    """Swap the last two axes."""
+    return anp.swapaxes(matrix, -1, -2)
+
+
+def adjoint(matrix: Array) -> Array:
+    """Return the conjugate transpose."""
+    return anp.conj(transpose(matrix))
+
+
+def symmetric_part(matrix: Array) -> Array:
+    """Average with the transpose."""
+    return 0.5 * (matrix + transpose(matrix))
+
+
+def identity_like(matrix: Array) -> np.ndarray:
+    """Return one identity matrix of the same order."""
+    return np.eye(matrix.shape[-1])
+
+
+def scaled(scalars: Array, matrix: Array) -> Array:
+    """Multiply each matrix by its own scalar."""
+    return anp.reshape(scalars, (*anp.shape(scalars), 1, 1)) * matrix
+
+
+def real_inner(a: Array, b: Array) -> Array:
+    """Return ``Re tr(a b^H)``."""
+    return anp.sum(anp.real(a * anp.conj(b)), axis=(-2, -1))
+
+
+def blocks(a: Array, b: Array, c: Array, d: Array) -> Array:
+    """Assemble ``[[a, b], [c, d]]`` from blocks of one shape."""
+    rows = [anp.concatenate([a, b], axis=-1), anp.concatenate([c, d], axis=-1)]
+    return anp.concatenate(rows, axis=-2)
+
+
+def quarters(matrix: Array) -> tuple[Array, Array, Array, Array]:
+    """Undo `blocks`."""
+    n = matrix.shape[-1] // 2
+    top, bottom = matrix[..., :n, :], matrix[..., n:, :]
+    return top[..., :n], top[..., n:], bottom[..., :n], bottom[..., n:]
+
+
+def real_dilation(matrix: Array) -> Array:
+    """Return ``[[A, B], [B, -A]]`` for symmetric ``A + iB``; its eigenvalues are ±σ."""
+    real, imaginary = anp.real(matrix), anp.imag(matrix)
+    return blocks(real, imaginary, imaginary, -real)
+
+
+def from_real_dilation(matrix: Array) -> Array:
+    """Undo `real_dilation`, projecting onto its image."""
+    a, b, c, d = quarters(matrix)
+    return symmetric_part(0.5 * (a - d) + 0.5j * (b + c))
+
+
+def hermitian_dilation(matrix: Array) -> Array:
+    """Return ``[[0, K], [K^H, 0]]``; its eigenvalues are ±σ."""
+    zero = np.zeros(matrix.shape, complex)
+    return blocks(zero, matrix, adjoint(matrix), zero)
+
+
+def symmetric_dilation(matrix: Array) -> Array:
+    """Return ``[[0, K], [K^T, 0]]``, which has each singular value of K twice."""
+    zero = np.zeros(matrix.shape, complex)
+    return blocks(zero, matrix, transpose(matrix), zero)
+
+
+def from_spectrum(vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the Hermitian matrix with these eigenvectors and eigenvalues."""
+    return (vectors * values[..., None, :]) @ adjoint(vectors)
+
+
+def hermitian_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    """Raise a positive-definite matrix to a real power."""
+    values, vectors = np.linalg.eigh(matrix)
+    return from_spectrum(vectors, values**exponent)
+
+
+def unit_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split a covariance into correlations and standard deviations."""
+    deviations = np.sqrt(np.abs(np.diagonal(matrix, axis1=-2, axis2=-1)))
+    deviations = np.where(deviations > 0, deviations, 1.0)
+    return matrix / deviations[..., :, None] / deviations[..., None, :], deviations
+
+
+@primitive
+def cholesky(matrix: Array) -> Array:
+    """Return the lower Cholesky factor; autograd's own rule is for real matrices."""
+    return np.linalg.cholesky(matrix)
+
+
+def _cholesky_vjp(lower: np.ndarray, matrix: np.ndarray) -> Array:
+    inverse = np.linalg.inv(lower)
+
+    def vjp(cotangent: np.ndarray) -> np.ndarray:
+        half = np.tril(adjoint(lower) @ np.conj(cotangent))
+        half = half - 0.5 * half * identity_like(half)
+        gradient = adjoint(inverse) @ half @ inverse
+        return np.conj(0.5 * (gradient + adjoint(gradient)))
+
+    return vjp
+
+
+defvjp(cholesky, _cholesky_vjp)
+
+
+def inverse_cholesky(matrix: Array, relative: bool) -> tuple[Array, Array, np.ndarray]:
+    """Return the Cholesky factor, its inverse, and where the matrix is safely positive.
+
+    Positivity is judged against the matrix's own diagonal if ``relative``, which
+    makes it free of units, and against 1 otherwise. Where it fails, the factors mean
+    nothing.
+    """
+    n = matrix.shape[-1]
+    plain = detach(matrix)
+    positive: Array = True
+    try:
+        lower = cholesky(matrix)
+    except np.linalg.LinAlgError:
+        balanced = unit_diagonal(plain)[0] if relative else plain
+        positive = np.linalg.eigvalsh(balanced)[..., 0] > n * SINGULARITY_MARGIN
+        lower = np.linalg.cholesky(np.where(positive[..., None, None], plain, np.eye(n)))
+    # Inverting the transpose is plain back substitution: LAPACK finds nothing to pivot.
+    inverse = transpose(anp.linalg.inv(transpose(lower)))
+    columns = np.abs(detach(inverse))
+    if relative:
+        columns *= np.sqrt(np.abs(plain.diagonal(0, -2, -1)))[..., None, :]
+    with np.errstate(over="ignore"):
+        condition = (columns * columns).sum(axis=-2).max(axis=-1)
+    return lower, inverse, positive & (condition < 1 / (n * SINGULARITY_MARGIN))
+
+
+@primitive
+def eigenvalue_range(matrix: Array) -> Array:
+    """Return the lowest and the highest eigenvalue of a Hermitian matrix."""
+    return np.linalg.eigvalsh(matrix)[..., [0, -1]]
+
+
+def _eigenvalue_range_vjp(ends: np.ndarray, matrix: np.ndarray) -> Array:
+    vectors = np.linalg.eigh(matrix)[1][..., [0, -1]]
+    return lambda cotangent: np.conj(from_spectrum(vectors, cotangent * (ends != 0)))
+
+
+defvjp(eigenvalue_range, _eigenvalue_range_vjp)
+
+
+@primitive
+def root(square: Array) -> Array:
+    """Return the square root, with slope 0 at 0: the subgradient of a norm there."""
+    return np.sqrt(square)
+
+
+defvjp(root, lambda ans, _: lambda g: g * 0.5 / np.where(ans > 0, ans, np.inf))

@@ -1,0 +1,168 @@
+"""The power method and deflation of the paper's appendix."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+
+from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg.checks import (
+    as_matrices,
+    require_choice,
+    require_count,
+    require_finite,
+    require_number,
+    require_symmetric,
+)
+from siegel_manifolds.linalg.matrices import EPSILON, adjoint, from_spectrum
+
+Seed = int | np.random.Generator | None
+
+
+def power_method(
+    matrix: Array, *, tol: float = 1e-10, max_iter: int = 10_000, random_state: Seed = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find an eigenvalue of largest modulus of Hermitian matrices, and its vector.
+
+    Parameters
+    ----------
+    matrix : array-like, shape (..., n, n)
+    tol : float
+        The residual at which to stop, relative to the largest entry.
+    max_iter : int
+        A `RuntimeWarning` tells when this many steps were not enough.
+    random_state : int, Generator or None
+        Draws the starting vector.
+
+    Returns
+    -------
+    value : ndarray, shape (...)
+    vector : ndarray, shape (..., n)
+
+    Examples
+    --------
+    >>> print(power_method([[1, 0], [0, -3]])[0].round(9))
+    -3.0
+    """
+    values, vectors = deflation(
+        matrix, 1, tol=tol, max_iter=max_iter, random_state=random_state
+    )
+    return values[..., 0][()], vectors[..., 0]
+
+
+def deflation(
+    matrix: Array,
+    n_values: int | None = None,
+    *,
+    tol: float = 1e-10,
+    max_iter: int = 10_000,
+    random_state: Seed = 0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find eigenpairs of Hermitian matrices one by one, by decreasing modulus.
+
+    The keywords are those of `power_method`.
+
+    Returns
+    -------
+    values : ndarray, shape (..., n_values)
+    vectors : ndarray, shape (..., n, n_values)
+        Orthonormal eigenvectors, as columns.
+    """
+    matrix = require_symmetric(as_matrices(matrix, "matrix"), hermitian=True)
+    n = matrix.shape[-1]
+    n_values = n if n_values is None else require_count(n_values, "n_values", 1, n)
+    require_number(tol, "tol", above=0)
+    require_count(max_iter, "max_iter", 1)
+    scale = _largest_entry(matrix)
+    rng = np.random.default_rng(random_state)
+    values = np.zeros((*matrix.shape[:-2], 0))
+    vectors = np.zeros((*matrix.shape[:-1], 0), complex)
+    for _ in range(n_values):
+        rest = matrix / scale - from_spectrum(vectors, values)
+        vector = _dominant_vector(rest, vectors, rng, tol, max_iter)
+        value = (adjoint(vector) @ rest @ vector)[..., 0].real
+        values = np.concatenate([values, value], axis=-1)
+        vectors = np.concatenate([vectors, vector], axis=-1)
+    return values * scale[..., 0], vectors
+
+
+def operator_norm(
+    matrix: Array,
+    method: Literal["svd", "power"] = "svd",
+    *,
+    tol: float = 1e-10,
+    max_iter: int = 10_000,
+    random_state: Seed = 0,
+) -> np.ndarray:
+    """Return the largest singular value of square matrices.
+
+    ``method="power"`` costs O(n²) a step, which suits large matrices with a clear
+    leading value. It never overestimates and may underestimate, so no guaranteed
+    bound in this library uses it. The keywords are those of `power_method`.
+
+    Examples
+    --------
+    >>> print(operator_norm([[0.4, 0.4j], [0.4j, -0.4]], method="power").round(9))
+    0.8
+    """
+    require_choice(method, "method", ("svd", "power"))
+    matrix = require_finite(as_matrices(matrix, "matrix"))
+    if method == "svd":
+        return np.linalg.norm(matrix, 2, axis=(-2, -1))
+    require_number(tol, "tol", above=0)
+    require_count(max_iter, "max_iter", 1)
+    scale = _largest_entry(matrix)
+    matrix = matrix / scale
+    start = _random_vector(matrix, np.random.default_rng(random_state))
+    vector = _iterate(matrix, start, tol, max_iter)
+    return (_length(matrix @ vector) * scale)[..., 0, 0][()]
+
+
+def _largest_entry(matrix: np.ndarray) -> np.ndarray:
+    largest = np.abs(matrix).max(axis=(-2, -1), keepdims=True)
+    return np.where(largest > 0, largest, 1.0)
+
+
+def _length(vector: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(vector, axis=-2, keepdims=True)
+
+
+def _random_vector(matrix: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    real, imaginary = rng.standard_normal((2, *matrix.shape[:-1], 1))
+    return real + 1j * imaginary
+
+
+def _iterate(matrix: np.ndarray, vector: np.ndarray, tol: float, max_iter: int) -> np.ndarray:
+    """Run the power method on ``matrix^H matrix``, without forming it."""
+    transposed = adjoint(matrix)
+    vector = vector / _length(vector)
+    for _ in range(max_iter):
+        image = matrix @ vector
+        gain = _length(image)
+        image = transposed @ image
+        moving = _length(image - gain**2 * vector) > max(tol, 100 * EPSILON) * gain
+        if not moving.any():
+            return vector
+        vector = np.where(moving, image / np.where(moving, _length(image), 1.0), vector)
+    warnings.warn(
+        f"The power method did not reach tol={tol:g} in {max_iter} steps: the leading "
+        "values are close. Raise max_iter, or use an SVD.",
+        RuntimeWarning,
+        stacklevel=3,
+    )
+    return vector
+
+
+def _dominant_vector(
+    matrix: np.ndarray, found: np.ndarray, rng: np.random.Generator, tol: float, max_iter: int
+) -> np.ndarray:
+    def new_part(vector: np.ndarray) -> np.ndarray:
+        return vector - found @ (adjoint(found) @ vector)
+
+    vector = _iterate(matrix, new_part(_random_vector(matrix, rng)), tol, max_iter)
+    # Eigenvalues λ and -λ tie, and leave a mixture of their vectors: keep the larger part.
+    image = matrix @ vector
+    gain = _length(image)
+    sign = np.where((adjoint(vector) @ image).real < 0, -1.0, 1.0)
+    vector = new_part(vector + sign * image / np.where(gain > tol, gain, np.inf))
+    return vector / _length(vector)

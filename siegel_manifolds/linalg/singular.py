@@ -1,0 +1,89 @@
+"""Odd functions applied to singular values, and their derivatives.
+
+Derivatives use divided differences (Daleckii and Krein), so repeated and zero
+singular values are no special case, as they are when differentiating an SVD.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from autograd.extend import defvjp, primitive
+
+from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg.matrices import adjoint
+
+Decomposition = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""``(U, σ, V^H)``, as NumPy's `svd` returns it."""
+
+
+class OddFunction(NamedTuple):
+    """A scalar function, and its slope ``(f(a) - f(b)) / (a - b)`` between two points."""
+
+    value: Callable[[np.ndarray], np.ndarray]
+    slope: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+    @classmethod
+    def from_derivative(cls, value: Callable, derivative: Callable) -> "OddFunction":
+        """Take slopes by subtraction, or from the derivative: good to about 1e-10."""
+
+        def slope(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+            close = np.abs(a - b) <= 1e-5 * np.abs(a)
+            secant = (value(a) - value(b)) / np.where(close, 1.0, a - b)
+            return np.where(close, derivative(0.5 * (a + b)), secant)
+
+        return cls(value, slope)
+
+
+def recompose(decomposition: Decomposition, values: np.ndarray) -> np.ndarray:
+    """Return the matrix with the same singular vectors and other singular values."""
+    left, _, right = decomposition
+    return (left * values[..., None, :]) @ right
+
+
+@primitive
+def singular_values(matrix: Array) -> Array:
+    """Return the singular values in descending order."""
+    return np.linalg.svd(matrix, compute_uv=False)
+
+
+def _singular_values_vjp(values: np.ndarray, matrix: np.ndarray) -> Array:
+    decomposition = np.linalg.svd(matrix)
+    return lambda cotangent: np.conj(recompose(decomposition, cotangent * (values > 0)))
+
+
+defvjp(singular_values, _singular_values_vjp)
+
+
+def difference(
+    function: OddFunction, a: Decomposition, b: Decomposition, step: Array
+) -> Array:
+    """Return ``f(B) - f(A)`` from ``step = B - A``, with no cancellation.
+
+    With ``a`` equal to ``b``, this is the derivative of ``f`` along ``step``.
+    """
+    (left_a, values_a, right_a), (left_b, values_b, right_b) = a, b
+    direct = adjoint(left_a) @ step @ adjoint(right_b)
+    mirrored = right_a @ adjoint(step) @ left_b
+    rows, columns = values_a[..., :, None], values_b[..., None, :]
+    even = function.slope(rows, columns) * (direct + mirrored)
+    odd = function.slope(rows, -columns) * (direct - mirrored)
+    return left_a @ (0.5 * (even + odd)) @ right_b
+
+
+@primitive
+def apply(matrix: Array, function: OddFunction) -> Array:
+    """Return ``U f(σ) V^H``."""
+    decomposition = np.linalg.svd(matrix)
+    return recompose(decomposition, function.value(decomposition.S))
+
+
+def _apply_vjp(result: np.ndarray, matrix: np.ndarray, function: OddFunction) -> Array:
+    at = np.linalg.svd(matrix)
+    return lambda cotangent: np.conj(difference(function, at, at, np.conj(cotangent)))
+
+
+defvjp(apply, _apply_vjp)
+
+SIGN = OddFunction.from_derivative(np.sign, np.zeros_like)
+"""Gives the unitary polar factor of an invertible matrix."""
