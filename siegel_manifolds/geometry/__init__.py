@@ -1,0 +1,1 @@
+"""Spaces, metrics, the maps between models, and the symplectic group."""

@@ -1,0 +1,260 @@
+"""What counts as a point in each model, and what to tell a user whose point is not one.
+
+Every public function passes its input through a chart, and gets frames back.
+"""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from siegel_manifolds.geometry import transitions
+from siegel_manifolds.geometry.frames import (
+    Frame,
+    KleinFrame,
+    PoincareFrame,
+    SPDFrame,
+    UpperFrame,
+)
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array, detach
+from siegel_manifolds.linalg.checks import Fault, Index, Input
+from siegel_manifolds.linalg.matrices import symmetric_part
+
+_CHECKED_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class Chart(abc.ABC):
+    """One coordinate system, for matrices of one order."""
+
+    n: int
+    symmetric: bool = True
+
+    real: ClassVar[bool] = False
+    upper: ClassVar[bool] = False
+    """Whether kernels see the points in the upper space, rather than in a disk."""
+    overflow_remedy: ClassVar[str]
+
+    @property
+    @abc.abstractmethod
+    def origin(self) -> np.ndarray:
+        """Return the point at the centre of the model."""
+
+    @abc.abstractmethod
+    def _factor(self, point: Array) -> Frame:
+        """Return the frame of finite points with the right symmetry."""
+
+    @abc.abstractmethod
+    def _entry_scales(self, point: np.ndarray) -> Array:
+        """Return the size against which each entry's asymmetry is judged."""
+
+    @abc.abstractmethod
+    def _explain_outside(self, point: np.ndarray) -> str:
+        """Say why one finite matrix with the right symmetry is not a point."""
+
+    def read(self, value: Any, name: str, offset: int = 0) -> Input:
+        """Check the type and the shape of an argument."""
+        return checks.as_matrices(value, name, self.n, real=self.real, offset=offset)
+
+    def clean(self, matrix: Array) -> Array:
+        """Remove the asymmetry that rounding left."""
+        return symmetric_part(matrix) if self.symmetric else matrix
+
+    def screen(self, points: Input) -> tuple[list[Fault], Array]:
+        """Run the checks that cost O(n²); return their faults and clean matrices."""
+        array, plain = points.array, detach(points.array)
+        faults = []
+        if not np.isfinite(plain).all():
+            faults.append(checks.finite_fault(plain))
+            array = plain = np.where(faults[0].failed[..., None, None], self.origin, plain)
+        if self.symmetric and not (plain == plain.swapaxes(-1, -2)).all():
+            allowed = points.tolerance * self._entry_scales(plain)
+            faults.append(checks.symmetry_fault(plain, allowed))
+        return faults, self.clean(array)
+
+    def diagnose(self, points: Input) -> tuple[list[Fault], Frame]:
+        """Return every reason why samples are not points, and their frame."""
+        faults, array = self.screen(points)
+        frame = self._factor(array)
+
+        def explain(index: Index) -> str:
+            return self._explain_outside(detach(array)[index])
+
+        return [*faults, Fault(~frame.inside, explain)], frame
+
+    def frame(self, points: Input) -> Any:
+        """Return the frame of points, or raise for the first sample that is not one."""
+        faults, frame = self.diagnose(points)
+        checks.raise_first(faults, points.name, points.offset)
+        return frame
+
+    def check(self, points: Input) -> None:
+        """Raise as `frame` does, in bounded memory."""
+        array = detach(points.array)
+        if array.ndim == 2 or array.size == 0:
+            self.frame(points)
+            return
+        length = max(1, _CHECKED_AT_ONCE // array[0].size)
+        for start in range(0, len(array), length):
+            chunk = array[start : start + length]
+            self.frame(points._replace(array=chunk, offset=points.offset + start))
+
+    def tangent(self, vectors: Input, base: Frame) -> Array:
+        """Return clean tangent vectors, or raise for the first that is not one."""
+        if not self.symmetric:
+            return checks.require_finite(vectors)
+        return checks.require_symmetric(vectors, scale=self.tangent_scale(base.point))
+
+    def tangent_scale(self, base_point: Array) -> float:
+        """Return a size below which a tangent vector's asymmetry may be rounding.
+
+        A mean of logarithms cancels to nearly nothing, but its rounding does not.
+        """
+        return float(np.abs(detach(base_point)).max(initial=0.0)) if self.upper else 1.0
+
+    def result(self, points: Array, what: str) -> Array:
+        """Return computed points, or say that float64 cannot hold one of them."""
+        points = self.clean(points)
+        faults, _ = self.diagnose(Input(detach(points), what, 1.0))
+        lost = np.logical_or.reduce([fault.failed for fault in faults])
+        if lost.any():
+            index = checks.first_index(lost)
+            where = f" at index {list(index)}" if index else ""
+            raise ValueError(
+                f"float64 cannot hold {what}{where}: it would land on the boundary of "
+                f"the space, to rounding. {self.overflow_remedy}"
+            )
+        return points
+
+    def for_kernel(self, points: Input) -> Input:
+        """Return the points as the kernels of invariant geometry read them."""
+        return points
+
+
+def _smallest_eigenvalue(matrix: np.ndarray, subject: str) -> tuple[str, bool]:
+    """Describe a matrix that is not positive definite, and tell if it is semi-definite."""
+    values = np.linalg.eigvalsh(matrix)
+    text = (
+        f"{subject} not positive definite: its smallest eigenvalue is {values[0]:.3g} "
+        f"and its largest {values[-1]:.3g}."
+    )
+    singular = bool(values[-1] > 0 and values[0] > -1e-5 * values[-1])
+    if singular:
+        text += (
+            " It is singular to rounding, like the covariance of flat, duplicated or "
+            "average-referenced channels. Add shrinkage, as in "
+            "SiegelFeatures(shrinkage=0.01)."
+        )
+    return text, singular
+
+
+class UpperChart(Chart):
+    """Complex symmetric matrices with a positive-definite imaginary part."""
+
+    upper = True
+    overflow_remedy = "Take a shorter step, or whiten the data so that it lies near iI."
+
+    @property
+    def origin(self) -> np.ndarray:
+        return 1j * np.eye(self.n)
+
+    def _factor(self, point: Array) -> Frame:
+        return UpperFrame(point)
+
+    def _entry_scales(self, point: np.ndarray) -> Array:
+        return checks.entry_scales(point)
+
+    def _explain_outside(self, point: np.ndarray) -> str:
+        text, singular = _smallest_eigenvalue(point.imag, "has an imaginary part that is")
+        if not point.imag.any():
+            return f"{text} The matrix is real: multiply SPD matrices by 1j."
+        if singular:
+            return text
+        if np.linalg.norm(point, 2) < 1:
+            return f"{text} If it is a disk point, use convert(points, model, 'upper')."
+        return f"{text} Use the space's projection to move it inside."
+
+
+class SPDChart(UpperChart):
+    """Real symmetric positive-definite matrices."""
+
+    real = True
+    overflow_remedy = "Take a shorter step."
+
+    @property
+    def origin(self) -> np.ndarray:
+        return np.eye(self.n)
+
+    def _factor(self, point: Array) -> Frame:
+        return SPDFrame(point)
+
+    def _explain_outside(self, point: np.ndarray) -> str:
+        text, singular = _smallest_eigenvalue(point, "is")
+        return text if singular else f"{text} Use the space's projection to move it inside."
+
+    def for_kernel(self, points: Input) -> Input:
+        self.check(points)
+        return points._replace(array=1j * points.array)
+
+
+class PoincareChart(Chart):
+    """Complex matrices of operator norm below 1."""
+
+    overflow_remedy = (
+        "Whiten the data or take a shorter step, to stay nearer the origin; or work in "
+        "the upper space, which reaches much farther."
+    )
+
+    @property
+    def origin(self) -> np.ndarray:
+        return np.zeros((self.n, self.n), complex)
+
+    def _factor(self, point: Array) -> Frame:
+        plain = detach(point)
+        if np.abs(plain.real).max(initial=0) + np.abs(plain.imag).max(initial=0) > 2:
+            # Such a matrix is outside whatever its size, and its square may overflow.
+            huge = np.abs(plain).max(axis=(-2, -1), keepdims=True) > 1
+            point = np.where(huge, 2 * np.eye(self.n), plain)
+        return self._factor_bounded(point)
+
+    def _factor_bounded(self, point: Array) -> Frame:
+        return PoincareFrame(point, self.symmetric)
+
+    def _entry_scales(self, point: np.ndarray) -> Array:
+        return np.maximum(np.abs(point), 1.0)
+
+    def _explain_outside(self, point: np.ndarray) -> str:
+        norm = np.linalg.norm(point, 2)
+        text = f"is outside the disk: its operator norm is {norm:.16g}, not below 1"
+        text += " by more than rounding." if norm < 1 else "."
+        if np.linalg.eigvalsh(point.imag)[0] > 0:
+            return f"{text} If it is an upper-space point, use convert(points, 'upper', model)."
+        if not point.imag.any() and np.linalg.eigvalsh(point.real)[0] > 0:
+            return f"{text} If it is a covariance, use convert(1j * points, 'upper', model)."
+        return f"{text} Rescale it, or use the space's projection to move it inside."
+
+
+class KleinChart(PoincareChart):
+    """The same matrices, reached from the Poincaré disk by the spectral map."""
+
+    def _factor_bounded(self, point: Array) -> Frame:
+        return KleinFrame(point, self.symmetric)
+
+    def for_kernel(self, points: Input) -> Input:
+        self.check(points)
+        poincare = transitions.inverse_spectral(self.clean(points.array))
+        return points._replace(array=self.clean(poincare))
+
+
+CHARTS: dict[str, type[Chart]] = {
+    "upper": UpperChart,
+    "poincare": PoincareChart,
+    "klein": KleinChart,
+}
+
+
+def chart_named(model: Any, parameter: str) -> type[Chart]:
+    """Return the chart class of a model that a user named."""
+    return CHARTS[checks.require_choice(model, parameter, tuple(CHARTS))]

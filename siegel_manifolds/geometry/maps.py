@@ -1,0 +1,169 @@
+"""Maps between the upper space, the Poincaré disk and the Klein disk."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import autograd.numpy as anp
+import numpy as np
+from geomstats.geometry.diffeo import Diffeo
+
+from siegel_manifolds.geometry import transitions
+from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
+from siegel_manifolds.geometry.frames import Frame
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array, is_traced
+from siegel_manifolds.linalg.matrices import symmetric_part
+
+Model = Literal["upper", "poincare", "klein"]
+
+_TO_AND_FROM_POINCARE: dict[str, tuple[Callable, Callable]] = {
+    "upper": (transitions.cayley, transitions.inverse_cayley),
+    "poincare": (lambda point: point, lambda point: point),
+    "spectral": (transitions.inverse_spectral, transitions.spectral),
+    "radial": (transitions.inverse_radial, transitions.radial),
+}
+
+
+def convert(
+    points: Array,
+    source: Model,
+    target: Model,
+    klein_map: Literal["spectral", "radial"] = "spectral",
+) -> Array:
+    """Carry points from one model to another.
+
+    The Cayley transform and the spectral map preserve the Riemannian, Kobayashi and
+    Finsler distances. For n > 1, neither Klein map turns Kobayashi distances into
+    Hilbert distances, except along lines through the origin.
+
+    Parameters
+    ----------
+    points : array-like, shape (..., n, n)
+        Between the two disks they need not be symmetric.
+    source, target : {"upper", "poincare", "klein"}
+    klein_map : {"spectral", "radial"}
+        ``2W(I + W^H W)^-1``, which is smooth, or the paper's ``2W / (1 + ‖W‖²)``.
+
+    Raises
+    ------
+    ValueError
+        If a sample is not in ``source``, or its image is too close to the boundary
+        of ``target`` for float64.
+
+    Examples
+    --------
+    >>> convert([[3j]], "upper", "poincare").real
+    array([[0.5]])
+    >>> convert([[0.5]], "poincare", "klein").real
+    array([[0.8]])
+    """
+    return _convert(checks.as_matrices(points, "points"), source, target, klein_map)
+
+
+def _charts(n: int, source: str, target: str) -> tuple[Chart, Chart]:
+    kinds = chart_named(source, "source"), chart_named(target, "target")
+    symmetric = UpperChart in kinds
+    return kinds[0](n, symmetric), kinds[1](n, symmetric)
+
+
+def _convert(points: checks.Input, source: str, target: str, klein_map: str) -> Array:
+    checks.require_choice(klein_map, "klein_map", ("spectral", "radial"))
+    source_chart, target_chart = _charts(points.array.shape[-1], source, target)
+    image = source_chart.frame(points).point
+    if source == target:
+        return image + 0.0
+    source_map, target_map = (klein_map if m == "klein" else m for m in (source, target))
+    image = _TO_AND_FROM_POINCARE[source_map][0](image)
+    image = _TO_AND_FROM_POINCARE[target_map][1](image)
+    if not target_chart.symmetric and not is_traced(image):
+        skew = checks.symmetry_fault(points.array, points.tolerance).failed
+        image = np.where(skew[..., None, None], image, symmetric_part(image))
+    return target_chart.result(image, f"the {target} image of {points.name}")
+
+
+class _ModelMap(Diffeo):
+    _source: Model
+    _target: Model
+    _tangents: tuple[Callable, Callable]
+
+    def __call__(self, base_point: Array) -> Array:
+        """Map points, shape (..., n, n)."""
+        points = checks.as_matrices(base_point, "base_point")
+        return _convert(points, self._source, self._target, "spectral")
+
+    def inverse(self, image_point: Array) -> Array:
+        """Map points back."""
+        points = checks.as_matrices(image_point, "image_point")
+        return _convert(points, self._target, self._source, "spectral")
+
+    def tangent(
+        self, tangent_vec: Array, base_point: Array = None, image_point: Array = None
+    ) -> Array:
+        """Push a tangent vector forward. Give its base point or that point's image."""
+        if base_point is None:
+            base_point = self.inverse(_required(image_point))
+        vector = checks.as_matrices(tangent_vec, "tangent_vec")
+        return self._push(0, vector, checks.as_matrices(base_point, "base_point"))
+
+    def inverse_tangent(
+        self, image_tangent_vec: Array, image_point: Array = None, base_point: Array = None
+    ) -> Array:
+        """Pull a tangent vector back. Give its base point or that point's preimage."""
+        if image_point is None:
+            image_point = self(_required(base_point))
+        vector = checks.as_matrices(image_tangent_vec, "image_tangent_vec")
+        return self._push(1, vector, checks.as_matrices(image_point, "image_point"))
+
+    def _push(self, side: int, vector: checks.Input, point: checks.Input) -> Array:
+        chart = _charts(point.array.shape[-1], self._source, self._target)[side]
+        frame: Frame = chart.frame(point)
+        chart.read(vector.array, vector.name)
+        checks.batch_shape(vector, point)
+        return chart.clean(self._tangents[side](chart.tangent(vector, frame), frame.point))
+
+
+def _required(point: Array) -> Array:
+    if point is None:
+        raise ValueError("Give base_point or image_point: the tangent map depends on it.")
+    return point
+
+
+class CayleyMap(_ModelMap):
+    """The map ``Z -> (Z - iI)(Z + iI)^-1`` from the upper space to the Poincaré disk.
+
+    It is an isometry for every invariant metric.
+    """
+
+    _source, _target = "upper", "poincare"
+    _tangents = transitions.cayley_tangent, transitions.inverse_cayley_tangent
+
+
+class PoincareToKlein(_ModelMap):
+    """The spectral map ``W -> 2W(I + W^H W)^-1`` from the Poincaré to the Klein disk.
+
+    It is an isometry for the invariant metrics. For n > 1 it is none from the
+    Kobayashi metric to the Hilbert metric.
+    """
+
+    _source, _target = "poincare", "klein"
+    _tangents = transitions.spectral_tangent, transitions.inverse_spectral_tangent
+
+
+def cross_ratio(point_a: Array, point_b: Array) -> Array:
+    """Return Siegel's matrix cross-ratio of upper-space points A and B.
+
+    It is ``(A - B)(A - conj B)^-1 (conj A - conj B)(conj A - B)^-1``, and its
+    eigenvalues are ``tanh(v / 2) ** 2`` for the vector-valued distance v.
+
+    Examples
+    --------
+    >>> cross_ratio([[1j]], [[3j]]).real
+    array([[0.25]])
+    """
+    first = checks.as_matrices(point_a, "point_a")
+    chart = UpperChart(first.array.shape[-1])
+    second = chart.read(point_b, "point_b")
+    checks.batch_shape(first, second)
+    a, b = chart.frame(first).point, chart.frame(second).point
+    ratio = (a - b) @ anp.linalg.inv(a - anp.conj(b))
+    return ratio @ anp.conj(ratio)

@@ -1,0 +1,62 @@
+"""Invariant Finsler metrics: weighted sums of the vector-valued distance."""
+
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
+
+from siegel_manifolds.geometry.frames import length_from_sinh
+from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array
+
+_LARGEST_AMPLIFICATION = 500.0
+
+
+class SiegelFinslerMetric(RiemannianGeodesics, ComplexRiemannianMetric):
+    """The distance ``sum(weights * v)``, for the descending vector-valued distance v.
+
+    It follows the Riemannian geodesics, which are shortest for it too. geoopt sorts v
+    the other way: its ``fone`` is ``weights=np.ones(n)``, ``finf`` is
+    ``np.eye(n)[0]``, ``fmin`` is ``2 * np.arange(n)[::-1]``, and ``wsum`` takes its
+    weights reversed.
+
+    Parameters
+    ----------
+    space : SiegelUpperSpace, SiegelPoincareDisk or SiegelKleinDisk
+    weights : array-like, shape (n,)
+        Non-negative, non-increasing and not all zero; other weights break the
+        triangle inequality.
+
+    Examples
+    --------
+    >>> from siegel_manifolds import SiegelUpperSpace
+    >>> space = SiegelUpperSpace(2).equip_with_metric(SiegelFinslerMetric, weights=[1, 1])
+    >>> print(space.metric.dist(space.origin, 2.718282 * space.origin).round(6))
+    2.0
+    """
+
+    def __init__(self, space: Any, weights: Array) -> None:
+        super().__init__(space)
+        values = checks.as_numbers(weights, "weights")
+        if (
+            values.shape != (space.n,)
+            or values.dtype.kind == "c"
+            or not 0 < values[0] < np.inf
+            or not np.all(np.diff(values.astype(float), append=0.0) <= 0)
+        ):
+            raise ValueError(
+                f"weights must be {space.n} finite, non-negative and non-increasing "
+                f"numbers, the first above 0; got {weights!r}."
+            )
+        self.weights = values.astype(float)
+
+    def _gauge(self, lengths: Array) -> Array:
+        return anp.sum(self.weights * lengths, axis=-1)
+
+    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
+        lengths = length_from_sinh(sinh)
+        smallest = sinh[:, np.count_nonzero(self.weights) - 1]
+        room = _LARGEST_AMPLIFICATION * lengths[:, 0] * smallest * np.hypot(1, smallest)
+        return np.where(sinh[:, 0] ** 2 <= room, self._gauge(lengths), np.nan)

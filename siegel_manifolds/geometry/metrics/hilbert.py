@@ -1,0 +1,179 @@
+"""The Siegel-Klein metric, in closed form.
+
+``‖K‖ < 1`` exactly when ``M(K) = I + dilation(K)`` is positive definite. The disk is
+thus a slice of a cone, and its Hilbert distance is Birkhoff's: half the log of the
+ratio of the extreme eigenvalues of ``M(a)^-1 M(b)``.
+"""
+
+from typing import Any, Literal
+
+import autograd.numpy as anp
+import numpy as np
+from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
+
+from siegel_manifolds.geometry import chords, pairs
+from siegel_manifolds.geometry.charts import Chart, KleinChart
+from siegel_manifolds.geometry.frames import KleinFrame, Path
+from siegel_manifolds.geometry.metrics.base import ChartMetric
+from siegel_manifolds.linalg import checks, compiled
+from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
+
+
+class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
+    """The paper's Siegel-Klein distance: half the log of the cross-ratio on the chord.
+
+    Straight lines are geodesics. For n > 1 this is another geometry than the
+    invariant ones: rotations about 0 preserve it and translations do not, so it
+    matters where the data sit.
+
+    Parameters
+    ----------
+    space : SiegelKleinDisk
+
+    Examples
+    --------
+    >>> from siegel_manifolds import SiegelKleinDisk
+    >>> metric = SiegelKleinDisk(2).metric
+    >>> print(metric.dist([[0.5, 0], [0, 0]], [[0, 0], [0, 0.5]]).round(6))  # log 2
+    0.693147
+    """
+
+    def _chart_of(self, space: Any) -> Chart:
+        if not isinstance(getattr(space, "_chart", None), KleinChart):
+            raise TypeError(
+                f"HilbertMetric needs a SiegelKleinDisk; got {type(space).__name__}. "
+                "Use convert to move points there."
+            )
+        return space._chart
+
+    def _dist(self, start: KleinFrame, end: KleinFrame) -> Array:
+        return chords.hilbert_length(*_growths(start, end))
+
+    def _kernel_dist(self, a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
+        growths = compiled.CHORD_EIGENVALUES(a, b, 2, symmetric=self._chart.symmetric)
+        # Equal points leave the eigenvalue solver's floor times zero, of either sign.
+        return np.abs(chords.hilbert_length(*growths.T))
+
+    def _norm(self, vector: Array, base: KleinFrame) -> Array:
+        lowest, highest = _cone_range(vector, base)
+        return 0.5 * (highest - lowest)
+
+    def _exp(self, vector: Array, base: KleinFrame) -> Array:
+        lowest, highest = _cone_range(vector, base)
+        fraction = _fraction(lowest, highest, 0.5 * (highest - lowest), 1.0)
+        return base.point + scaled(fraction, vector)
+
+    def _log(self, end: KleinFrame, base: KleinFrame) -> Array:
+        forward, backward = _growths(base, end)
+        speed = 0.5 * (forward + backward / (1 + backward))
+        still = speed == 0
+        stretch = (chords.hilbert_length(forward, backward) + still) / (speed + still)
+        return scaled(stretch, end.point - base.point)
+
+    def _path(self, start: KleinFrame, end: KleinFrame) -> Path:
+        forward, backward = _growths(start, end)
+        length, step = chords.hilbert_length(forward, backward), end.point - start.point
+
+        def follow(times: np.ndarray) -> np.ndarray:
+            covered = _fraction(-backward / (1 + backward), forward, length, times)
+            remaining = _fraction(-forward / (1 + forward), backward, length, 1 - times)
+            return np.where(
+                (covered <= 0.5)[..., None, None],
+                start.point + scaled(covered, step),
+                end.point - scaled(remaining, step),
+            )
+
+        return follow
+
+    def chord(self, point_a: Array, point_b: Array) -> tuple[Array, Array]:
+        """Return ``(α₋, α₊)``, where the line ``a + α (b - a)`` meets the boundary.
+
+        ``α₋ < 0`` and ``α₊ > 1``. For equal points they are infinite.
+        """
+        forward, backward = _growths(*self._frames(point_a=point_a, point_b=point_b))
+        with np.errstate(divide="ignore"):
+            return -1 / anp.abs(forward), 1 + 1 / anp.abs(backward)
+
+    def dist_bounds(
+        self,
+        point_a: Array,
+        point_b: Array,
+        method: Literal["bisection", "frobenius"] = "bisection",
+        rtol: float = 1e-6,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``(lower, upper)`` bounds on the distance, by the paper's methods.
+
+        Both allow for rounding. `dist` is exact, and faster than bisection.
+
+        Parameters
+        ----------
+        point_a, point_b : array-like, shape (..., n, n)
+        method : {"bisection", "frobenius"}
+            Bisection brackets both ends of the chord. The Frobenius bounds are the
+            Hilbert distances of a ball around the disk and of a ball inside it.
+            They cost O(n²) for points in the inner ball. For other points the upper
+            bound is infinite, and the check that they are in the disk costs O(n³).
+        rtol : float
+            Bisection stops at ``upper - lower <= rtol * lower``, or warns that
+            rounding does not allow it.
+        """
+        checks.require_choice(method, "method", ("bisection", "frobenius"))
+        checks.require_number(rtol, "rtol", above=0)
+        inputs = self._chart.read(point_a, "point_a"), self._chart.read(point_b, "point_b")
+        checks.batch_shape(*inputs)
+        ends = []
+        for points in inputs:
+            faults, clean = self._chart.screen(points)
+            surely_inside = np.abs(clean).max(initial=0) < 1 and np.all(
+                real_inner(clean, clean) < 1 - 1e-9
+            )
+            if not surely_inside or any(fault.failed.any() for fault in faults):
+                self._chart.check(points)
+            ends.append(clean)
+        a, b = np.broadcast_arrays(*ends)
+        if method == "frobenius":
+            return chords.frobenius_bounds(a, b)
+        return chords.bisection_bounds(a, b, rtol)
+
+    def dist_diagonal(self, diagonal_a: Array, diagonal_b: Array) -> np.ndarray:
+        """Return the distance between diagonal points in O(n), from shapes (..., n)."""
+        a = self._read_diagonal(diagonal_a, "diagonal_a")
+        return chords.polydisk_length(a, self._read_diagonal(diagonal_b, "diagonal_b"))
+
+    def _read_diagonal(self, value: Array, name: str) -> np.ndarray:
+        diagonal, n = checks.as_numbers(value, name).astype(complex), self._chart.n
+        if diagonal.shape[-1:] != (n,):
+            raise ValueError(f"{name} must have shape (..., {n}), but has {diagonal.shape}.")
+        norms = np.abs(diagonal).max(axis=-1)
+        outside = checks.Fault(
+            norms >= 1,
+            lambda index: (
+                f"is outside the disk: its operator norm is {norms[index]:.16g}, not "
+                "below 1. Rescale it."
+            ),
+        )
+        checks.raise_first([checks.finite_fault(diagonal, 1), outside], name)
+        return diagonal
+
+
+def _cone_range(vector: Array, base: KleinFrame) -> tuple[Array, Array]:
+    ends = eigenvalue_range(base.cone_step(vector))
+    return ends[..., 0], ends[..., 1]
+
+
+def _growths(start: KleinFrame, end: KleinFrame) -> tuple[Array, Array]:
+    """Return the largest eigenvalue of ``M(a)^-1 M(b) - I``, and the swapped pair's.
+
+    The second also follows from the smallest eigenvalue of the first, but that is
+    lost to rounding as it nears -1.
+    """
+    step = end.point - start.point
+    return _cone_range(step, start)[1], _cone_range(-step, end)[1]
+
+
+def _fraction(lowest: Array, highest: Array, length: Array, times: Array) -> Array:
+    """Return the multiple of a step, with this cone range, that is ``times * length`` long."""
+    exponent = anp.minimum(2 * times * length, 700.0)
+    still = length == 0
+    return (anp.expm1(exponent) + times * still) / (highest - anp.exp(exponent) * lowest + still)

@@ -1,0 +1,131 @@
+"""Siegel's Riemannian metric."""
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import make_vjp
+from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
+
+from siegel_manifolds.geometry.frames import Frame, length_from_sinh
+from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg.matrices import adjoint, identity_like, real_inner, root
+
+_WIDEST_GRAM_SPREAD = 3e4
+"""Up to this ratio of ``cosh²(v / 2)``, a Gram matrix costs the distance under 1e-12."""
+
+
+class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
+    """Siegel's metric: the distance is the 2-norm of the vector-valued distance.
+
+    Between iP and iQ it is the affine-invariant distance of SPD matrices, and at
+    n = 1 the curvature is -1. That is geoopt's scale, and twice the distance of
+    geomstats' ``Siegel``.
+
+    Parameters
+    ----------
+    space : SiegelUpperSpace, SiegelPoincareDisk or SiegelKleinDisk
+    """
+
+    has_nonpositive_curvature = True
+
+    def _gauge(self, lengths: Array) -> Array:
+        return root(anp.sum(lengths * lengths, axis=-1))
+
+    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
+        accurate = sinh[:, 0] ** 2 < _WIDEST_GRAM_SPREAD * (1 + sinh[:, -1] ** 2)
+        return np.where(accurate, self._gauge(length_from_sinh(sinh)), np.nan)
+
+    def _norm(self, vector: Array, base: Frame) -> Array:
+        whitened = base.whiten(vector)
+        return root(real_inner(whitened, whitened))
+
+    def inner_product(
+        self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+    ) -> Array:
+        """Return the real inner product of tangent vectors, at the origin by default."""
+        base, a, b = self._at(
+            base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b
+        )
+        return real_inner(base.whiten(a), base.whiten(b))
+
+    def parallel_transport(
+        self,
+        tangent_vec: Array,
+        base_point: Array,
+        direction: Array = None,
+        end_point: Array = None,
+    ) -> Array:
+        """Transport vectors along the geodesic given by ``direction`` or ``end_point``."""
+        if (direction is None) == (end_point is None):
+            raise ValueError("Give exactly one of direction and end_point.")
+        base, vector = self._at(base_point, tangent_vec=tangent_vec)
+        if end_point is None:
+            end_point = self.exp(self._chart.read(direction, "direction"), base_point)
+        _, end = self._frames(base_point=base_point, end_point=end_point)
+        return self._chart.clean(end.unwhiten(base.transport(base.whiten(vector), end)))
+
+    def curvature(
+        self,
+        tangent_vec_a: Array,
+        tangent_vec_b: Array,
+        tangent_vec_c: Array,
+        base_point: Array = None,
+    ) -> Array:
+        """Return ``R(a, b)c``, with geomstats' sign: ``<R(a, b)b, a>`` is not positive."""
+        base, *vectors = self._at(
+            base_point,
+            tangent_vec_a=tangent_vec_a,
+            tangent_vec_b=tangent_vec_b,
+            tangent_vec_c=tangent_vec_c,
+        )
+        a, b, c = map(base.whiten, vectors)
+        left, right = a @ adjoint(b), adjoint(a) @ b
+        bracket = (left - adjoint(left)) @ c - c @ (right - adjoint(right))
+        return self._chart.clean(base.unwhiten(-0.25 * bracket))
+
+    def sectional_curvature(
+        self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+    ) -> Array:
+        """Return the curvature of the plane of two vectors, between -1 and 0.
+
+        As in geomstats, vectors that span no plane give 0.
+        """
+        base, *vectors = self._at(
+            base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b
+        )
+        a, b = map(base.whiten, vectors)
+        squared_a, squared_b = real_inner(a, a), real_inner(b, b)
+        along = real_inner(a, b) / (squared_a + (squared_a == 0))
+        across = b - along[..., None, None] * a
+        squared_area = squared_a * real_inner(across, across)
+        halves = a @ adjoint(across), adjoint(a) @ across
+        twist = sum(real_inner(x - adjoint(x), x - adjoint(x)) for x in halves)
+        spans_plane = squared_area > 1e-24 * squared_a * squared_b
+        return -twist * spans_plane / (8 * squared_area + ~spans_plane)
+
+    def dist_series(self, point_a: Array, point_b: Array, n_terms: int) -> Array:
+        """Approximate the distance from below, by the paper's series in the cross-ratio.
+
+        It is ``2 sqrt(tr(R (sum of R^k / (2k + 1) for k < n_terms)²))``. It needs no
+        eigenvalues, and converges slowly for far points.
+        """
+        checks.require_count(n_terms, "n_terms", 1)
+        start, end = self._frames(point_a=point_a, point_b=point_b)
+        centred = start.sinh_to(end) @ anp.linalg.inv(start.cosh_to(end))
+        ratio, series = centred @ adjoint(centred), 0 * identity_like(centred)
+        for k in reversed(range(n_terms)):
+            series = identity_like(ratio) / (2 * k + 1) + ratio @ series
+        half_log = series @ centred
+        return 2 * root(real_inner(half_log, half_log))
+
+    def riemannian_gradient(self, gradient: Array, base_point: Array) -> np.ndarray:
+        """Turn autograd's gradient of a real function into the Riemannian gradient.
+
+        Pass what ``autograd.grad`` returned as it is: the conjugate of the Euclidean
+        gradient. ``exp(-step * result, base_point)`` is then a descent step.
+        """
+        (base,) = self._at(base_point)
+        cotangent = self._space.to_tangent(self._chart.read(gradient, "gradient"), base.point)
+        pull_back, _ = make_vjp(base.unwhiten)(np.zeros(cotangent.shape, complex))
+        return self._chart.clean(base.unwhiten(np.conj(pull_back(cotangent))))

@@ -1,0 +1,42 @@
+"""The Thompson metric of positive-definite matrices."""
+
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.spd_matrices import SPDMatrices
+
+from siegel_manifolds.geometry.charts import Chart, SPDChart
+from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics, leading_length
+from siegel_manifolds.linalg.autodiff import Array
+
+
+class SPDThompsonMetric(RiemannianGeodesics):
+    """The distance ``max |log λ(P^-1 Q)|`` on geomstats' ``SPDMatrices``.
+
+    It is the Kobayashi distance between iP and iQ. Its geodesics are those of the
+    affine-invariant metric.
+
+    Parameters
+    ----------
+    space : SPDMatrices
+
+    Examples
+    --------
+    >>> space = SPDMatrices(2).equip_with_metric(SPDThompsonMetric)
+    >>> print(space.metric.dist([[1, 0], [0, 1]], [[2, 0], [0, 0.135335]]).round(5))
+    2.0
+    """
+
+    def _chart_of(self, space: Any) -> Chart:
+        if not isinstance(space, SPDMatrices):
+            raise TypeError(
+                f"SPDThompsonMetric needs geomstats' SPDMatrices; got {type(space).__name__}. "
+                "Its counterpart on the Siegel spaces is KobayashiMetric."
+            )
+        return SPDChart(space.n)
+
+    def _gauge(self, lengths: Array) -> Array:
+        return lengths[..., 0][()]
+
+    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
+        return leading_length(sinh)

@@ -1,0 +1,225 @@
+"""The three models of Siegel's space, as geomstats manifolds."""
+
+import abc
+from typing import Any
+
+import autograd.numpy as anp
+import geomstats.backend as gs
+import numpy as np
+from geomstats.geometry.base import ComplexVectorSpaceOpenSet
+from geomstats.geometry.complex_matrices import ComplexMatrices
+
+from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.charts import Chart, KleinChart, PoincareChart, UpperChart
+from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
+from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
+from siegel_manifolds.linalg import checks, singular
+from siegel_manifolds.linalg.autodiff import Array, detach
+from siegel_manifolds.linalg.matrices import from_spectrum
+
+
+class _AmbientMatrices(ComplexMatrices):
+    def __init__(self, n: int) -> None:
+        super().__init__(n, n)
+        # Product manifolds cut flat points at each factor's ambient `dim`, and
+        # geomstats counts two per complex entry here.
+        self.dim = n * n
+
+
+class SiegelSpace(ComplexVectorSpaceOpenSet):
+    """What the three models share. Points are complex arrays, shape (..., n, n)."""
+
+    def __init__(self, kind: type[Chart], n: int, symmetric: bool, equip: bool) -> None:
+        self.n = checks.require_count(n, "n", 1)
+        self.symmetric = checks.require_flag(symmetric, "symmetric")
+        self._chart = kind(self.n, self.symmetric)
+        super().__init__(
+            dim=self.n * (self.n + 1) // 2 if symmetric else self.n**2,
+            embedding_space=_AmbientMatrices(self.n),
+            equip=equip,
+        )
+
+    def __repr__(self) -> str:
+        options = "" if self.symmetric else ", symmetric=False"
+        metric = f" with {type(self.metric).__name__}" if hasattr(self, "metric") else ""
+        return f"<{type(self).__name__}({self.n}{options}){metric}>"
+
+    @property
+    def origin(self) -> np.ndarray:
+        """The centre of the model: iI in the upper space and 0 in the disks."""
+        return self._chart.origin
+
+    def _read_loosely(self, value: Any, name: str, atol: float) -> checks.Input | np.ndarray:
+        """Return the matrices, or an array of False if the shape is wrong."""
+        array = checks.as_numbers(detach(value), name)
+        if array.shape[-2:] != self.shape:
+            return np.zeros(array.shape[:-2], bool)
+        matrices = self._chart.read(array, name)
+        return matrices._replace(tolerance=max(atol, matrices.tolerance))
+
+    def belongs(self, point: Array, atol: float = gs.atol) -> Array:
+        """Tell which samples are points of the space.
+
+        The boundary is excluded, and so is whatever rounding cannot tell from it.
+        ``atol`` widens the test of symmetry only, relative to the entries' size.
+        """
+        points = self._read_loosely(point, "point", atol)
+        if isinstance(points, np.ndarray):
+            return points[()]
+        faults, _ = self._chart.diagnose(points)
+        return ~np.logical_or.reduce([fault.failed for fault in faults])
+
+    def is_tangent(self, vector: Array, base_point: Array = None, atol: float = gs.atol) -> Array:
+        """Tell which vectors are finite and, if the points are, symmetric."""
+        vectors = self._read_loosely(vector, "vector", atol)
+        if isinstance(vectors, np.ndarray):
+            return vectors[()]
+        tangent = ~checks.finite_fault(vectors.array).failed
+        scale = 0.0
+        if base_point is not None:
+            base = self._chart.read(detach(base_point), "base_point")
+            tangent = tangent & np.ones(checks.batch_shape(vectors, base), bool)
+            scale = self._chart.tangent_scale(base.array)
+        if self.symmetric:
+            finite = vectors._replace(array=np.where(np.isfinite(vectors.array), vectors.array, 0))
+            tangent = tangent & ~checks.overall_symmetry_fault(finite, scale).failed
+        return tangent
+
+    def to_tangent(self, vector: Array, base_point: Array = None) -> Array:
+        """Return the nearest tangent vector: the symmetric part, if points are symmetric."""
+        vectors = self._chart.read(vector, "vector")
+        bases = [] if base_point is None else [self._chart.read(base_point, "base_point")]
+        batch = checks.batch_shape(vectors, *bases)
+        return self._chart.clean(checks.require_finite(vectors)) * anp.ones((*batch, 1, 1))
+
+    def projection(self, point: Array, atol: float = gs.atol) -> np.ndarray:
+        """Move matrices to a nearby point of the space; points stay where they are.
+
+        A matrix outside is put at a relative margin ``atol`` from the boundary.
+        """
+        checks.require_number(atol, "atol", above=0, below=1)
+        points = self._chart.read(point, "point")
+        clean = self._chart.clean(checks.require_finite(points))
+        inside = self.belongs(clean)[..., None, None]
+        moved = np.where(inside, clean, self._move_inside(clean, atol))
+        return self._chart.result(moved, f"the projection with atol={atol:g}")
+
+    @abc.abstractmethod
+    def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
+        """Clip the spectrum that decides membership."""
+
+    def random_point(
+        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
+    ) -> np.ndarray:
+        """Draw points in uniformly random directions from the origin.
+
+        Their Kobayashi distance to it is uniform on ``[0, 3 * bound]``, at any n and
+        in every model. One sample has no batch axis.
+        """
+        batch = sampling.sample_shape(n_samples)
+        rng = sampling.generator(random_state)
+        whitened = sampling.displacement(rng, batch, self.n, bound, self.symmetric)
+        frame = self._chart.frame(self._chart.read(self.origin, "origin"))
+        return self._chart.result(frame.exp(whitened), f"a sample with bound={bound:g}")
+
+    def random_tangent_vec(
+        self,
+        base_point: Array = None,
+        n_samples: int = 1,
+        *,
+        random_state: sampling.RandomState = None,
+    ) -> np.ndarray:
+        """Draw isotropic Gaussian tangent vectors, of Kobayashi norm about 1."""
+        base = self._chart.read(self.origin if base_point is None else base_point, "base_point")
+        batch, wanted = base.array.shape[:-2], sampling.sample_shape(n_samples)
+        if batch and wanted and batch != wanted:
+            raise ValueError(
+                f"n_samples must be 1 or the number of base points, {batch}; got {n_samples}."
+            )
+        noise = sampling.gaussian(sampling.generator(random_state), batch or wanted, self.n)
+        whitened = self._chart.clean(noise) / np.sqrt(4 * self.n)
+        return self._chart.clean(self._chart.frame(base).unwhiten(whitened))
+
+
+class SiegelUpperSpace(SiegelSpace):
+    """Complex symmetric matrices ``X + iY`` with Y positive definite.
+
+    The default metric is `SiegelRiemannianMetric`. The space also accepts
+    `KobayashiMetric` and `SiegelFinslerMetric`.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrices.
+    equip : bool
+        Whether to equip the space with its default metric.
+
+    Examples
+    --------
+    >>> space = SiegelUpperSpace(2)
+    >>> print(space.metric.dist(space.origin, [[7.389056j, 0], [0, 1j]]).round(6))
+    2.0
+    """
+
+    def __init__(self, n: int, equip: bool = True) -> None:
+        super().__init__(UpperChart, n, True, equip)
+
+    @staticmethod
+    def default_metric() -> type:
+        """Return the class of the default metric."""
+        return SiegelRiemannianMetric
+
+    def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
+        values, vectors = np.linalg.eigh(matrix.imag)
+        size = np.linalg.norm(matrix, 2, axis=(-2, -1))[..., None]
+        floor = margin * np.where(size > 0, size, 1.0)
+        return matrix.real + 1j * from_spectrum(vectors, np.maximum(values, floor))
+
+
+class _Disk(SiegelSpace):
+    def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
+        decomposition = np.linalg.svd(matrix)
+        return singular.recompose(decomposition, np.minimum(decomposition.S, 1 - margin))
+
+
+class SiegelPoincareDisk(_Disk):
+    """Complex matrices of operator norm below 1, with the invariant geometry.
+
+    The default metric is `SiegelRiemannianMetric`. The space also accepts
+    `KobayashiMetric` and `SiegelFinslerMetric`.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrices.
+    symmetric : bool
+        If False, the disk of all contractions, as in geomstats' ``Siegel``. That
+        disk has no upper-space model and no symplectic action.
+    equip : bool
+        Whether to equip the space with its default metric.
+    """
+
+    def __init__(self, n: int, symmetric: bool = True, equip: bool = True) -> None:
+        super().__init__(PoincareChart, n, symmetric, equip)
+
+    @staticmethod
+    def default_metric() -> type:
+        """Return the class of the default metric."""
+        return SiegelRiemannianMetric
+
+
+class SiegelKleinDisk(_Disk):
+    """Complex matrices of operator norm below 1, with straight geodesics.
+
+    The default metric is `HilbertMetric`. The space also accepts the three invariant
+    metrics, carried over by the spectral map. The parameters are those of
+    `SiegelPoincareDisk`.
+    """
+
+    def __init__(self, n: int, symmetric: bool = True, equip: bool = True) -> None:
+        super().__init__(KleinChart, n, symmetric, equip)
+
+    @staticmethod
+    def default_metric() -> type:
+        """Return the class of the default metric."""
+        return HilbertMetric

@@ -1,0 +1,184 @@
+"""The symplectic group: the motions of Siegel's space."""
+
+import numpy as np
+
+from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
+from siegel_manifolds.geometry.maps import Model, convert
+from siegel_manifolds.linalg import checks, singular
+from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg.matrices import (
+    adjoint,
+    blocks,
+    from_spectrum,
+    hermitian_power,
+    quarters,
+    real_dilation,
+    transpose,
+)
+
+
+class SymplecticGroup:
+    """Real 2n x 2n matrices g with ``g.T @ J @ g = J``, for ``J = [[0, I], [-I, 0]]``.
+
+    They act on all three models and preserve every invariant metric. Methods take and
+    return this real form, shape (..., 2n, 2n); `to_disk_form` gives the complex one.
+
+    Parameters
+    ----------
+    n : int
+        The order of the points acted on.
+
+    Examples
+    --------
+    >>> group = SymplecticGroup(1)
+    >>> group.act(group.translation([[2 + 4j]]), [[1j]])
+    array([[2.+4.j]])
+    """
+
+    def __init__(self, n: int) -> None:
+        self.n = checks.require_count(n, "n", 1)
+        self.dim = self.n * (2 * self.n + 1)
+        self.shape = (2 * self.n, 2 * self.n)
+
+    @property
+    def identity(self) -> np.ndarray:
+        """The neutral element."""
+        return np.eye(2 * self.n)
+
+    def _defect(self, element: np.ndarray) -> np.ndarray:
+        """Return the largest entry of ``g^-1 g - I``, relative to its rounding."""
+        inverse = _inverse(element)
+        size = np.abs(inverse) @ np.abs(element) + 1e-3
+        return (np.abs(inverse @ element - self.identity) / size).max(axis=(-2, -1))
+
+    def belongs(self, element: Array, atol: float = 1e-10) -> Array:
+        """Tell which matrices are real and symplectic, to a relative tolerance."""
+        array = checks.as_numbers(element, "element")
+        if array.shape[-2:] != self.shape:
+            return np.zeros(array.shape[:-2], bool)[()]
+        tolerance = max(atol, checks.symmetry_tolerance(array.dtype))
+        usable = (np.isfinite(array) & np.isreal(array)).all(axis=(-2, -1))
+        real = np.where(usable[..., None, None], array.real, 0).astype(float)
+        return usable & (self._defect(real) <= tolerance)
+
+    def _read(self, element: Array, name: str) -> checks.Input:
+        if not isinstance(element, checks.Input) and np.iscomplexobj(element):
+            raise TypeError(f"{name} must be in real form. Use from_disk_form first.")
+        elements = checks.as_matrices(element, name, 2 * self.n, real=True)
+        defect = self._defect(checks.require_finite(elements))
+        fault = checks.Fault(
+            defect > elements.tolerance,
+            lambda index: (
+                f"is not symplectic: g.T @ J @ g differs from J by {defect[index]:.3g}, "
+                "relatively. Build elements with translation, rotation and compose."
+            ),
+        )
+        checks.raise_first([fault], name)
+        return elements
+
+    def random_point(
+        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
+    ) -> np.ndarray:
+        """Draw a uniform rotation, then a move of Kobayashi length up to ``3 * bound``."""
+        rng, batch = sampling.generator(random_state), sampling.sample_shape(n_samples)
+        whitened = sampling.displacement(rng, batch, self.n, bound)
+        exponents, vectors = np.linalg.eigh(real_dilation(whitened))
+        turn = self.rotation(sampling.haar_unitary(rng, batch, self.n))
+        return from_spectrum(vectors, np.exp(0.5 * exponents)) @ turn
+
+    def compose(self, element_a: Array, element_b: Array) -> np.ndarray:
+        """Return the motion that applies ``element_b`` and then ``element_a``."""
+        return self._read(element_a, "element_a").array @ self._read(element_b, "element_b").array
+
+    def inverse(self, element: Array) -> np.ndarray:
+        """Return the inverse, ``[[D.T, -B.T], [-C.T, A.T]]``."""
+        return _inverse(self._read(element, "element").array)
+
+    def to_disk_form(self, element: Array) -> np.ndarray:
+        """Return the complex ``[[A, B], [conj B, conj A]]`` of the same motion.
+
+        It acts on the Poincaré disk as ``(AW + B)(conj(B) W + conj(A))^-1``.
+        """
+        a, b, c, d = quarters(self._read(element, "element").array)
+        turn, shift = 0.5 * (a + d + 1j * (b - c)), 0.5 * (a - d - 1j * (b + c))
+        return blocks(turn, shift, shift.conj(), turn.conj())
+
+    def from_disk_form(self, element: Array) -> np.ndarray:
+        """Undo `to_disk_form`."""
+        elements = checks.as_matrices(element, "element", 2 * self.n)
+        turn, shift, lower_left, lower_right = quarters(checks.require_finite(elements))
+        gap = np.abs(lower_left - shift.conj()) + np.abs(lower_right - turn.conj())
+        gap = gap.max(axis=(-2, -1))
+        fault = checks.Fault(
+            gap > elements.tolerance * np.abs(turn).max(axis=(-2, -1)),
+            lambda index: (
+                f"is not of the form [[A, B], [conj B, conj A]]: off by {gap[index]:.3g}."
+            ),
+        )
+        checks.raise_first([fault], "element")
+        real_form = elements._replace(array=_real_form(turn, shift))
+        return self._read(real_form, "element").array
+
+    def _chart(self, model: Model) -> Chart:
+        return chart_named(model, "model")(self.n)
+
+    def act(self, element: Array, point: Array, model: Model = "upper") -> np.ndarray:
+        """Move symmetric points of a model: ``(AZ + B)(CZ + D)^-1`` in the upper space.
+
+        The Klein disk is reached by the spectral map.
+        """
+        chart, elements = self._chart(model), self._read(element, "element")
+        points = chart.read(point, "point")
+        checks.batch_shape(elements, points)
+        point = chart.frame(points).point
+        if model == "klein":
+            moved = self.act(elements, convert(point, "klein", "poincare"), "poincare")
+            return convert(moved, "poincare", "klein")
+        a, b, c, d = quarters(elements.array if model == "upper" else self.to_disk_form(elements))
+        moved = np.linalg.solve(transpose(c @ point + d), transpose(a @ point + b))
+        return chart.result(moved, "the moved point")
+
+    def translation(self, point: Array, model: Model = "upper") -> np.ndarray:
+        """Return a motion that takes the origin of the model to ``point``.
+
+        In the upper space it is ``Z -> X + Y^½ Z Y^½``. In the disks it is the
+        inverse of the paper's translation of ``point`` to 0.
+        """
+        chart = self._chart(model)
+        frame = chart.frame(chart.read(point, "point"))
+        if isinstance(chart, UpperChart):
+            left, values, _ = np.linalg.svd(frame.left)
+            root, inverse_root = from_spectrum(left, values), from_spectrum(left, 1 / values)
+            return blocks(root, frame.point.real @ inverse_root, 0 * root, inverse_root)
+        poincare = convert(frame.point, model, "poincare")
+        turn = hermitian_power(np.eye(self.n) - poincare @ adjoint(poincare), -0.5)
+        return _real_form(turn, turn @ poincare)
+
+    def rotation(self, unitary: Array, center: Array = None, model: Model = "upper") -> np.ndarray:
+        """Return the motion that fixes ``center`` and turns the space by ``unitary``.
+
+        About the origin, which is the default, it is ``W -> U W U.T`` in the disks.
+        """
+        unitaries = checks.as_matrices(unitary, "unitary", self.n)
+        turn = checks.require_finite(unitaries)
+        gap = np.abs(singular.singular_values(turn) - 1).max(axis=-1)
+        fault = checks.Fault(
+            gap > unitaries.tolerance,
+            lambda index: f"is not unitary: a singular value is {gap[index]:.3g} away from 1.",
+        )
+        checks.raise_first([fault], "unitary")
+        chart = self._chart(model)
+        turn = singular.apply(turn, singular.SIGN)
+        shift = self.translation(chart.read(chart.origin if center is None else center, "center"), model)
+        return shift @ _real_form(turn, 0 * turn) @ _inverse(shift)
+
+
+def _inverse(element: np.ndarray) -> np.ndarray:
+    a, b, c, d = map(transpose, quarters(element))
+    return blocks(d, -b, -c, a)
+
+
+def _real_form(turn: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    total, gap = turn + shift, turn - shift
+    return blocks(total.real, gap.imag, -total.imag, gap.real)
