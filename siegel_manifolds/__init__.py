@@ -1,0 +1,94 @@
+"""Siegel's upper space and disks for geomstats, with certified smallest enclosing balls.
+
+The names in ``__all__`` and the module `siegel_manifolds.visualization` are public.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import geomstats.backend
+
+if geomstats.backend.__name__.endswith("pytorch"):
+    raise ImportError(
+        "siegel_manifolds does not support geomstats' PyTorch backend. Set "
+        "GEOMSTATS_BACKEND to 'numpy', or to 'autograd' for gradients."
+    )
+
+from siegel_manifolds.geometry.maps import CayleyMap, PoincareToKlein, convert, cross_ratio
+from siegel_manifolds.geometry.metrics.finsler import SiegelFinslerMetric
+from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
+from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
+from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
+from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
+from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
+from siegel_manifolds.geometry.symplectic import SymplecticGroup
+from siegel_manifolds.learning.registry import available_metrics, get_space, register_metric
+from siegel_manifolds.learning.signals import covariance_dynamics, sliding_windows
+from siegel_manifolds.learning.vantage_point import VantagePointTree
+from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
+from siegel_manifolds.linalg.takagi import takagi
+
+if TYPE_CHECKING:
+    from siegel_manifolds.learning.classifier import MinimaxClassifier
+    from siegel_manifolds.learning.clustering import KCenters
+    from siegel_manifolds.learning.features import SiegelFeatures
+    from siegel_manifolds.learning.minimax import MinimaxCenter
+    from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CayleyMap",
+    "HilbertMetric",
+    "KCenters",
+    "KobayashiMetric",
+    "MinimaxCenter",
+    "MinimaxClassifier",
+    "PairwiseDistances",
+    "PoincareToKlein",
+    "SPDThompsonMetric",
+    "SiegelFeatures",
+    "SiegelFinslerMetric",
+    "SiegelKleinDisk",
+    "SiegelPoincareDisk",
+    "SiegelRiemannianMetric",
+    "SiegelUpperSpace",
+    "SymplecticGroup",
+    "TangentFeatures",
+    "VantagePointTree",
+    "available_metrics",
+    "convert",
+    "covariance_dynamics",
+    "cross_ratio",
+    "deflation",
+    "get_space",
+    "operator_norm",
+    "power_method",
+    "register_metric",
+    "sliding_windows",
+    "takagi",
+]
+
+# Importing scikit-learn takes longer than all the geometry, so estimators load on first use.
+_ESTIMATOR_MODULES = {
+    "KCenters": "clustering",
+    "MinimaxCenter": "minimax",
+    "MinimaxClassifier": "classifier",
+    "PairwiseDistances": "transformers",
+    "SiegelFeatures": "features",
+    "TangentFeatures": "transformers",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "visualization":
+            return importlib.import_module(f"{__name__}.visualization")
+        if name not in _ESTIMATOR_MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = importlib.import_module(f"{__name__}.learning.{_ESTIMATOR_MODULES[name]}")
+        return getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "visualization"]

@@ -16,7 +16,9 @@ class FrobeniusMetric(ComplexMatricesMetric):
     has_nonpositive_curvature = True
 
     @staticmethod
-    def inner_product(tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None) -> Array:
+    def inner_product(
+        tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+    ) -> Array:
         """Return ``Re tr(a b^H)``."""
         return real_inner(tangent_vec_a, tangent_vec_b)
 

@@ -57,7 +57,7 @@ def convert(
     >>> convert([[0.5]], "poincare", "klein").real
     array([[0.8]])
     """
-    return _convert(checks.as_matrices(points, "points"), source, target, klein_map)
+    return convert_input(checks.as_matrices(points, "points"), source, target, klein_map)
 
 
 def _charts(n: int, source: str, target: str) -> tuple[Chart, Chart]:
@@ -66,7 +66,8 @@ def _charts(n: int, source: str, target: str) -> tuple[Chart, Chart]:
     return kinds[0](n, symmetric), kinds[1](n, symmetric)
 
 
-def _convert(points: checks.Input, source: str, target: str, klein_map: str) -> Array:
+def convert_input(points: checks.Input, source: str, target: str, klein_map: str) -> Array:
+    """Run `convert` on an argument that keeps its own name in errors."""
     checks.require_choice(klein_map, "klein_map", ("spectral", "radial"))
     source_chart, target_chart = _charts(points.array.shape[-1], source, target)
     image = source_chart.frame(points).point
@@ -89,12 +90,12 @@ class _ModelMap(Diffeo):
     def __call__(self, base_point: Array) -> Array:
         """Map points, shape (..., n, n)."""
         points = checks.as_matrices(base_point, "base_point")
-        return _convert(points, self._source, self._target, "spectral")
+        return convert_input(points, self._source, self._target, "spectral")
 
     def inverse(self, image_point: Array) -> Array:
         """Map points back."""
         points = checks.as_matrices(image_point, "image_point")
-        return _convert(points, self._target, self._source, "spectral")
+        return convert_input(points, self._target, self._source, "spectral")
 
     def tangent(
         self, tangent_vec: Array, base_point: Array = None, image_point: Array = None

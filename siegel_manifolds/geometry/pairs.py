@@ -114,9 +114,7 @@ class PairFunction:
                 raise named from None
             raise
 
-    def broadcast(
-        self, a: Input, b: Input, pairing: Pairing, out: np.ndarray
-    ) -> np.ndarray:
+    def broadcast(self, a: Input, b: Input, pairing: Pairing, out: np.ndarray) -> np.ndarray:
         """Fill ``out``, whose first axis runs over the pairs."""
         self.run(a, b, pairing, lambda span, rows, values: out.__setitem__(span, values))
         return out

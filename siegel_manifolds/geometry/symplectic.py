@@ -170,7 +170,9 @@ class SymplecticGroup:
         checks.raise_first([fault], "unitary")
         chart = self._chart(model)
         turn = singular.apply(turn, singular.SIGN)
-        shift = self.translation(chart.read(chart.origin if center is None else center, "center"), model)
+        shift = self.translation(
+            chart.read(chart.origin if center is None else center, "center"), model
+        )
         return shift @ _real_form(turn, 0 * turn) @ _inverse(shift)
 
 

@@ -4,6 +4,9 @@ Autograd's cotangent of a complex input is the conjugate of the gradient, hence 
 conjugations around each derivative rule.
 """
 
+import functools
+import math
+
 import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
@@ -89,6 +92,28 @@ def symmetric_dilation(matrix: Array) -> Array:
 def from_spectrum(vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the Hermitian matrix with these eigenvectors and eigenvalues."""
     return (vectors * values[..., None, :]) @ adjoint(vectors)
+
+
+@functools.cache
+def packing(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows, columns and weights of the entries that `pack` keeps."""
+    rows, columns = np.triu_indices(order)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
+def pack(matrix: np.ndarray) -> np.ndarray:
+    """Flatten the upper triangle of symmetric matrices, keeping the Frobenius norm."""
+    rows, columns, weights = packing(matrix.shape[-1])
+    return matrix[..., rows, columns] * weights
+
+
+def unpack(vector: np.ndarray) -> np.ndarray:
+    """Undo `pack`."""
+    order = math.isqrt(2 * vector.shape[-1])
+    rows, columns, weights = packing(order)
+    matrix = np.empty((*vector.shape[:-1], order, order), vector.dtype)
+    matrix[..., rows, columns] = matrix[..., columns, rows] = vector / weights
+    return matrix
 
 
 def hermitian_power(matrix: np.ndarray, exponent: float) -> np.ndarray:

@@ -44,9 +44,7 @@ def power_method(
     >>> print(power_method([[1, 0], [0, -3]])[0].round(9))
     -3.0
     """
-    values, vectors = deflation(
-        matrix, 1, tol=tol, max_iter=max_iter, random_state=random_state
-    )
+    values, vectors = deflation(matrix, 1, tol=tol, max_iter=max_iter, random_state=random_state)
     return values[..., 0][()], vectors[..., 0]
 
 

@@ -55,9 +55,7 @@ def _singular_values_vjp(values: np.ndarray, matrix: np.ndarray) -> Array:
 defvjp(singular_values, _singular_values_vjp)
 
 
-def difference(
-    function: OddFunction, a: Decomposition, b: Decomposition, step: Array
-) -> Array:
+def difference(function: OddFunction, a: Decomposition, b: Decomposition, step: Array) -> Array:
     """Return ``f(B) - f(A)`` from ``step = B - A``, with no cancellation.
 
     With ``a`` equal to ``b``, this is the derivative of ``f`` along ``step``.

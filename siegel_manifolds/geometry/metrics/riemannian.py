@@ -44,9 +44,7 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
     ) -> Array:
         """Return the real inner product of tangent vectors, at the origin by default."""
-        base, a, b = self._at(
-            base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b
-        )
+        base, a, b = self._at(base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b)
         return real_inner(base.whiten(a), base.whiten(b))
 
     def parallel_transport(

@@ -55,9 +55,7 @@ def symmetrize(matrix: Lanes, n: int, tolerance: float, upper: bool, base: Lanes
 
 
 @stage
-def load_point(
-    operand: Any, first: int, n: int, upper: bool, symmetric: bool, out: Lanes
-) -> Lanes:
+def load_point(operand: Any, first: int, n: int, upper: bool, symmetric: bool, out: Lanes) -> Lanes:
     """Read matrices and make them symmetric if they should be."""
     load(operand, first, n, out)
     return symmetrize(out, n, operand[2], upper, out) if symmetric else spread(0.0)
@@ -85,5 +83,3 @@ def factor_right_defect(point: Lanes, n: int, lower: Lanes, inverse: Lanes) -> L
     """Write the Cholesky factor of ``I - point^H @ point`` and its inverse."""
     adjoint(point, n, inverse)
     return factor_left_defect(inverse, n, lower, inverse)
-
-

@@ -114,9 +114,7 @@ def _qr_sweep(bands: Lanes, last: int) -> None:
         previous = shifted
         shifted = cos2 * (bands[0, i + 1] - shift) - sin2 * previous
         bands[0, i] = previous + (bands[0, i + 1] - shifted)
-        pivot2 = pick(
-            shifted * shifted * (radius2 / pivot2), limit_of_pivot2, _TINY, pivot2
-        )
+        pivot2 = pick(shifted * shifted * (radius2 / pivot2), limit_of_pivot2, _TINY, pivot2)
     bands[1, last - 1] = sin2 * pivot2 + _FLOOR
     bands[0, last] = shift + shifted
 

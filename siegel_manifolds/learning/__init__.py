@@ -1,0 +1,1 @@
+"""Estimators, the metric registry, and features of signals."""

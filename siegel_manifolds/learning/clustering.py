@@ -1,0 +1,150 @@
+"""Clustering that keeps the largest radius small."""
+
+import warnings
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from siegel_manifolds.geometry import sampling
+from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.points import ArrayPoints
+from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN
+from siegel_manifolds.learning.solvers.method import Method
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array
+
+
+class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, SpaceEstimator):
+    """Cover the data with k balls: farthest-first seeds, then minimax centres in turn.
+
+    The largest radius is at most twice the best possible. Outliers get balls of their own.
+
+    Parameters
+    ----------
+    space : str or equipped geomstats space
+    n_clusters : int
+    max_iter : int
+        The most rounds of moving the centres and assigning the points again.
+    solver, tol
+        As in `MinimaxCenter`, for each cluster.
+    random_state : int, Generator, RandomState or None
+        Draws the first seed.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray, shape (n_clusters, ...)
+    labels_ : ndarray, shape (n_samples,)
+    radii_ : ndarray, shape (n_clusters,)
+    radius_ : float
+        The largest of them.
+    lower_bound_ : float
+        No k balls of a smaller radius cover the data.
+    n_iter_ : int
+    space_ : equipped geomstats space
+
+    Examples
+    --------
+    >>> KCenters(n_clusters=2, random_state=1).fit_predict([[[1j]], [[2j]], [[50j]], [[60j]]])
+    array([0, 0, 1, 1])
+    """
+
+    cluster_centers_: np.ndarray
+    labels_: np.ndarray
+    radii_: np.ndarray
+    radius_: float
+    lower_bound_: float
+    n_iter_: int
+
+    def __init__(
+        self,
+        space: Any = "upper",
+        n_clusters: int = 2,
+        *,
+        max_iter: int = 20,
+        solver: Literal["auto", "exact", "bc"] = "auto",
+        tol: float = 1e-6,
+        random_state: sampling.RandomState = None,
+    ) -> None:
+        self.space = space
+        self.n_clusters = n_clusters
+        self.max_iter = max_iter
+        self.solver = solver
+        self.tol = tol
+        self.random_state = random_state
+
+    def fit(self, X: Array, y: Any = None) -> Self:
+        """Cluster points, shape (n_samples, ...)."""
+        domain, samples = self._read_training(X)
+        method = Method.choose(domain, self.solver, self.tol)
+        max_iter = checks.require_count(self.max_iter, "max_iter", 1)
+        if checks.require_count(self.n_clusters, "n_clusters", 1) > len(samples):
+            raise ValueError(f"n_clusters={self.n_clusters} exceeds n_samples={len(samples)}.")
+        first = int(sampling.generator(self.random_state).choice(len(samples)))
+        points = ArrayPoints(domain, samples)
+        with domain.checking(samples):
+            centers, distances = _farthest_first(points, first, self.n_clusters)
+            # The seeds and the next farthest point are this far apart, and two share a ball.
+            bound = 0.5 * distances.min(axis=0).max() * ROUNDED_DOWN
+            n_iter = _refine(points, method, centers, distances, max_iter)
+        labels, radii = distances.argmin(axis=0), np.zeros(len(centers))
+        np.maximum.at(radii, labels, distances.min(axis=0))
+        if (found := len(np.unique(labels))) < len(centers):
+            warnings.warn(
+                f"Only {found} of n_clusters={len(centers)} clusters have points: X may hold "
+                "too few distinct ones.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        self._store(
+            domain,
+            cluster_centers_=centers,
+            labels_=labels,
+            radii_=radii,
+            radius_=float(radii.max()),
+            lower_bound_=float(bound),
+            n_iter_=n_iter,
+            _n_features_out=len(centers),
+        )
+        return self
+
+    def transform(self, X: Array) -> np.ndarray:
+        """Return the distance to each centre."""
+        return self._distances_to(X, "cluster_centers_")
+
+    def predict(self, X: Array) -> np.ndarray:
+        """Return the index of the nearest centre."""
+        return self._distances_to(X, "cluster_centers_").argmin(axis=1)
+
+    def score(self, X: Array, y: Any = None) -> float:
+        """Return minus the largest distance from a sample to its nearest centre."""
+        return -float(self._distances_to(X, "cluster_centers_").min(axis=1).max())
+
+
+def _farthest_first(points: ArrayPoints, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return seeds, each the farthest from those before, and the distances from each."""
+    seeds, nearest = [first], np.full(len(points), np.inf)
+    distances = np.empty((count, len(points)))
+    for row in distances:
+        row[:] = points.distances(points.take(np.array(seeds[-1:]))[0])
+        seeds.append(int(np.minimum(nearest, row, out=nearest).argmax()))
+    return points.take(np.array(seeds[:-1])), distances
+
+
+def _refine(
+    points: ArrayPoints, method: Method, centers: np.ndarray, distances: np.ndarray, max_iter: int
+) -> int:
+    """Move the centres in place until no point changes cluster; return the rounds taken."""
+    labels, before = distances.argmin(axis=0), np.full(len(points), -1)
+    n_iter = 0
+    while n_iter < max_iter and (labels != before).any():
+        n_iter += 1
+        for k, center in enumerate(centers):
+            members = np.flatnonzero(labels == k)
+            if len(members) and not np.array_equal(members, np.flatnonzero(before == k)):
+                ball = method.enclose(points.subset(members), start=center)
+                if ball.radius < distances[k, members].max():
+                    centers[k], distances[k] = ball.center, points.distances(ball.center)
+        labels, before = distances.argmin(axis=0), labels
+    return n_iter

@@ -1,0 +1,189 @@
+"""The smallest enclosing ball, as an outlier detector."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import OutlierMixin
+
+from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.domain import BORDERLINE, Domain, is_dask
+from siegel_manifolds.learning.points import ArrayPoints
+from siegel_manifolds.learning.solvers.ball import Report
+from siegel_manifolds.learning.solvers.method import Method
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array
+
+
+class MinimaxCenter(OutlierMixin, SpaceEstimator):
+    """The smallest ball that encloses the data, with a proof of how small it is.
+
+    Parameters
+    ----------
+    space : str or equipped geomstats space
+        A name from `available_metrics` takes its size from the data.
+    solver : {"auto", "exact", "bc"}
+        "exact" is the core-set scheme. "bc" is the Bădoiu-Clarkson walk from the first
+        point, which needs only the metric's ``dist`` and ``geodesic``. "auto" is exact
+        where the metric has such a method and the size makes it practical.
+    tol : float
+        The exact solver stops at ``radius_ <= (1 + tol) * lower_bound_``, or gives a
+        ``ConvergenceWarning``.
+    max_iter : int or None
+        The steps of the walk (1,000), or the most passes of the exact solver (100).
+    step : callable or None
+        ``step(l)`` is the share of the way that the walk moves at step l = 1, 2, ...
+        The default is ``1 / (l + 1)``. The exact solver ignores it.
+    contamination : float in [0, 0.5]
+        The largest share of the points to leave out. Their choice is a heuristic, and
+        the bound is for the points kept.
+    verbose : bool
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    center_ : ndarray
+        The centre; `estimate_` is the same, under geomstats' name.
+    radius_ : float
+        The largest distance from the centre to a kept point.
+    lower_bound_ : float
+        No ball with a smaller radius holds the kept points.
+    support_ : ndarray of int
+        The indices of the core set, or of the points that the walk moved toward.
+    n_iter_ : int
+        Passes over the data, or steps of the walk.
+    solver_ : {"exact", "bc"}
+    offset_ : float
+        Minus the radius: ``decision_function = score_samples - offset_``.
+    history_ : dict of ndarray
+        "seconds", "radius" and "lower_bound" after each iteration.
+    space_ : equipped geomstats space
+
+    Examples
+    --------
+    >>> ball = MinimaxCenter("upper").fit([[[1j]], [[2j]], [[4j]]])
+    >>> ball.center_.imag.round(6), round(ball.radius_, 6)
+    (array([[2.]]), 0.693147)
+    >>> ball.predict([[[3j]], [[5j]]])
+    array([ 1, -1])
+    """
+
+    center_: np.ndarray
+    radius_: float
+    lower_bound_: float
+    support_: np.ndarray
+    n_iter_: int
+    solver_: str
+    offset_: float
+    history_: dict[str, np.ndarray]
+
+    def __init__(
+        self,
+        space: Any = "upper",
+        *,
+        solver: Literal["auto", "exact", "bc"] = "auto",
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        step: Callable[[int], float] | None = None,
+        contamination: float = 0.0,
+        verbose: bool = False,
+    ) -> None:
+        self.space = space
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.step = step
+        self.contamination = contamination
+        self.verbose = verbose
+
+    @property
+    def estimate_(self) -> np.ndarray:
+        """The centre, under geomstats' name."""
+        return self.center_
+
+    def fit(self, X: Array, y: Any = None) -> Self:
+        """Enclose points: an array (n_samples, ...) that may be memory-mapped, or Dask's."""
+        domain, samples = self._read_training(X, lazy=True)
+        method = Method.choose(
+            domain, self.solver, self.tol, self.max_iter, self.step, self.contamination
+        )
+        history: list[tuple[float, float, float]] = []
+        with self._progress(method, history) as report:
+            if not is_dask(samples):
+                with domain.checking(samples):
+                    ball = method.enclose(ArrayPoints(domain, samples), report)
+            elif method.contamination:
+                raise ValueError(
+                    "contamination must be 0 for a Dask array: it ranks every point on the "
+                    "client. Pass a memory-mapped array, or a sample of the data."
+                )
+            else:
+                from siegel_manifolds.learning.dask_points import DaskPoints
+
+                ball = method.enclose(DaskPoints(domain, samples), report)
+        history[-1:] = [(history[-1][0] if history else 0.0, ball.radius, ball.lower_bound)]
+        self._store(
+            domain,
+            center_=np.array(ball.center),
+            radius_=float(ball.radius),
+            lower_bound_=float(ball.lower_bound),
+            support_=ball.support,
+            n_iter_=ball.n_iter,
+            solver_=method.name,
+            offset_=-float(ball.radius),
+            history_=dict(
+                zip(("seconds", "radius", "lower_bound"), np.array(history).T, strict=True)
+            ),
+        )
+        return self
+
+    @contextlib.contextmanager
+    def _progress(self, method: Method, history: list) -> Iterator[Report]:
+        start, bar = time.perf_counter(), None
+        if not isinstance(self.verbose, bool | np.bool_):
+            checks.require_count(self.verbose, "verbose", 0)
+        if self.verbose:
+            from tqdm import tqdm
+
+            total = None if method.exact or method.contamination else method.max_iter
+            bar = tqdm(total=total, desc="MinimaxCenter", unit="pass" if method.exact else "step")
+
+        def report(radius: float, bound: float) -> None:
+            history.append((time.perf_counter() - start, radius, bound))
+            if bar is not None:
+                bar.set_postfix_str(f"radius {radius:.7g}, bound {bound:.7g}", refresh=False)
+                bar.update()
+
+        with contextlib.nullcontext() if bar is None else bar:
+            yield report
+
+    def score_samples(self, X: Array) -> Array:
+        """Return minus the distance to the centre; lazily for a Dask array."""
+        domain, samples = self._read(X, lazy=True)
+        score = partial(_scores, domain, self.center_, self.radius_)
+        if is_dask(samples):
+            from siegel_manifolds.learning.dask_points import map_samples
+
+            return map_samples(score, samples)
+        return score(samples, 0)
+
+    def decision_function(self, X: Array) -> Array:
+        """Return the radius minus the distance: negative outside the ball."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: Array) -> Array:
+        """Return +1 inside the ball, as for every kept training point, and -1 outside."""
+        return np.where(self.decision_function(X) >= 0, 1, -1)
+
+
+def _scores(
+    domain: Domain, center: np.ndarray, radius: float, samples: np.ndarray, offset: int
+) -> np.ndarray:
+    with domain.checking(samples, offset=offset):
+        distances = domain.distances(center, samples)
+        borderline = np.flatnonzero((distances > radius) & (distances <= (1 + BORDERLINE) * radius))
+        distances[borderline] = domain.careful_distances(center, samples, borderline)
+    return np.negative(distances, out=distances)

@@ -1,0 +1,93 @@
+"""A data set as the solvers see it: they ask for its farthest points, and for little else."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from siegel_manifolds.learning.domain import BORDERLINE, Domain
+
+
+class Farthest(NamedTuple):
+    """The answer of one pass: the farthest few points, the very farthest first."""
+
+    indices: np.ndarray
+    distances: np.ndarray
+    points: np.ndarray
+    radius: float
+    """The largest distance, rounded up so that no way to compute it gives more."""
+
+
+class Shortlist(NamedTuple):
+    """Points in memory, and how far the others can be."""
+
+    points: "ArrayPoints"
+    indices: np.ndarray | range
+    """Their ascending positions in the data set."""
+    distances: np.ndarray
+    others: float
+
+
+class Points(Protocol):
+    """What a solver needs of a data set."""
+
+    domain: Domain
+
+    def first(self) -> np.ndarray:
+        """Return the first point."""
+
+    def farthest(self, center: np.ndarray, count: int) -> Farthest:
+        """Make one pass over the data."""
+
+    def shortlist(self, center: np.ndarray) -> Shortlist:
+        """Make one pass, and keep at hand as many of the farthest points as is cheap."""
+
+
+class ArrayPoints:
+    """An array, which may be memory-mapped, or some of its rows. It is never copied whole."""
+
+    def __init__(self, domain: Domain, array: np.ndarray, rows: np.ndarray | None = None) -> None:
+        self.domain, self._array, self._rows = domain, array, rows
+
+    def __len__(self) -> int:
+        return len(self._array if self._rows is None else self._rows)
+
+    def _rows_at(self, indices: np.ndarray) -> np.ndarray:
+        return indices if self._rows is None else self._rows[indices]
+
+    def subset(self, indices: np.ndarray) -> "ArrayPoints":
+        """Return the data set of these points."""
+        return ArrayPoints(self.domain, self._array, self._rows_at(indices))
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        """Return clean copies of these points."""
+        return self.domain.clean(self._array[self._rows_at(indices)])
+
+    def first(self) -> np.ndarray:
+        """Return the first point."""
+        return self.take(np.zeros(1, int))[0]
+
+    def distances(self, center: np.ndarray, indices: np.ndarray | None = None) -> np.ndarray:
+        """Return the distances from ``center`` to all the points, or to these."""
+        rows = self._rows if indices is None else self._rows_at(indices)
+        return self.domain.distances(center, self._array, rows)
+
+    def farthest(self, center: np.ndarray, count: int) -> Farthest:
+        """Make one pass over the data."""
+        distances = self.distances(center)
+        radius = distances.max()
+        borderline = self._rows_at(np.flatnonzero(distances >= (1 - BORDERLINE) * radius))
+        careful = self.domain.careful_distances(center, self._array, borderline)
+        indices = largest(distances, count)
+        radius = float(max(radius, careful.max()) * (1 + 1e-14))
+        return Farthest(indices, distances[indices], self.take(indices), radius)
+
+    def shortlist(self, center: np.ndarray) -> Shortlist:
+        """Make one pass; every point is at hand."""
+        return Shortlist(self, range(len(self)), self.distances(center), -np.inf)
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of the largest values, in descending order, ties by position."""
+    cut = max(len(values) - count, 0)
+    chosen = np.flatnonzero(values >= np.partition(values, cut)[cut])
+    return chosen[np.argsort(-values[chosen], kind="stable")[:count]]

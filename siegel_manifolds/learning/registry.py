@@ -1,0 +1,112 @@
+"""Names for equipped spaces."""
+
+import contextlib
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from geomstats.geometry import spd_matrices as spd
+
+from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
+from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
+from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
+from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
+from siegel_manifolds.linalg import checks
+
+Factory = Callable[[int], Any]
+
+
+def _spd(metric: type) -> Factory:
+    return lambda n: spd.SPDMatrices(n, equip=False).equip_with_metric(metric)
+
+
+BUILT_IN: dict[str, Factory] = {
+    "upper": SiegelUpperSpace,
+    "poincare": SiegelPoincareDisk,
+    "kobayashi": lambda n: SiegelPoincareDisk(n).equip_with_metric(KobayashiMetric),
+    "klein": SiegelKleinDisk,
+    "spd-affine": _spd(spd.SPDAffineMetric),
+    "spd-log-euclidean": _spd(spd.SPDLogEuclideanMetric),
+    "spd-bures-wasserstein": _spd(spd.SPDBuresWassersteinMetric),
+    "spd-thompson": _spd(SPDThompsonMetric),
+    "frobenius": lambda n: FrobeniusMatrices(n, n),
+}
+_registered: dict[str, Factory] = {}
+_inherited: dict[str, bytes] = {}
+
+
+def register_metric(name: str, factory: Factory, *, overwrite: bool = False) -> None:
+    """Give a name to a family of equipped spaces, for any estimator's ``space``.
+
+    Parameters
+    ----------
+    name : str
+    factory : callable
+        ``factory(n)`` returns an equipped geomstats space, n being the length of the
+        data's last axis.
+    overwrite : bool
+        Whether to replace an earlier registration. Built-in names are never replaced.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> register_metric("sphere", lambda n: Hypersphere(n - 1), overwrite=True)
+    >>> get_space("sphere", 3).dim
+    2
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"name must be a non-empty string; got {name!r}.")
+    if not callable(factory):
+        raise TypeError(f"factory must be a function from n to an equipped space; got {factory!r}.")
+    if name in BUILT_IN:
+        raise ValueError(f"The name {name!r} is built in. Choose another.")
+    if not overwrite and _registered.get(name, factory) is not factory:
+        raise ValueError(f"The name {name!r} is taken. Choose another, or pass overwrite=True.")
+    _registered[name] = factory
+
+
+def available_metrics() -> list[str]:
+    """Return the built-in names, then the registered ones."""
+    return [*BUILT_IN, *_registered]
+
+
+def require_known(name: Any, parameter: str) -> None:
+    """Raise unless this is a name in the registry."""
+    checks.require_choice(name, parameter, list({**BUILT_IN, **_registered, **_inherited}))
+
+
+def get_space(name: str, n: int) -> Any:
+    """Return a new equipped space for points whose last axis has length n.
+
+    Examples
+    --------
+    >>> get_space("kobayashi", 3)
+    <SiegelPoincareDisk(3) with KobayashiMetric>
+    """
+    require_known(name, "name")
+    factory = BUILT_IN.get(name) or _registered.get(name) or pickle.loads(_inherited[name])
+    space = factory(checks.require_count(n, "n", 1))
+    if not is_equipped(space):
+        raise TypeError(f"The factory of {name!r} must return an equipped space; got {space!r}.")
+    return space
+
+
+def is_equipped(space: Any) -> bool:
+    """Tell whether this is a space with a metric that measures."""
+    return hasattr(space, "shape") and hasattr(getattr(space, "metric", None), "dist")
+
+
+def export_registered() -> dict[str, bytes]:
+    """Serialise the users' factories for a worker process, leaving out those that refuse."""
+    import cloudpickle
+
+    exported = dict(_inherited)
+    for name, factory in list(_registered.items()):
+        with contextlib.suppress(pickle.PicklingError, TypeError):
+            exported[name] = cloudpickle.dumps(factory)
+    return exported
+
+
+def inherit(exported: dict[str, bytes]) -> None:
+    """Make the names of another process known here, behind this one's own."""
+    _inherited.update({name: code for name, code in exported.items() if name not in _registered})

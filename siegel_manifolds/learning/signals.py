@@ -1,0 +1,104 @@
+"""From multichannel signals to windows, and from covariances to Siegel points."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from siegel_manifolds.geometry.charts import SPDChart
+from siegel_manifolds.learning.domain import as_samples
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array
+
+
+def as_real_signal(value: Any, name: str) -> np.ndarray:
+    """Return an array or a DataFrame of real numbers as an array."""
+    if hasattr(value, "columns") and hasattr(getattr(value, "dtypes", None), "items"):
+        for column, dtype in value.dtypes.items():
+            if dtype.kind not in "biufc":
+                raise TypeError(
+                    f"Column {column!r} of {name} has dtype {dtype}, and is not a channel of "
+                    f"numbers. Use {name}.drop(columns={column!r}), or select the channels."
+                )
+        if all(dtype.kind != "c" for dtype in value.dtypes):
+            value = value.to_numpy(float, na_value=np.nan)
+    array = as_samples(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(
+            f"{name} must be real, but has dtype {array.dtype}. Give the real and the "
+            "imaginary part of each channel as two channels."
+        )
+    return array
+
+
+def sliding_windows(signal: Array, width: int, step: int | None = None) -> np.ndarray:
+    """Cut a signal into windows, in the layout of MNE and pyRiemann.
+
+    Parameters
+    ----------
+    signal : array-like or DataFrame, shape (n_times, n_channels)
+    width : int
+        The samples in a window.
+    step : int or None
+        The samples from one window's start to the next. The default is ``width``.
+        Samples after the last whole window are not used.
+
+    Returns
+    -------
+    ndarray, shape (n_windows, n_channels, width)
+        A read-only float64 view, so overlapping windows take no more memory.
+
+    Examples
+    --------
+    >>> sliding_windows(np.zeros((1000, 8)), width=100, step=50).shape
+    (19, 8, 100)
+    """
+    array = as_real_signal(signal, "signal")
+    width = checks.require_count(width, "width", 1)
+    step = width if step is None else checks.require_count(step, "step", 1)
+    if array.ndim != 2 or not array.size:
+        raise ValueError(
+            f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
+            "For one channel, pass signal[:, None]."
+        )
+    if array.shape[1] > array.shape[0]:
+        raise ValueError(
+            f"signal must have shape (n_times, n_channels), but its shape {array.shape} has "
+            "more channels than times. Its axes look swapped: transpose it, as signal.T."
+        )
+    if width > len(array):
+        raise ValueError(f"width must be at most the signal's {len(array)} times; got {width}.")
+    checks.raise_first([checks.finite_fault(array, 1)], "signal")
+    return sliding_window_view(np.asarray(array, float), width, axis=0)[::step]
+
+
+def covariance_dynamics(covariances: Array, dt: float = 1.0) -> np.ndarray:
+    """Return the paper's upper-space points ``dΣ/dt + iΣ`` for a series of covariances.
+
+    The derivative is the forward difference, and the backward one at the last time.
+    Neighbours thus share data: split such points by time, never at random.
+
+    Parameters
+    ----------
+    covariances : array-like, shape (n_times, n, n)
+        At least two positive-definite matrices.
+    dt : float
+        The time between them.
+
+    Examples
+    --------
+    >>> covariance_dynamics([[[1]], [[2]], [[5]]]).ravel()
+    array([1.+1.j, 3.+2.j, 3.+5.j])
+    """
+    dt = checks.require_number(dt, "dt", above=0)
+    series = checks.as_matrices(as_samples(covariances, "covariances"), "covariances", real=True)
+    shape = series.array.shape
+    if len(shape) != 3 or shape[0] < 2:
+        raise ValueError(
+            f"covariances must have shape (n_times, n, n) with n_times >= 2, but has {shape}."
+        )
+    chart = SPDChart(shape[-1])
+    chart.check(series)
+    clean = chart.clean(series.array)
+    slopes = np.diff(clean, axis=0) / dt
+    return np.concatenate([slopes, slopes[-1:]]) + 1j * clean

@@ -1,0 +1,1 @@
+"""Methods that find centres. Each is a plain function."""

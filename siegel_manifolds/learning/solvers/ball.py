@@ -1,0 +1,31 @@
+"""What solvers return, and how they report progress."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+ROUNDED_DOWN = 1 - 1e-13
+"""Keeps rounding from lifting a lower bound above the optimum."""
+
+
+class Ball(NamedTuple):
+    """A ball that encloses the points, and how much smaller one could be."""
+
+    center: np.ndarray
+    radius: float
+    lower_bound: float
+    support: np.ndarray
+    """The indices of the points on which the bound rests."""
+    n_iter: int
+
+    def is_within(self, tol: float) -> bool:
+        """Tell whether the radius is proved to be the smallest, up to a factor 1 + tol."""
+        return self.radius <= (1 + tol) * self.lower_bound
+
+
+Report = Callable[[float, float], None]
+"""Takes the best radius and the best bound after each iteration."""
+
+CoreSolver = Callable[[np.ndarray, np.ndarray, float], Ball]
+"""Takes a few clean points, a centre to start from, and a tolerance."""

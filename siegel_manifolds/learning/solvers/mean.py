@@ -1,0 +1,59 @@
+"""The Fréchet mean of a Riemannian metric."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from siegel_manifolds.geometry.normal_coordinates import NormalCoordinates, normal_coordinates
+from siegel_manifolds.learning.points import ArrayPoints
+
+
+class Mean(NamedTuple):
+    """A candidate, and the data's logarithms there in brief."""
+
+    point: np.ndarray
+    coordinates: NormalCoordinates
+    pull: np.ndarray
+    """The mean logarithm, which is zero at the mean."""
+    variance: float
+
+    @property
+    def residual(self) -> float:
+        """The length of the pull, over that of a typical logarithm."""
+        return float(np.linalg.norm(self.pull) / np.sqrt(self.variance or 1.0))
+
+
+def _evaluate(points: ArrayPoints, point: np.ndarray) -> Mean:
+    coordinates = normal_coordinates(points.domain.space, point)
+    total, squares = np.zeros(1), 0.0
+    for span in points.domain.spans(len(points)):
+        vectors = coordinates.encode(points.take(np.arange(span.start, span.stop)))
+        total, squares = total + vectors.sum(axis=0), squares + np.vdot(vectors, vectors)
+    return Mean(point, coordinates, total / len(points), float(squares) / len(points))
+
+
+def frechet_mean(points: ArrayPoints, tol: float, max_iter: int) -> tuple[Mean, int]:
+    """Descend the variance; return the last iterate and the number of steps.
+
+    The plain unit step diverges on spread-out data under negative curvature, so each
+    is divided by the second derivative met on the one before.
+    """
+    mean, damping = _evaluate(points, points.first()), 1.0
+    for n_steps in range(max_iter):
+        if mean.residual <= tol:
+            return mean, n_steps
+        try:
+            trial = _evaluate(points, mean.coordinates.decode(mean.pull[None] / damping)[0])
+        except ValueError:  # The step left the range of float64.
+            damping *= 4
+            continue
+        pull = mean.pull @ mean.pull
+        if pull > 1e-10 * mean.variance * damping**2:
+            rise = trial.variance - mean.variance + 2 * pull / damping
+            improved, damping = trial.variance < mean.variance, max(1.0, rise * damping**2 / pull)
+        else:  # The variance no longer changes above its rounding.
+            improved = trial.residual < mean.residual
+            damping *= 1 if improved else 1.5
+        if improved:
+            mean = trial
+    return mean, max_iter

@@ -1,0 +1,112 @@
+"""From an estimator's parameters to a function that encloses points."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from siegel_manifolds.learning.domain import Domain
+from siegel_manifolds.learning.points import ArrayPoints
+from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report
+from siegel_manifolds.learning.solvers.core_set import core_set
+from siegel_manifolds.learning.solvers.selection import exact_solver
+from siegel_manifolds.learning.solvers.trimming import trimmed_ball
+from siegel_manifolds.learning.solvers.walk import walk
+from siegel_manifolds.linalg import checks, compiled
+
+_DEFAULT_STEPS = 1000
+_DEFAULT_PASSES = 100
+_PASSES_OF_A_WALK = 8
+"""A walk's distances cost at least as much as this many passes."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """Checked settings, with the solver that they choose."""
+
+    exact: CoreSolver | None
+    tol: float
+    max_iter: int
+    step: Callable[[int], float] | None
+    contamination: float
+
+    @classmethod
+    def choose(
+        cls,
+        domain: Domain,
+        solver: Any,
+        tol: Any,
+        max_iter: Any = None,
+        step: Any = None,
+        contamination: Any = 0.0,
+    ) -> "Method":
+        """Check the parameters of `MinimaxCenter`, by name."""
+        checks.require_choice(solver, "solver", ("auto", "exact", "bc"))
+        if step is not None and not callable(step):
+            raise TypeError(f"step must be None or a function of the step number; got {step!r}.")
+        exact = None if solver == "bc" else _core_solver(domain, required=solver == "exact")
+        if max_iter is None:
+            max_iter = _DEFAULT_PASSES if exact else _DEFAULT_STEPS
+        return cls(
+            exact,
+            checks.require_number(tol, "tol", above=0),
+            checks.require_count(max_iter, "max_iter", 1),
+            step,
+            checks.require_number(contamination, "contamination", at_least=0, at_most=0.5),
+        )
+
+    @property
+    def name(self) -> str:
+        """The solver, as `MinimaxCenter` names it."""
+        return "exact" if self.exact else "bc"
+
+    def enclose(
+        self, points: Any, report: Report = lambda *_: None, start: np.ndarray | None = None
+    ) -> Ball:
+        """Return the ball of the points, and warn if an exact one is not proved."""
+        n_kept = len(points) - int(self.contamination * len(points))
+
+        def solve(kept: Any, start: np.ndarray | None) -> Ball:
+            if self.exact:
+                return core_set(kept, self.exact, self.tol, self.max_iter, report, start)
+            with compiled.expecting(_PASSES_OF_A_WALK * len(kept)):
+                return walk(kept, self.max_iter, self._share, report)
+
+        if n_kept < len(points):
+            assert isinstance(points, ArrayPoints)
+            ball = trimmed_ball(points, n_kept, solve, self.tol)
+        else:
+            ball = solve(points, start)
+        if self.exact and not ball.is_within(self.tol):
+            cause = "raise max_iter" if ball.n_iter >= self.max_iter else "rounding limits the gap"
+            warnings.warn(
+                f"The ball is not proved smallest to tol={self.tol:g}: its radius is "
+                f"{ball.radius:.10g} and the lower bound {ball.lower_bound:.10g}; {cause}.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return ball
+
+    def _share(self, number: int) -> float:
+        if self.step is None:
+            return 1 / (number + 1)
+        return checks.require_number(self.step(number), f"step({number})", at_least=0, at_most=1)
+
+
+def _core_solver(domain: Domain, required: bool) -> CoreSolver | None:
+    exact, n, metric = exact_solver(domain.metric), domain.shape[-1], type(domain.metric).__name__
+    if exact is None and required:
+        raise ValueError(
+            f"solver='exact' has no method for {metric}. Use solver='bc'; or, if this is a "
+            "Riemannian metric of non-positive curvature on a simply connected space, set "
+            "has_nonpositive_curvature = True on it."
+        )
+    if exact and required and n > exact.largest_n:
+        raise ValueError(
+            f"solver='exact' takes n up to {exact.largest_n} for {metric}; got n = {n}. "
+            "Use solver='bc', a Riemannian metric, or fewer channels."
+        )
+    return exact.solve if exact and (required or n <= exact.practical_n) else None

@@ -1,0 +1,74 @@
+"""The smallest ball of a few points under non-positive curvature.
+
+There `log` never lengthens a distance. So with u the logarithms at any centre, and
+any weights w in the simplex, ``r*² >= Σ w ‖u‖² - ‖Σ w u‖²``: the certificate.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from siegel_manifolds.geometry.normal_coordinates import closed_form, gram
+from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball
+from siegel_manifolds.linalg.simplex import maximize_on_simplex
+
+_MAX_STEPS = 1000
+_PATIENCE = 30
+
+
+def _logarithms(
+    metric: Any, center: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """Return their Gram matrix, and the exponential of any combination of them."""
+    coordinates = closed_form(metric, center)
+    if coordinates:
+        vectors = coordinates.encode(points)
+        return vectors @ vectors.T, lambda shares: coordinates.decode(shares[None] @ vectors)[0]
+    logs = metric.log(points, center)
+    return gram(metric, logs, center), lambda shares: metric.exp(
+        np.tensordot(shares, logs, 1), center
+    )
+
+
+def tangent_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
+    """Step toward the centre of the logarithms' Euclidean ball, damped for curvature.
+
+    Each step minimises the largest linearised squared distance plus ``damping`` times
+    its squared length. The damping is the second derivative met on the step before:
+    1 in a flat space, and up to about the radius in a curved one.
+    """
+    products, move = _logarithms(metric, center, points)
+    best = Ball(center, np.inf, 0.0, np.arange(len(points)), 0)
+    recent: deque[float] = deque(maxlen=5)
+    weights, damping, last_gain = None, 1.0, 0
+    for n_steps in range(_MAX_STEPS):
+        squares = products.diagonal()
+        recent.append(squares.max())
+        dual = maximize_on_simplex(squares, products, weights)
+        bound = np.sqrt(max(dual @ squares - dual @ products @ dual, 0.0)) * ROUNDED_DOWN
+        if np.sqrt(recent[-1]) < best.radius:
+            best, last_gain = best._replace(center=center, radius=np.sqrt(recent[-1])), n_steps
+        if bound > best.lower_bound:
+            best, last_gain = best._replace(lower_bound=bound, support=dual.nonzero()[0]), n_steps
+        if best.is_within(tol) or n_steps - last_gain > _PATIENCE:
+            break
+        weights = maximize_on_simplex(squares, products / damping, dual)
+        pull = weights @ products @ weights
+        try:
+            trial = move(weights / damping)
+            trial_products, trial_move = _logarithms(metric, trial, points)
+        except ValueError:  # The step left the range of float64.
+            damping *= 4
+            continue
+        trial_squares, old_damping = trial_products.diagonal(), damping
+        if pull > 1e-12 * recent[-1] * damping**2:
+            rise = weights @ (trial_squares - squares) + 2 * pull / damping
+            damping = max(1.0, rise * damping**2 / pull)
+        # The largest distance may rise for a while as the right points become active.
+        if trial_squares.max() <= max(recent):
+            center, products, move = trial, trial_products, trial_move
+        else:
+            damping = max(2 * old_damping, damping)
+    return best._replace(n_iter=n_steps)

@@ -1,0 +1,161 @@
+"""Exact nearest and farthest neighbours in any metric space."""
+
+from typing import Any
+
+import numpy as np
+
+from siegel_manifolds.learning.domain import Domain, as_samples, spans
+from siegel_manifolds.linalg import checks, compiled
+from siegel_manifolds.linalg.autodiff import Array
+
+_LEAF_SIZE = 4
+_ROUNDING = 1e-7
+
+_Found = tuple[np.ndarray, np.ndarray]
+
+
+class VantagePointTree:
+    """A tree that prunes neighbour searches by the triangle inequality.
+
+    It saves most where the data have few intrinsic dimensions. In many dimensions it
+    measures nearly every point, and ``dist_matrix`` is faster.
+
+    Parameters
+    ----------
+    space : str or equipped geomstats space
+    points : array-like, shape (n_points, ...)
+        They are copied.
+
+    Examples
+    --------
+    >>> tree = VantagePointTree("upper", [[[1j]], [[2j]], [[9j]]])
+    >>> distances, indices = tree.nearest([[3j]], k=2)
+    >>> indices
+    array([1, 0])
+    """
+
+    # A node is a stretch of `_order`: its vantage point, then the nearer half of the
+    # others, then the farther half. Arrays about nodes are indexed by where they start.
+
+    def __init__(self, space: Any, points: Array) -> None:
+        samples = as_samples(points, "points")
+        self._domain = Domain.of(space, samples, "points")
+        self._domain.require_stack(samples, "points")
+        self._domain.check(samples, "points")
+        self.space, self.points = self._domain.space, np.array(self._domain.clean(samples))
+        size = len(samples)
+        self._order, self._stops = np.arange(size), np.full(size, size)
+        self._shells = np.zeros((size, 2))
+        nodes = np.zeros(1, int)
+        while len(nodes := nodes[self._stops[nodes] - nodes > _LEAF_SIZE]):
+            nodes = self._split(nodes)
+
+    def _children(self, nodes: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        return np.concatenate([nodes + 1, (nodes + 1 + stops) // 2])
+
+    def _split(self, nodes: np.ndarray) -> np.ndarray:
+        stops = self._stops[nodes]
+        owner, places = _ranges(nodes + 1, stops)
+        distances = self._paired(self.points, self._order[nodes[owner]], self._order[places])
+        ranking = np.lexsort((distances, owner))
+        self._order[places] = self._order[places[ranking]]
+        by_place = np.zeros(len(self._order))
+        by_place[places] = distances[ranking]
+        children = self._children(nodes, stops)
+        ends = self._stops[children] = np.concatenate([children[len(nodes) :], stops])
+        self._shells[children] = np.column_stack([by_place[children], by_place[ends - 1]])
+        # An outlying vantage point splits best.
+        self._order[[children, ends - 1]] = self._order[[ends - 1, children]]
+        return children
+
+    def _paired(self, queries: np.ndarray, rows: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        out = np.empty(len(rows))
+        for span in self._domain.spans(len(rows)):
+            out[span] = self._domain.measure(queries[rows[span]], self.points[indices[span]])
+        return out
+
+    def nearest(self, queries: Array, k: int = 1) -> _Found:
+        """Return the distances and the indices of the k nearest points, nearest first.
+
+        Both have shape (n_queries, k), or (k,) for a single point.
+        """
+        return self._query(queries, k, 1.0)
+
+    def farthest(self, queries: Array, k: int = 1) -> _Found:
+        """Return the same as `nearest` for the k farthest points, farthest first."""
+        return self._query(queries, k, -1.0)
+
+    def _query(self, queries: Array, k: int, sign: float) -> _Found:
+        checks.require_count(k, "k", 1, len(self.points))
+        samples = as_samples(queries, "queries")
+        single = samples.shape == self._domain.shape
+        samples = samples[None] if single else samples
+        self._domain.require_stack(samples, "queries")
+        self._domain.check(samples, "queries")
+        with compiled.expecting(len(samples) * len(self.points) / 10):
+            found = [
+                self._search(self._domain.clean(samples[span]), k, sign)
+                for span in spans(len(samples), len(self.points) // _LEAF_SIZE + k)
+            ]
+        keys, indices = map(np.concatenate, zip(*found, strict=True))
+        return (sign * keys[0], indices[0]) if single else (sign * keys, indices)
+
+    def _search(self, queries: np.ndarray, k: int, sign: float) -> _Found:
+        """Minimise ``sign * distance`` for all queries at once, most promising nodes first."""
+        count = len(queries)
+        keys, indices = np.full((count, k), np.inf), np.zeros((count, k), int)
+        rows, nodes, bounds = np.arange(count), np.zeros(count, int), np.full(count, -np.inf)
+        width = 1.0
+        while len(rows):
+            chosen = _ranks(rows, bounds) < width
+            width *= 1.2
+            now_rows, now_nodes, stops = rows[chosen], nodes[chosen], self._stops[nodes[chosen]]
+            inner = stops - now_nodes > _LEAF_SIZE
+            owner, places = _ranges(now_nodes, np.where(inner, now_nodes + 1, stops))
+            distances = self._paired(queries, now_rows[owner], self._order[places])
+            keys, indices = _merge(
+                keys, indices, now_rows[owner], sign * distances, self._order[places]
+            )
+
+            children = self._children(now_nodes[inner], stops[inner])
+            to_vantage, (low, high) = np.tile(distances[inner[owner]], 2), self._shells[children].T
+            reach = to_vantage + high
+            least = np.maximum(low - to_vantage, to_vantage - high) if sign > 0 else -reach
+            least = np.maximum(least - _ROUNDING * reach, np.tile(bounds[chosen][inner], 2))
+            rows = np.concatenate([rows[~chosen], np.tile(now_rows[inner], 2)])
+            nodes = np.concatenate([nodes[~chosen], children])
+            bounds = np.concatenate([bounds[~chosen], least])
+            hopeful = bounds <= keys[rows, -1]
+            rows, nodes, bounds = rows[hopeful], nodes[hopeful], bounds[hopeful]
+        return keys, indices
+
+
+def _ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Concatenate ranges; return which range each value is from, and the values."""
+    lengths = stops - starts
+    owner = np.repeat(np.arange(len(starts)), lengths)
+    return owner, np.arange(len(owner)) + (stops - np.cumsum(lengths))[owner]
+
+
+def _ranks(groups: np.ndarray, *keys: np.ndarray) -> np.ndarray:
+    """Rank each item within its group, by the keys in turn."""
+    order = np.lexsort((*keys[::-1], groups))
+    ranks = np.empty(len(order), int)
+    ranks[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def _merge(
+    keys: np.ndarray, indices: np.ndarray, rows: np.ndarray, new_keys: np.ndarray, new: np.ndarray
+) -> _Found:
+    """Keep the least keys of each row, ties going to the lower index."""
+    count, k = keys.shape
+    useful = new_keys <= keys[rows, -1]
+    rows = np.concatenate([np.repeat(np.arange(count), k), rows[useful]])
+    all_keys = np.concatenate([keys.ravel(), new_keys[useful]])
+    all_indices = np.concatenate([indices.ravel(), new[useful]])
+    ranks = _ranks(rows, all_keys, all_indices)
+    kept = ranks < k
+    where = rows[kept], ranks[kept]
+    keys[where], indices[where] = all_keys[kept], all_indices[kept]
+    return keys, indices
