@@ -41,6 +41,10 @@ class Cone(abc.ABC):
     def __init__(self, chart: Chart) -> None:
         self._chart = chart
 
+    @abc.abstractmethod
+    def point(self, solution: np.ndarray) -> np.ndarray:
+        """Return the point for the solution of a program in this cone."""
+
     def _symmetric(self, matrix: np.ndarray) -> np.ndarray:
         return matrix if self._chart.symmetric else symmetric_dilation(matrix)
 
@@ -65,9 +69,9 @@ class InvariantCone(Cone):
         a, b, c, d = quarters(matrix)
         return blocks(d, -c, -b, a)
 
-    def point(self, matrix: np.ndarray, inverse: np.ndarray) -> np.ndarray:
-        """Return the point at the geometric mean of ``matrix`` and ``inv(inverse)``."""
-        left, right = np.linalg.cholesky(matrix), np.linalg.cholesky(inverse)
+    def point(self, solution: np.ndarray) -> np.ndarray:
+        """Return the point at the geometric mean of one matrix and the inverse of another."""
+        left, right = np.linalg.cholesky(solution)
         _, values, turn = np.linalg.svd(right.T @ left)
         axes, roots, _ = np.linalg.svd(left @ turn.T / np.sqrt(values))
         log = from_spectrum(axes, 2 * np.log(roots))
@@ -114,9 +118,9 @@ class KleinCone(Cone):
         diagonal[:, place.diagonal()] = null_space([*np.diff(sums, axis=0), np.ones(2 * n)]).T
         return sparse.vstack([paired, sparse.csr_array(diagonal)], format="csr")
 
-    def point(self, move: np.ndarray) -> np.ndarray:
-        """Return the point whose matrix is ``I + move``."""
-        unscaled = move * self._scales
+    def point(self, solution: np.ndarray) -> np.ndarray:
+        """Return the point whose matrix is ``I + solution``."""
+        unscaled = solution * self._scales
         growth = unscaled.diagonal().mean()
         step = (from_real_dilation(unscaled) - growth * np.diag(self._radii)) / (1 + growth)
         point = self._center + self._original(self._turn @ step @ self._turn.T)

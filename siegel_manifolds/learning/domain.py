@@ -106,6 +106,10 @@ class Domain:
         """Cut this many samples into chunks."""
         return spans(total, self._entries)
 
+    def one_job(self, n_pairs: float) -> contextlib.AbstractContextManager[None]:
+        """Choose the compiled path, or not, for a block that measures this many pairs."""
+        return compiled.one_job(n_pairs, self.shape[-1])
+
     def clean(self, samples: np.ndarray) -> np.ndarray:
         """Return good samples in double precision, and symmetric if they should be."""
         if self._chart:
@@ -157,12 +161,16 @@ class Domain:
         """Return the distances from one point, or from a stack of them, to a stack."""
         if self.checks_itself:
             return self.metric.dist(a, b)
-        values = np.real(self.metric.dist(self.clean(a), self.clean(b))).reshape(-1)
+        a, b = self.clean(a), self.clean(b)
+        with np.errstate(invalid="ignore"):
+            values = np.real(self.metric.dist(a, b)).reshape(-1)
         if len(values) != len(b):
             raise TypeError(
                 f"{type(self.metric).__name__}.dist must return one distance per point of "
                 f"a batch; it returned {len(values)} for {len(b)}."
             )
+        # Some of geomstats' metrics put a point 1e-8 from itself, or NaN.
+        values = np.where((a == b).reshape(len(b), -1).all(axis=1), 0.0, values)
         if not np.isfinite(values).all():
             raise ValueError(
                 f"{type(self.metric).__name__}.dist returned {values[~np.isfinite(values)][0]} "
@@ -183,7 +191,7 @@ class Domain:
         self, center: np.ndarray, samples: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
         """Return distances that do not depend on how many are asked for."""
-        with compiled.expecting(-math.inf):
+        with compiled.forced(False):
             return self.distances(center, samples, rows)
 
     def matrix(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -196,7 +204,7 @@ class Domain:
             for row, point in zip(out, a, strict=True):
                 row[:] = self.distances(point, b)
             return out
-        with compiled.expecting(out.size):
+        with self.one_job(out.size):
             for span in spans(len(a), max(self._entries, len(b))):
                 out[span] = self.metric.dist_matrix(a[span], b)
         return out

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.learning.domain import Domain, as_samples, spans
-from siegel_manifolds.linalg import checks, compiled
+from siegel_manifolds.linalg import checks
 from siegel_manifolds.linalg.autodiff import Array
 
 _LEAF_SIZE = 4
@@ -92,7 +92,7 @@ class VantagePointTree:
         samples = samples[None] if single else samples
         self._domain.require_stack(samples, "queries")
         self._domain.check(samples, "queries")
-        with compiled.expecting(len(samples) * len(self.points) / 10):
+        with self._domain.one_job(len(samples) * len(self.points) / 10):
             found = [
                 self._search(self._domain.clean(samples[span]), k, sign)
                 for span in spans(len(samples), len(self.points) // _LEAF_SIZE + k)

@@ -27,5 +27,10 @@ class Ball(NamedTuple):
 Report = Callable[[float, float], None]
 """Takes the best radius and the best bound after each iteration."""
 
+
+def silent(radius: float, bound: float) -> None:
+    """Report nothing."""
+
+
 CoreSolver = Callable[[np.ndarray, np.ndarray, float], Ball]
 """Takes a few clean points, a centre to start from, and a tolerance."""

@@ -2,14 +2,17 @@
 
 The program is to minimise τ over a symmetric X, where for each point i::
 
-    lower[i] + X - α[i] floor[i]        ⪰ 0    (multiplier U[i])
-    upper[i] - F[i] X F[i] + (α[i] + τ) I ⪰ 0    (multiplier V[i])
+    a[i] P[i] / e^level  ⪯  I + unit X  ⪯  (1 + unit τ) a[i] P[i] e^level
 
-Either X is free and α is zero, or X is confined to a subspace and α is free. Steps
-are Mehrotra's, in the direction of Helmberg, Kojima and Monteiro. All the points
+The left inequality has the multiplier U. The right one, whitened by its own point,
+has V. Either X is free and every a is 1, or X is confined to a subspace and
+``a = 1 + unit α`` is free; then the product of τ and α is linearised.
+
+Steps are Mehrotra's, in the direction of Helmberg, Kojima and Monteiro. All the points
 share X, so the Newton matrix is one product of stacked inverses, rearranged.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,12 +24,15 @@ from siegel_manifolds.linalg.matrices import (
     from_spectrum,
     pack,
     packing,
+    scaled,
     symmetric_part,
     transpose,
     unpack,
 )
 
-_MAX_STEPS = 80
+_MAX_STEPS = 60
+_ROOM = 0.2
+"""How far inside the inequalities the first iterate lies."""
 
 
 class Iterate(NamedTuple):
@@ -39,66 +45,103 @@ class Iterate(NamedTuple):
     gap: float
 
 
-class Squeeze:
-    """The program that ``Q = I + unit * X`` be near the matrices ``P = exp(logs)``.
+class _Slopes(NamedTuple):
+    """The derivatives of each point's *ceiling*, ``α + τ a``."""
 
-    It says ``a P / e^level ⪯ Q ⪯ (a + unit τ) e^level P`` with ``a = 1 + unit α``. The
-    second inequality is whitened by P, and ``unit`` makes X of order 1 at any radius.
+    by_scale: float
+    by_tau: np.ndarray
+
+
+class _Positive:
+    """Positive-definite matrices, with the inverses of their Cholesky factors."""
+
+    def __init__(self, matrices: np.ndarray) -> None:
+        self.matrices, self._root = matrices, np.linalg.inv(np.linalg.cholesky(matrices))
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        return transpose(self._root) @ self._root
+
+    def reach(self, step: np.ndarray) -> float:
+        """Return the multiple of ``step``, up to 2, at which a matrix becomes singular."""
+        order = step.shape[-1]
+        whitened = (self._root @ step @ transpose(self._root)).reshape(-1, order, order)
+        # The mean and the spread of its eigenvalues clear most matrices.
+        mean = _traces(whitened) / order
+        variance = np.maximum(_inner(whitened, whitened) / order - mean**2, 0)
+        floors = mean - np.sqrt(variance * (order - 1))
+        lowest = min(np.linalg.eigvalsh(whitened[floors.argsort()[:3]]).min(), -0.5)
+        return -1 / np.linalg.eigvalsh(whitened[floors < lowest]).min(initial=lowest)
+
+
+class Squeeze:
+    """The program for ``P = exp(logs)``. Its level is the largest ``|logs|``.
+
+    ``unit`` makes X of order 1 at any radius. With ``directions``, orthonormal packed
+    rows that span X, the multipliers of α are made to hold at a radius smaller by the
+    share ``shortfall``, so that they can rule that radius out.
     """
 
     def __init__(
-        self, logs: np.ndarray, axes: np.ndarray, level: float, directions: Any = None
+        self, logs: np.ndarray, axes: np.ndarray, directions: Any = None, shortfall: float = 0.0
     ) -> None:
-        self.level, self.unit, self.directions = level, min(1.0, level), directions
-        self.n_points, self.order = logs.shape
-        exponents = np.stack([logs, -logs]) - level
-        self._excess = max(0.0, exponents.max())
+        self.level, (self.n_points, self.order) = float(np.abs(logs).max()), logs.shape
+        self.unit, self._directions, self._shortfall = min(1.0, self.level), directions, shortfall
+        self._n_entries, self._n_scales = self.order * (self.order + 1) // 2, 0
+        if directions is not None:
+            self._n_entries, self._n_scales = directions.shape[0], self.n_points
+            logs = logs + (self.level - logs.max(axis=1, keepdims=True))  # Each a starts near 1.
+        exponents = np.stack([logs, -logs]) - self.level
         self.constants = from_spectrum(axes, -np.expm1(exponents) / self.unit)
         self.floor = from_spectrum(axes, np.exp(exponents[0]))
         self._whitener = from_spectrum(axes, np.exp(0.5 * exponents[1]))
         self._identity = np.eye(self.order)
-        free = directions is None
-        self._n_entries = self.order * (self.order + 1) // 2 if free else directions.shape[0]
-        self._n_scales = 0 if free else self.n_points
 
     def whiten(self, matrices: np.ndarray) -> np.ndarray:
-        """Return ``F[i] @ matrices[i] @ F[i]``."""
+        """Apply to each matrix the congruence that whitens its right inequality."""
         return self._whitener @ matrices @ self._whitener
 
     def coordinates(self, packed: np.ndarray) -> np.ndarray:
         """Project packed matrices, as columns, onto the directions of X."""
-        return packed if self.directions is None else self.directions @ packed
+        return packed if self._directions is None else self._directions @ packed
 
     def matrix(self, variables: np.ndarray) -> np.ndarray:
-        """Return X."""
+        """Return X. The variables are its coordinates, then any α, then τ."""
         entries = variables[: self._n_entries]
-        return unpack(entries if self.directions is None else entries @ self.directions)
+        return unpack(entries if self._directions is None else entries @ self._directions)
+
+    def radius(self, tau: float) -> float:
+        """Return the radius that goes with τ."""
+        growth = self.unit * tau
+        return self.level + 0.5 * math.log1p(growth) if growth > -1 else 0.0
+
+    def tau_short_of(self, tau: float) -> float:
+        """Return the τ of a radius that is smaller by the shortfall."""
+        return tau + (1 / self.unit + tau) * math.expm1(-2 * self._shortfall * self.radius(tau))
 
     def _start(self) -> np.ndarray:
         variables = np.zeros(self._n_entries + self._n_scales + 1)
-        room = (np.exp(self._excess) / (1 - 0.5 * self.unit) - 1) / self.unit
         if self._n_scales:
-            variables[self._n_entries : -1] = -room / (1 + self.unit * room)
+            variables[self._n_entries : -1] = -_ROOM / (1 + self.unit * self.order)
         else:
-            variables[:-1] = pack(room * self._identity)
-        variables[-1] = 1 + 2 * room * np.exp(self._excess)
+            variables[:-1] = pack(_ROOM * self._identity)
+        variables[-1] = _ROOM * (2 + self.unit * _ROOM)
         return variables
 
-    def _linear(self, variables: np.ndarray) -> np.ndarray:
-        matrix = self.matrix(variables)
-        out = np.empty_like(self.constants)
-        out[0], out[1] = matrix, variables[-1] * self._identity - self.whiten(matrix)
-        if self._n_scales:
-            scales = variables[self._n_entries : -1, None, None]
-            out[0] -= scales * self.floor
-            out[1] += scales * self._identity
-        return out
+    def _scales(self, variables: np.ndarray) -> np.ndarray:
+        return variables[self._n_entries : -1] if self._n_scales else np.zeros(self.n_points)
 
-    def _adjoint(self, blocks: np.ndarray) -> np.ndarray:
-        traces = np.einsum("kii->k", blocks[1])
+    def _linear(self, variables: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
+        """Return the slacks of both inequalities, less their constants."""
+        matrix = self.matrix(variables)
+        below = matrix - scaled(self._scales(variables), self.floor)
+        return np.stack([below, scaled(ceilings, self._identity) - self.whiten(matrix)])
+
+    def _adjoint(self, blocks: np.ndarray, slopes: _Slopes) -> np.ndarray:
+        traces = _traces(blocks[1])
         total = symmetric_part((blocks[0] - self.whiten(blocks[1])).sum(axis=0))
-        scales = traces - np.einsum("kij,kij->k", blocks[0], self.floor)
-        parts = self.coordinates(pack(total)), scales[: self._n_scales], [traces.sum()]
+        scales = slopes.by_scale * traces - _inner(blocks[0], self.floor)
+        parts = self.coordinates(pack(total)), scales[: self._n_scales], [traces @ slopes.by_tau]
         return np.concatenate(parts)
 
     @cached_property
@@ -108,9 +151,12 @@ class Squeeze:
         place = np.zeros((self.order,) * 2, np.intp)
         place[rows, columns] = place[columns, rows] = np.arange(len(rows))
         a, b = place[rows] * len(rows), place[columns]
-        return a[:, rows] + b[:, columns], a[:, columns] + b[:, rows]
+        return a.take(rows, 1) + b.take(columns, 1), a.take(columns, 1) + b.take(rows, 1)
 
-    def _newton_matrix(self, duals: np.ndarray, inverses: np.ndarray) -> np.ndarray:
+    def _newton_matrix(
+        self, duals: np.ndarray, inverses: np.ndarray, slopes: _Slopes
+    ) -> np.ndarray:
+        """Return it, with only its lower triangle complete."""
         rows, columns, weights = packing(self.order)
         left, right = (
             np.concatenate([both[0], self.whiten(both[1])])[:, rows, columns]
@@ -126,72 +172,88 @@ class Squeeze:
         newton = np.zeros((size + self._n_scales + 1,) * 2)
         newton[:size, :size] = self.coordinates(self.coordinates(entries).T)
         above = duals[1] @ inverses[1]
-        traces = np.einsum("kii->k", above)
-        by_tau = -self.coordinates(pack(symmetric_part(self.whiten(above))).T).T
-        newton[-1, :size], newton[-1, -1] = by_tau.sum(axis=0), traces.sum()
+        traces = _traces(above)
+        coupling = -self.coordinates(pack(symmetric_part(self.whiten(above))).T).T
+        newton[-1, :size], newton[-1, -1] = slopes.by_tau @ coupling, slopes.by_tau**2 @ traces
         if self._n_scales:
             below = symmetric_part(duals[0] @ self.floor @ inverses[0])
             scales = np.arange(size, len(newton) - 1)
-            newton[scales, :size] = by_tau - self.coordinates(pack(below).T).T
-            newton[scales, scales] = traces + np.einsum("kij,kij->k", below, self.floor)
-            newton[-1, scales] = traces
+            newton[scales, :size] = slopes.by_scale * coupling - self.coordinates(pack(below).T).T
+            newton[scales, scales] = slopes.by_scale**2 * traces + _inner(below, self.floor)
+            newton[-1, scales] = slopes.by_scale * slopes.by_tau * traces
         return newton
 
-    def iterates(self) -> Iterator[Iterate]:
-        """Follow the central path until the caller has enough, or rounding ends it."""
-        variables = self._start()
-        slacks = self.constants + self._linear(variables)
-        duals = np.linalg.inv(slacks)
-        duals /= np.einsum("kii->", duals[1])
+    def iterates(self, relinearise: bool = False) -> Iterator[Iterate]:
+        """Follow the central path until the caller has enough, or rounding ends it.
+
+        Linearised once, at the level, the program is convex: a step of Dinkelbach's
+        iteration. Linearised at each iterate, it does all those steps at once, but may
+        fail to converge.
+        """
+        variables, duals = self._start(), None
+        slopes = _Slopes(1 + self.unit * self.tau_short_of(0.0), np.ones(self.n_points))
+        ceilings = slopes.by_scale * self._scales(variables) + variables[-1]
+        lag = np.zeros(self.n_points)
         for _ in range(_MAX_STEPS):
+            scales = self._scales(variables)
+            factors = 1 + self.unit * scales
+            if factors.min() <= 0:
+                return
+            taus = (ceilings - scales) / factors
+            if relinearise:
+                slopes = _Slopes(1 + self.unit * self.tau_short_of(variables[-1]), factors)
+                lag = (variables[-1] - taus) * factors
             try:
-                roots = _inverse_root(slacks), _inverse_root(duals)
+                slacks = _Positive(self.constants + self._linear(variables, ceilings))
+                if duals is None:
+                    duals = slacks.inverse / _traces(slacks.inverse[1]).sum()
+                multipliers, gap = _Positive(duals), np.vdot(slacks.matrices, duals)
+                yield Iterate(self.matrix(variables), taus.max(), duals, gap)
+                steps = self._step(slacks, multipliers, gap, slopes, lag)
             except np.linalg.LinAlgError:
                 return
-            yield Iterate(self.matrix(variables), variables[-1], duals, np.vdot(slacks, duals))
-            try:
-                step, dual_step = self._step(slacks, duals, *roots)
-            except np.linalg.LinAlgError:
-                return
-            variables, duals = variables + step, duals + dual_step
-            slacks = self.constants + self._linear(variables)
+            variables, ceilings, duals = map(np.add, (variables, ceilings, duals), steps)
 
     def _step(
-        self, slacks: np.ndarray, duals: np.ndarray, slack_root: np.ndarray, dual_root: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        inverses = transpose(slack_root) @ slack_root
-        factor = _regularised_cholesky(self._newton_matrix(duals, inverses))
+        self, slacks: _Positive, duals: _Positive, gap: float, slopes: _Slopes, lag: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the steps of the variables, the ceilings and the multipliers.
+
+        ``lag`` is how far each ceiling is below the product that it stands for.
+        """
+        factor = _regularised_cholesky(self._newton_matrix(duals.matrices, slacks.inverse, slopes))
+        drag = np.zeros_like(self.constants)
+        drag[1] = scaled(lag, duals.matrices[1] @ slacks.inverse[1])
 
         def direction(target: np.ndarray) -> tuple:
-            right_side = self._adjoint(target)
+            right_side = self._adjoint(target - drag, slopes)
             right_side[-1] -= 1
             step = cho_solve((factor.T, False), right_side, check_finite=False)
-            slack_step = self._linear(step)
-            dual_step = symmetric_part(target - duals @ slack_step @ inverses) - duals
-            reach = _reach(slack_root, slack_step), _reach(dual_root, dual_step)
-            return step, slack_step, dual_step, np.array(reach)
+            rise = slopes.by_scale * self._scales(step) + slopes.by_tau * step[-1] + lag
+            slack_step = self._linear(step, rise)
+            dual_step = symmetric_part(target - duals.matrices @ slack_step @ slacks.inverse)
+            dual_step -= duals.matrices
+            reach = np.array([slacks.reach(slack_step), duals.reach(dual_step)])
+            return step, rise, slack_step, dual_step, reach
 
-        _, slack_step, dual_step, reach = direction(np.zeros_like(duals))
+        *_, slack_step, dual_step, reach = direction(np.zeros_like(self.constants))
         primal, dual = np.minimum(reach, 1)
-        gap = np.vdot(slacks, duals)
-        shrinkage = np.vdot(slacks + primal * slack_step, duals + dual * dual_step) / gap
-        centring = abs(shrinkage) ** max(1, 3 * min(primal, dual) ** 2)
-        barrier = min(centring, 1) * gap / (2 * self.n_points * self.order)
-        step, _, dual_step, reach = direction(
-            (barrier * self._identity - dual_step @ slack_step) @ inverses
+        left = np.vdot(slacks.matrices + primal * slack_step, duals.matrices + dual * dual_step)
+        centring = min(abs(left / gap), 1) ** max(1, 3 * min(primal, dual) ** 2)
+        barrier = centring * gap / (2 * self.n_points * self.order)
+        step, rise, _, dual_step, reach = direction(
+            (barrier * self._identity - dual_step @ slack_step) @ slacks.inverse
         )
         primal, dual = np.minimum((0.9 + 0.08 * min(*reach, 1)) * reach, 1)
-        return primal * step, dual * dual_step
+        return primal * step, primal * rise, dual * dual_step
 
 
-def _inverse_root(matrices: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(np.linalg.cholesky(matrices))
+def _traces(matrices: np.ndarray) -> np.ndarray:
+    return np.einsum("kii->k", matrices)
 
 
-def _reach(inverse_root: np.ndarray, step: np.ndarray) -> float:
-    """Return the multiple of ``step`` at which the first matrix becomes singular."""
-    lowest = np.linalg.eigvalsh(inverse_root @ step @ transpose(inverse_root)).min()
-    return -1 / min(lowest, -1e-3)
+def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("kij,kij->k", a, b)
 
 
 def _regularised_cholesky(newton: np.ndarray) -> np.ndarray:

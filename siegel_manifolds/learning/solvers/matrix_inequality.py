@@ -5,20 +5,27 @@ multipliers that are first made feasible, and is checked here, outside the metho
 that found them.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from siegel_manifolds.geometry.cones import Cone, InvariantCone, KleinCone
+from siegel_manifolds.learning.domain import Domain
+from siegel_manifolds.learning.points import ArrayPoints
 from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball
 from siegel_manifolds.learning.solvers.interior_point import Squeeze
-from siegel_manifolds.linalg.matrices import hermitian_power, pack
+from siegel_manifolds.learning.solvers.walk import walk
+from siegel_manifolds.linalg.matrices import EPSILON, hermitian_power, pack, scaled
 
+_WARM_UP_STEPS = 10
 _MAX_ROUNDS = 40
+_TRUSTED_REACH = 12.0
+"""At a distance d from the centre, the multipliers' rounding is multiplied by e^d."""
 
-Round = Callable[[Any, float, float], tuple[Callable[[], np.ndarray], float]]
-"""Takes a cone, the radius and a tolerance; returns a way to a centre, and a bound."""
+Round = Callable[[Any, float, float], tuple[np.ndarray, float]]
+"""Takes a cone, the radius and a tolerance; returns what locates a centre, and a bound."""
 
 
 def thompson_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
@@ -27,7 +34,7 @@ def thompson_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: floa
 
 
 def hilbert_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
-    """Solve for the Hilbert metric, which is quasi-convex, by Dinkelbach's iteration."""
+    """Solve for the Hilbert metric, whose program is only quasi-convex."""
     return _recentre(metric, points, center, tol, KleinCone, _hilbert_round)
 
 
@@ -39,17 +46,21 @@ def _recentre(
     cone_type: Callable[..., Cone],
     improve: Round,
 ) -> Ball:
+    # Programs are best conditioned near the answer, and a short walk gets near cheaply.
+    rough = walk(ArrayPoints(Domain(metric._space), points), _WARM_UP_STEPS)
+    if rough.radius < metric.dist(center, points).max():
+        center = rough.center
     distances = metric.dist(center, points)
     best = Ball(center, distances.max(), 0.0, np.arange(len(points)), 0)
     while not best.is_within(tol) and best.n_iter < _MAX_ROUNDS:
         cone = cone_type(metric._chart, best.center, points)
         # The spectra and `dist` round differently, which shows how far either is good.
         noise = np.abs(np.abs(cone.logs).max(axis=1) - distances).max()
-        locate, bound = improve(cone, best.radius, tol)
+        solution, bound = improve(cone, best.radius, tol)
         before = best = best._replace(n_iter=best.n_iter + 1)
         best = best._replace(lower_bound=max(best.lower_bound, bound * ROUNDED_DOWN - 2 * noise))
         try:
-            center = locate()
+            center = cone.point(solution)
         except ValueError:  # It is not inside the space, to rounding.
             break
         trial = metric.dist(center, points)
@@ -60,42 +71,48 @@ def _recentre(
     return best
 
 
-def _dual_value(program: Squeeze, below: np.ndarray, above: np.ndarray) -> float:
-    """Return the least τ that feasible multipliers allow."""
+def _least_tau(program: Squeeze, below: np.ndarray, above: np.ndarray, size: float) -> float:
+    """Return the dual value, less what infeasibility can gain from an X of this trace norm."""
+    residual = program.coordinates(pack((below - program.whiten(above)).sum(axis=0)))
+    traces = np.einsum("kii->", below), np.einsum("kii->", above)
+    defect = np.linalg.norm(program.matrix(residual), 2) + 2 * EPSILON * sum(traces)
     value = np.vdot(below, program.constants[0]) + np.vdot(above, program.constants[1])
-    return float(-value / np.einsum("kii->", above))
+    return float(-(value + defect * size) / traces[1])
 
 
-def _thompson_radius(program: Squeeze, tau: float) -> float:
-    return program.level + 0.5 * np.log1p(max(program.unit * tau, 1e-16 - 1))
+def _thompson_bound(program: Squeeze, multipliers: np.ndarray, reach: float) -> float:
+    """Bound the radius of every centre within ``reach`` of the present one.
 
-
-def _thompson_bound(program: Squeeze, multipliers: np.ndarray) -> float:
-    """Turn the U by one congruence, so that they sum to exactly what the V do."""
+    One congruence turns the U so that they sum to what the V do.
+    """
     below, above = multipliers
     with np.errstate(invalid="ignore", divide="ignore"):
         turn = hermitian_power(program.whiten(above).sum(axis=0), 0.5)
         turn = turn @ hermitian_power(below.sum(axis=0), -0.5)
     if not np.isfinite(turn).all():
         return 0.0
-    return _thompson_radius(program, _dual_value(program, turn @ below @ turn.T, above))
+    size = program.order * math.expm1(reach + min(reach, 1)) / program.unit
+    return program.radius(_least_tau(program, turn @ below @ turn.T, above, size))
 
 
 def _thompson_program(
     logs: np.ndarray, axes: np.ndarray, radius: float, tol: float
 ) -> tuple[np.ndarray, float]:
-    program = Squeeze(logs, axes, radius)
-    bound = 0.0
+    # A better centre is within twice the radius. The radius is convex along geodesics,
+    # so a bound for part of that way extends to all of it, with a wider gap.
+    reach = min(2 * radius, _TRUSTED_REACH)
+    widening = 2 * radius / reach
+    program, bound = Squeeze(logs, axes), 0.0
     for iterate in program.iterates():
-        bound = max(bound, _thompson_bound(program, iterate.multipliers))
-        if _thompson_radius(program, iterate.tau) <= (1 + 0.9 * tol) * bound:
+        bound = max(bound, _thompson_bound(program, iterate.multipliers, reach))
+        reached = program.radius(iterate.tau)
+        if reached <= (1 + 0.9 * tol / widening) * bound or reached < radius - 0.5 * _TRUSTED_REACH:
             break
-    return np.eye(program.order) + program.unit * iterate.matrix, bound
+    matrix = np.eye(program.order) + program.unit * iterate.matrix
+    return matrix, radius - widening * (radius - bound)
 
 
-def _thompson_round(
-    cone: InvariantCone, radius: float, tol: float
-) -> tuple[Callable[[], np.ndarray], float]:
+def _thompson_round(cone: InvariantCone, radius: float, tol: float) -> tuple[np.ndarray, float]:
     """Average a centre of the matrices with the inverse of a centre of their inverses.
 
     For a Siegel model that makes the centre symplectic. It also cancels the barrier's
@@ -106,34 +123,35 @@ def _thompson_round(
     if inverse is None:
         inverse, other_bound = _thompson_program(-cone.logs, cone.axes, radius, tol)
         bound = max(bound, other_bound)
-    return lambda: cone.point(matrix, inverse), bound
+    return np.stack([matrix, inverse]), bound
 
 
-def _rules_out(program: Squeeze, multipliers: np.ndarray, radius: float) -> bool:
-    """Tell whether the multipliers prove that no centre reaches the program's level.
+def _rules_out(program: Squeeze, multipliers: np.ndarray, tau: float) -> bool:
+    """Tell whether the multipliers prove that no centre reaches this τ.
 
-    Scaling each V frees the dual value of α. What is left of X is charged at its
-    worst: a better centre is within ``2 * radius`` of this one, and X is traceless.
+    Scaling each V makes them feasible for α. A better centre is within twice the radius
+    of this one, which bounds the traceless X.
     """
     below, above = multipliers
-    scales = np.einsum("kij,kij->k", below, program.floor) / np.einsum("kii->k", above)
-    above = above * scales[:, None, None]
-    residual = program.coordinates(pack((below - program.whiten(above)).sum(axis=0)))
-    size_of_move = program.order * -np.expm1(-4 * radius) / program.unit
-    worst = np.linalg.eigvalsh(program.matrix(residual))[-1] * size_of_move
-    return _dual_value(program, below, above) > worst / np.einsum("kii->", above)
+    traces = (1 + program.unit * tau) * np.einsum("kii->k", above)
+    above = scaled(np.einsum("kij,kij->k", below, program.floor) / traces, above)
+    size = 2 * program.order * -math.expm1(-4 * program.level) / program.unit
+    return _least_tau(program, below, above, size) > tau
 
 
-def _hilbert_round(
-    cone: KleinCone, radius: float, tol: float
-) -> tuple[Callable[[], np.ndarray], float]:
-    """Ask for a radius just below the present one: find it, or prove that none exists."""
-    program = Squeeze(cone.logs, cone.axes, radius / (1 + 0.8 * tol), cone.directions())
-    bound = 0.0
-    for iterate in program.iterates():
-        if iterate.tau > 0 and _rules_out(program, iterate.multipliers, radius):
-            bound = program.level
-            break
-        if iterate.gap < -0.01 * iterate.tau:
-            break
-    return lambda: cone.point(program.unit * iterate.matrix), bound
+def _hilbert_round(cone: KleinCone, radius: float, tol: float) -> tuple[np.ndarray, float]:
+    """Shrink the radius until the multipliers rule out one just below it."""
+    program = Squeeze(cone.logs, cone.axes, cone.directions(), shortfall=0.8 * tol / (1 + tol))
+    move, least, bound = np.zeros((program.order,) * 2), 0.0, 0.0
+    for relinearise in (True, False):  # The fast way, and if that fails the sure one.
+        for iterate in program.iterates(relinearise):
+            if iterate.tau < least:
+                move, least = program.unit * iterate.matrix, iterate.tau
+            tau = program.tau_short_of(iterate.tau if relinearise else 0.0)
+            if _rules_out(program, iterate.multipliers, tau):
+                bound = program.radius(tau)
+            if bound or program.radius(least) < radius - 0.5 * _TRUSTED_REACH:
+                return move, bound
+            if not relinearise and iterate.gap < -0.01 * iterate.tau:
+                break
+    return move, bound

@@ -10,17 +10,15 @@ from sklearn.exceptions import ConvergenceWarning
 
 from siegel_manifolds.learning.domain import Domain
 from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report
+from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report, silent
 from siegel_manifolds.learning.solvers.core_set import core_set
 from siegel_manifolds.learning.solvers.selection import exact_solver
 from siegel_manifolds.learning.solvers.trimming import trimmed_ball
-from siegel_manifolds.learning.solvers.walk import walk
-from siegel_manifolds.linalg import checks, compiled
+from siegel_manifolds.learning.solvers.walk import harmonic, walk
+from siegel_manifolds.linalg import checks
 
 _DEFAULT_STEPS = 1000
 _DEFAULT_PASSES = 100
-_PASSES_OF_A_WALK = 8
-"""A walk's distances cost at least as much as this many passes."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Method:
     exact: CoreSolver | None
     tol: float
     max_iter: int
-    step: Callable[[int], float] | None
+    step: Callable[[int], float]
     contamination: float
 
     @classmethod
@@ -54,7 +52,7 @@ class Method:
             exact,
             checks.require_number(tol, "tol", above=0),
             checks.require_count(max_iter, "max_iter", 1),
-            step,
+            step or harmonic,
             checks.require_number(contamination, "contamination", at_least=0, at_most=0.5),
         )
 
@@ -64,7 +62,7 @@ class Method:
         return "exact" if self.exact else "bc"
 
     def enclose(
-        self, points: Any, report: Report = lambda *_: None, start: np.ndarray | None = None
+        self, points: Any, report: Report = silent, start: np.ndarray | None = None
     ) -> Ball:
         """Return the ball of the points, and warn if an exact one is not proved."""
         n_kept = len(points) - int(self.contamination * len(points))
@@ -72,7 +70,7 @@ class Method:
         def solve(kept: Any, start: np.ndarray | None) -> Ball:
             if self.exact:
                 return core_set(kept, self.exact, self.tol, self.max_iter, report, start)
-            with compiled.expecting(_PASSES_OF_A_WALK * len(kept)):
+            with kept.domain.one_job(2 * len(kept)):
                 return walk(kept, self.max_iter, self._share, report)
 
         if n_kept < len(points):
@@ -91,8 +89,6 @@ class Method:
         return ball
 
     def _share(self, number: int) -> float:
-        if self.step is None:
-            return 1 / (number + 1)
         return checks.require_number(self.step(number), f"step({number})", at_least=0, at_most=1)
 
 

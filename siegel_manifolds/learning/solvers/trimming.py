@@ -15,7 +15,8 @@ def _medoid(points: ArrayPoints) -> np.ndarray:
     """Return the point of an evenly spaced sample with the least summed distance to it."""
     count = min(len(points), _N_CANDIDATES)
     sample = points.take(np.arange(count) * len(points) // count)
-    return sample[points.domain.pairwise(sample).sum(axis=1).argmin()]
+    with points.domain.one_job(len(points)):
+        return sample[points.domain.pairwise(sample).sum(axis=1).argmin()]
 
 
 def trimmed_ball(

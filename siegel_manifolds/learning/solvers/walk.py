@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from siegel_manifolds.learning.points import Points, largest
-from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball, Report
+from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball, Report, silent
 
 _N_LEADERS = 15
 _N_WITNESSES = 48
@@ -55,7 +55,14 @@ class _FarthestFinder:
             self._lead(positions[order], distances[order])
 
 
-def walk(points: Points, n_steps: int, step: Callable[[int], float], report: Report) -> Ball:
+def harmonic(number: int) -> float:
+    """Return the share of the way that Bădoiu and Clarkson move at this step."""
+    return 1 / (number + 1)
+
+
+def walk(
+    points: Points, n_steps: int, step: Callable[[int], float] = harmonic, report: Report = silent
+) -> Ball:
     """Walk from the first point, and return the best centre seen.
 
     The bound is half the largest distance among the points visited most.

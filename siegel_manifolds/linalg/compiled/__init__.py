@@ -20,32 +20,34 @@ LANES = 8
 
 _MAX_ORDER = 64
 _WORTHWHILE_WORK = 100_000
-_expected_pairs: ContextVar[float] = ContextVar("expected_pairs", default=0.0)
+_forced: ContextVar[bool | None] = ContextVar("forced", default=None)
 _per_thread = threading.local()
 
 
 @contextlib.contextmanager
-def expecting(n_pairs: float) -> Iterator[None]:
-    """Judge the calls in this block as parts of one job of ``n_pairs`` pairs.
-
-    Infinity sends every call to the kernels, and minus infinity none.
-    """
-    token = _expected_pairs.set(n_pairs)
+def forced(use_kernels: bool) -> Iterator[None]:
+    """Send every call in this block to the kernels, or none, whatever its size."""
+    token = _forced.set(use_kernels)
     try:
         yield
     finally:
-        _expected_pairs.reset(token)
+        _forced.reset(token)
 
 
-def pays_off(n_pairs: int, n: int) -> bool:
+def pays_off(n_pairs: float, n: int) -> bool:
     """Tell whether NumPy would need more than some tens of milliseconds.
 
     The answer does not depend on what is already compiled, so neither do results.
     """
-    expected = _expected_pairs.get()
-    if expected < 0 or n > _MAX_ORDER or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if n > _MAX_ORDER or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return False
-    return max(n_pairs, expected) * (n * n + 8) >= _WORTHWHILE_WORK
+    decided = _forced.get()
+    return n_pairs * (n * n + 8) >= _WORTHWHILE_WORK if decided is None else decided
+
+
+def one_job(n_pairs: float, n: int) -> contextlib.AbstractContextManager[None]:
+    """Decide once for all the calls in a block, as for a single call of this size."""
+    return forced(pays_off(n_pairs, n))
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,6 @@ class Kernel:
 
 STEP_SINGULAR_VALUES = Kernel("distance_kernels", "step_singular_values", 5)
 CHORD_EIGENVALUES = Kernel("distance_kernels", "chord_eigenvalues", 8, slot_order=3)
-LOWEST_EIGENVALUE = Kernel("distance_kernels", "lowest_eigenvalue", 4)
 LOGARITHM = Kernel("moebius_kernels", "logarithm", 10)
 EXPONENTIAL = Kernel("moebius_kernels", "exponential", 13)
 

@@ -25,7 +25,6 @@ from siegel_manifolds.linalg.compiled.operands import (
     factor_left_defect,
     factor_right_defect,
     is_new,
-    load,
     load_point,
 )
 from siegel_manifolds.linalg.compiled.products import (
@@ -123,26 +122,6 @@ def chord_eigenvalues(
             backward = pick(0.0 - values[0, order - 1], backward, lowest, limit)
         scatter(out, first, 0, forward + status)
         scatter(out, first, 1, backward + status)
-
-
-def lowest_eigenvalue(
-    a: Operand,
-    b: Operand,
-    n: int,
-    upper: bool,
-    symmetric: bool,
-    scratch: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Find the lowest eigenvalue of ``a^-1 b``, for real positive-definite ``a``."""
-    step, inverse = real_matrix(scratch, 0, n), real_matrix(scratch, 1, n)
-    work, values = real_matrix(scratch, 2, n), real_matrix(scratch, 3, n)
-    for first in range(0, len(out), LANES):
-        load(a, first, n, step)
-        status = factor(step, n, True, inverse)
-        load(b, first, n, step)
-        status += _pencil(inverse, step, n, work, values)
-        scatter(out, first, 0, values[0, n - 1] + status)
 
 
 @stage
