@@ -84,9 +84,6 @@ class PairFunction:
         """Pass the value of every pair to ``consume``, a stretch at a time."""
         n = a.array.shape[-1]
         use_kernel = compiled.pays_off(pairing.size, n)
-        if use_kernel:
-            kernel_a = self.for_kernel(a)
-            kernel_b = kernel_a if b is a else self.for_kernel(b)
 
         def careful(rows_a: np.ndarray, rows_b: np.ndarray) -> np.ndarray:
             return self.careful(_take(a, rows_a), _take(b, rows_b))
@@ -106,6 +103,9 @@ class PairFunction:
         cost = n * n + 4
         length = min(max(pairing.size // (4 * n_threads()), 2**15 // cost), 2**17 // cost)
         try:
+            if use_kernel:
+                kernel_a = self.for_kernel(a)
+                kernel_b = kernel_a if b is a else self.for_kernel(b)
             for_each_range(task, pairing.size, (length // compiled.LANES + 1) * compiled.LANES)
         except ValueError:
             try:

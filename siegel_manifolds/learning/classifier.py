@@ -10,6 +10,7 @@ from sklearn.utils.validation import column_or_1d
 from siegel_manifolds.learning.base import SpaceEstimator
 from siegel_manifolds.learning.points import ArrayPoints
 from siegel_manifolds.learning.solvers.method import Method
+from siegel_manifolds.linalg import checks
 from siegel_manifolds.linalg.autodiff import Array
 
 
@@ -71,6 +72,8 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
             raise ValueError(
                 f"y must have one label per sample, {len(samples)}; got {len(labels)}."
             )
+        if labels.dtype.kind == "f":
+            checks.raise_first([checks.finite_fault(labels[:, None], 1)], "y")
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
         with domain.checking(samples):

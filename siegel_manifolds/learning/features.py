@@ -90,7 +90,8 @@ class SiegelFeatures(TransformerMixin, BaseEstimator):
         if windows.ndim != 3 or not windows.size or windows.shape[2] < shortest:
             raise ValueError(
                 f"X must have shape (n_windows, n_channels, width) with width >= {shortest}, "
-                f"but has shape {windows.shape}. Cut a signal with sliding_windows."
+                f"but has shape {windows.shape}. Cut a signal with sliding_windows; or, if the "
+                "last two axes are swapped, pass X.swapaxes(1, 2)."
             )
         _, n_channels, width = windows.shape
         if width <= n_channels and not self.shrinkage:

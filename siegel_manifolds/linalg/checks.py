@@ -53,6 +53,8 @@ def raise_first(faults: Sequence[Fault], name: str, offset: int = 0) -> None:
 
 def as_numbers(value: Any, name: str) -> np.ndarray:
     """Return a numeric array, without copying one that is."""
+    if hasattr(value, "toarray"):
+        raise TypeError(f"{name} is sparse, which is not supported. Pass {name}.toarray().")
     if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
         value = np.ma.stack(value)
     if np.ma.is_masked(value):

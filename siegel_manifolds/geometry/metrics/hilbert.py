@@ -5,7 +5,7 @@ thus a slice of a cone, and its Hilbert distance is Birkhoff's: half the log of 
 ratio of the extreme eigenvalues of ``M(a)^-1 M(b)``.
 """
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -18,6 +18,18 @@ from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.linalg import checks, compiled
 from siegel_manifolds.linalg.autodiff import Array
 from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
+
+
+class Bounds(NamedTuple):
+    """A lower and an upper bound, which geomstats' scaled metrics can multiply."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    __array_ufunc__ = None  # type: ignore[misc]
+
+    def __rmul__(self, factor: Any) -> "Bounds":
+        return Bounds(factor * self.lower, factor * self.upper)
 
 
 class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
@@ -101,7 +113,7 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         point_b: Array,
         method: Literal["bisection", "frobenius"] = "bisection",
         rtol: float = 1e-6,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Bounds:
         """Return ``(lower, upper)`` bounds on the distance, by the paper's methods.
 
         Both allow for rounding. `dist` is exact, and faster than bisection.
@@ -133,8 +145,8 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
             ends.append(clean)
         a, b = np.broadcast_arrays(*ends)
         if method == "frobenius":
-            return chords.frobenius_bounds(a, b)
-        return chords.bisection_bounds(a, b, rtol)
+            return Bounds(*chords.frobenius_bounds(a, b))
+        return Bounds(*chords.bisection_bounds(a, b, rtol))
 
     def dist_diagonal(self, diagonal_a: Array, diagonal_b: Array) -> np.ndarray:
         """Return the distance between diagonal points in O(n), from shapes (..., n)."""

@@ -67,7 +67,9 @@ def _recentre(
         if trial.max() < best.radius:
             best, distances = best._replace(center=center, radius=trial.max()), trial
         if before.radius - best.radius <= 0.1 * tol * best.radius:
-            break
+            if bound > 0:
+                break
+            tol = min(100 * tol, 1.0)  # Rounding forbids this proof: settle for a weaker one.
     return best
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from siegel_manifolds.geometry.normal_coordinates import NormalCoordinates, normal_coordinates
 from siegel_manifolds.learning.points import ArrayPoints
+from siegel_manifolds.linalg.matrices import EPSILON
 
 
 class Mean(NamedTuple):
@@ -16,11 +17,14 @@ class Mean(NamedTuple):
     pull: np.ndarray
     """The mean logarithm, which is zero at the mean."""
     variance: float
+    resolution: float
+    """The length of a move in the last digits of the point."""
 
     @property
     def residual(self) -> float:
         """The length of the pull, over that of a typical logarithm."""
-        return float(np.linalg.norm(self.pull) / np.sqrt(self.variance or 1.0))
+        excess = max(float(np.linalg.norm(self.pull)) - self.resolution, 0.0)
+        return excess / (self.variance or 1.0) ** 0.5
 
 
 def _evaluate(points: ArrayPoints, point: np.ndarray) -> Mean:
@@ -29,7 +33,8 @@ def _evaluate(points: ArrayPoints, point: np.ndarray) -> Mean:
     for span in points.domain.spans(len(points)):
         vectors = coordinates.encode(points.take(np.arange(span.start, span.stop)))
         total, squares = total + vectors.sum(axis=0), squares + np.vdot(vectors, vectors)
-    return Mean(point, coordinates, total / len(points), float(squares) / len(points))
+    resolution = float(np.linalg.norm(coordinates.encode(point[None] * (1 - 16 * EPSILON))))
+    return Mean(point, coordinates, total / len(points), float(squares) / len(points), resolution)
 
 
 def frechet_mean(points: ArrayPoints, tol: float, max_iter: int) -> tuple[Mean, int]:

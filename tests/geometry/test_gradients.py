@@ -1,0 +1,134 @@
+"""Autograd's gradients against central differences."""
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from autograd import grad
+from numpy.testing import assert_allclose, assert_array_equal
+
+import siegel_manifolds as sm
+from tests.catalogue import ALL, MODELS, RIEMANNIAN, make, sample
+
+
+def assert_gradients(function, *arguments, symmetric=True):
+    rng = np.random.default_rng(1)
+    weights = rng.normal(size=(*np.shape(function(*arguments)), 2)) @ [1, 1j]
+
+    def loss(*values):
+        return anp.sum(anp.real(weights * function(*values)))
+
+    for k, argument in enumerate(arguments):
+        direction = rng.normal(size=(*argument.shape, 2)) @ [1, 1j * np.iscomplexobj(argument)]
+        direction = direction if np.iscomplexobj(argument) else direction.real
+        direction = direction + symmetric * np.swapaxes(direction, -1, -2)
+        before, after = (
+            loss(*arguments[:k], argument + h * direction, *arguments[k + 1 :])
+            for h in (-1e-6, 1e-6)
+        )
+        gradient = grad(loss, k)(*arguments)
+        assert gradient.shape == argument.shape
+        assert_allclose(np.sum(gradient * direction).real, (after - before) / 2e-6, 2e-6, 1e-7)
+
+
+SHAPES = [((), ()), ((), (4,)), ((2, 1), (3,)), ((3,), (3,))]
+
+
+def stacks(space, shapes):
+    return [
+        sample(space, int(np.prod(shape)), seed, 0.6).reshape(*shape, *space.shape)
+        for seed, shape in enumerate(shapes)
+    ]
+
+
+@pytest.mark.parametrize("shapes", SHAPES)
+@pytest.mark.parametrize("name", ALL)
+def test_distances(name, shapes):
+    for n in (1, 3):
+        space = make(name, n)
+        for function in (space.metric.dist, space.metric.squared_dist):
+            assert_gradients(function, *stacks(space, shapes), symmetric="full" not in name)
+
+
+@pytest.mark.parametrize("name", ["upper-riemannian", "klein-hilbert"])
+def test_input_large_enough_for_kernels(name):
+    space = make(name, 8)
+    assert_gradients(space.metric.dist, *stacks(space, [(), (1500,)]))
+    assert_gradients(space.metric.dist_matrix, *stacks(space, [(3,), (4,)]))
+    assert_gradients(space.metric.dist_pairwise, sample(space, 4))
+
+
+@pytest.mark.parametrize("shapes", SHAPES)
+@pytest.mark.parametrize("name", RIEMANNIAN)
+def test_exp_and_log(name, shapes):
+    space = make(name, 3)
+    a, b = stacks(space, shapes)
+    assert_gradients(space.metric.log, a, b, symmetric=space.symmetric)
+    assert_gradients(space.metric.exp, 0.2 * a, b, symmetric=space.symmetric)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_points_with_repeated_or_zero_singular_values(model):
+    metric = make(f"{model}-riemannian", 3).metric
+    special = [np.zeros((3, 3)), 0.5 * np.eye(3), np.diag([0.5, 0, 0]), np.full((3, 3), 0.2j)]
+    special = sm.convert(special, "poincare", model)
+    for a in special:
+        assert_gradients(metric.exp, 0 * a, a)
+        assert_gradients(metric.exp, 0.3 * special[1], a)
+        for b in special:
+            assert_gradients(metric.log, a, b)
+            assert_gradients(metric.dist if (a != b).any() else metric.squared_dist, a, b)
+
+
+def test_long_steps_in_the_upper_space():
+    space = sm.SiegelUpperSpace(2)
+    assert_gradients(
+        lambda v, a: anp.log(space.metric.exp(v, a)[0, 0]), 9j * np.eye(2), space.origin
+    )
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_equal_points_have_gradient_zero(name):
+    space = make(name, 3)
+    point = sample(space, 1)[0]
+    for function in (space.metric.dist, space.metric.squared_dist):
+        for k in (0, 1):
+            assert_array_equal(grad(function, k)(point, point), 0)
+
+
+@pytest.mark.parametrize("name", ["poincare-kobayashi", "poincare-finsler", "klein-hilbert"])
+def test_a_kink_gives_a_subgradient(name):
+    space, kink = make(name, 3), 0.5 * np.eye(3, dtype=complex)
+    gradient = grad(space.metric.dist, 1)(space.origin, kink)
+    steps = 1e-6 * space.random_tangent_vec(n_samples=200, random_state=0)
+    steps = np.concatenate([steps, [1e-6 * kink, -1e-6 * kink]])
+    rises = space.metric.dist(space.origin, kink + steps) - space.metric.dist(space.origin, kink)
+    assert np.all(rises >= np.sum(gradient * steps, axis=(1, 2)).real - 1e-11)
+
+
+@pytest.mark.parametrize("klein_map", ["spectral", "radial"])
+@pytest.mark.parametrize("target", MODELS)
+@pytest.mark.parametrize("source", MODELS)
+def test_convert(source, target, klein_map):
+    space = MODELS[source](3)
+    for points in (sample(space, 4, bound=0.6), space.origin):
+        assert_gradients(lambda x: sm.convert(x, source, target, klein_map), points)
+
+
+@pytest.mark.parametrize("name", RIEMANNIAN)
+def test_riemannian_gradient_of_the_squared_distance_is_minus_twice_the_log(name):
+    space = make(name, 3)
+    a, b = sample(space, 8).reshape(2, 4, 3, 3)
+    gradient = grad(lambda x: anp.sum(space.metric.squared_dist(x, b)))(a)
+    expected = -2 * space.metric.log(b, a)
+    assert_allclose(space.metric.riemannian_gradient(gradient, a), expected, atol=1e-9)
+
+
+def test_geomstats_autodiff():
+    import geomstats.backend as gs
+
+    if not gs.has_autodiff():
+        pytest.skip("needs GEOMSTATS_BACKEND=autograd")
+    space = sm.SiegelUpperSpace(2)
+    a, b = sample(space, 2)
+    _, gradient = gs.autodiff.value_and_grad(lambda x: space.metric.squared_dist(x, b))(a)
+    assert_allclose(space.metric.riemannian_gradient(gradient, a), -2 * space.metric.log(b, a))

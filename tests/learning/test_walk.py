@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+from numpy.testing import assert_allclose
+
+import siegel_manifolds as sm
+from siegel_manifolds.learning.registry import BUILT_IN
+from tests.catalogue import make, sample, sample_for
+
+
+def plain_walk(metric, points, n_steps, step=lambda number: 1 / (number + 1)):
+    """Return the best centre and radius of the paper's algorithm."""
+    center, seen = points[0], []
+    for number in range(1, n_steps + 2):
+        distances = metric.dist(center, points)
+        seen.append((distances.max(), center))
+        center = metric.geodesic(center, points[distances.argmax()])(np.array([step(number)]))[0]
+    return min(seen, key=lambda pair: pair[0])
+
+
+def assert_same_walk(ball, points, expected):
+    assert ball.radius_ == pytest.approx(expected[0], rel=1e-9)
+    assert_allclose(ball.center_, expected[1], atol=1e-8)
+    assert ball.radius_ / 2.001 <= ball.lower_bound_ <= ball.radius_
+    assert np.all(ball.predict(points) == 1)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_registered_names(name):
+    points = sample_for(name, 200, 3)
+    ball = sm.MinimaxCenter(name, solver="bc", max_iter=60).fit(points)
+    assert (ball.n_iter_, ball.solver_) == (60, "bc")
+    assert_same_walk(ball, points, plain_walk(sm.get_space(name, 3).metric, points, 60))
+
+
+@pytest.mark.parametrize("space", [Hypersphere(2), Hyperboloid(3)], ids=["sphere", "hyperboloid"])
+def test_vector_points(space):
+    base = space.random_point()
+    points = space.metric.exp(0.2 * space.random_tangent_vec(base, 100), base)
+    ball = sm.MinimaxCenter(space, solver="bc", max_iter=60).fit(points)
+    assert_same_walk(ball, points, plain_walk(space.metric, points, 60))
+
+
+def test_a_custom_step():
+    space = make("klein-finsler", 2)
+    points = sample(space, 50)
+    ball = sm.MinimaxCenter(space, max_iter=30, step=lambda k: 0.4 / k**0.5).fit(points)
+    assert_same_walk(ball, points, plain_walk(space.metric, points, 30, lambda k: 0.4 / k**0.5))
+
+
+@pytest.mark.parametrize("model", ["upper", "klein"])
+def test_emg_walk_needs_under_a_twentieth_of_the_distances(model, emg_windows, monkeypatch):
+    points, space = sm.SiegelFeatures(model).fit_transform(emg_windows), sm.get_space(model, 8)
+    expected, dist, sizes = plain_walk(space.metric, points, 1000), space.metric.dist, []
+
+    def counting(a, b):
+        sizes.append(len(b))
+        return dist(a, b)
+
+    monkeypatch.setattr(space.metric, "dist", counting)
+    ball = sm.MinimaxCenter(space, solver="bc").fit(points)
+    assert len(points) < sum(sizes) <= 0.05 * 1000 * len(points)
+    assert_same_walk(ball, points, expected)
+
+
+def test_the_walk_converges_for_the_riemannian_metric():
+    points = sample_for("upper", 30, 2)
+    walked, exact = (sm.MinimaxCenter(solver=s).fit(points) for s in ("bc", "exact"))
+    assert exact.lower_bound_ <= walked.radius_ <= 1.001 * exact.radius_
