@@ -117,7 +117,12 @@ class Chart(abc.ABC):
     def result(self, points: Array, what: str) -> Array:
         """Return computed points, or say that float64 cannot hold one of them."""
         points = self.clean(points)
-        faults, _ = self.diagnose(Input(detach(points), what, 1.0))
+        self.result_frame(detach(points), what)
+        return points
+
+    def result_frame(self, points: np.ndarray, what: str) -> Frame:
+        """Check computed points as `result` does, and return their frame."""
+        faults, frame = self.diagnose(Input(points, what, 1.0))
         lost = np.logical_or.reduce([fault.failed for fault in faults])
         if lost.any():
             index = checks.first_index(lost)
@@ -126,7 +131,7 @@ class Chart(abc.ABC):
                 f"float64 cannot hold {what}{where}: it would land on the boundary of "
                 f"the space, to rounding. {self.overflow_remedy}"
             )
-        return points
+        return frame
 
     def for_kernel(self, points: Input) -> Input:
         """Return the points as the kernels of invariant geometry read them."""

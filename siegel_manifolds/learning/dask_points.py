@@ -8,14 +8,15 @@ import dask
 import numpy as np
 
 from siegel_manifolds.learning.domain import Domain
-from siegel_manifolds.learning.points import ArrayPoints, Farthest, Shortlist, largest
+from siegel_manifolds.learning.points import ArrayPoints, Farthest, largest
 
-_SHORTLIST = 256
 _MERGED_AT_ONCE = 16
 
 
 class DaskPoints:
     """An array that is chunked along its first axis only."""
+
+    shortlist_size = 256
 
     def __init__(self, domain: Domain, array: Any) -> None:
         self.domain, self._array = domain, array
@@ -47,14 +48,6 @@ class DaskPoints:
             raise result
         self._checked = True
         return result
-
-    def shortlist(self, center: np.ndarray) -> Shortlist:
-        """Make one pass, and bring its farthest points to the client."""
-        far = self.farthest(center, _SHORTLIST)
-        order = np.argsort(far.indices)
-        others = far.distances[-1] if len(order) < len(self) else -np.inf
-        points = ArrayPoints(self.domain, far.points[order])
-        return Shortlist(points, far.indices[order], far.distances[order], others)
 
 
 def _scan(

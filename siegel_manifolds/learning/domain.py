@@ -6,7 +6,7 @@ checked for them here.
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -186,6 +186,18 @@ class Domain:
         for span in self.spans(len(out)):
             out[span] = self.measure(center, samples[span if rows is None else rows[span]])
         return out
+
+    def mover(self, start: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
+        """Return a function that moves on from ``start``, a share of the way to a clean point."""
+        if getattr(self.metric.geodesic, "__func__", None) is ChartMetric.geodesic:
+            return self.metric._mover(start)
+
+        def move(target: np.ndarray, share: float) -> np.ndarray:
+            nonlocal start
+            start = np.reshape(self.metric.geodesic(start, target)(np.array([share])), self.shape)
+            return start
+
+        return move
 
     def careful_distances(
         self, center: np.ndarray, samples: np.ndarray, rows: np.ndarray

@@ -6,6 +6,8 @@ import numpy as np
 
 from siegel_manifolds.learning.domain import BORDERLINE, Domain
 
+_SHORTLIST_ENTRIES = 2**19
+
 
 class Farthest(NamedTuple):
     """The answer of one pass: the farthest few points, the very farthest first."""
@@ -17,20 +19,14 @@ class Farthest(NamedTuple):
     """The largest distance, rounded up so that no way to compute it gives more."""
 
 
-class Shortlist(NamedTuple):
-    """Points in memory, and how far the others can be."""
-
-    points: "ArrayPoints"
-    indices: np.ndarray | range
-    """Their ascending positions in the data set."""
-    distances: np.ndarray
-    others: float
-
-
 class Points(Protocol):
     """What a solver needs of a data set."""
 
     domain: Domain
+    shortlist_size: int
+    """How many of the farthest points are cheap to keep at hand."""
+
+    def __len__(self) -> int: ...
 
     def first(self) -> np.ndarray:
         """Return the first point."""
@@ -38,15 +34,13 @@ class Points(Protocol):
     def farthest(self, center: np.ndarray, count: int) -> Farthest:
         """Make one pass over the data."""
 
-    def shortlist(self, center: np.ndarray) -> Shortlist:
-        """Make one pass, and keep at hand as many of the farthest points as is cheap."""
-
 
 class ArrayPoints:
     """An array, which may be memory-mapped, or some of its rows. It is never copied whole."""
 
     def __init__(self, domain: Domain, array: np.ndarray, rows: np.ndarray | None = None) -> None:
         self.domain, self._array, self._rows = domain, array, rows
+        self.shortlist_size = max(32, min(len(self) // 2, _SHORTLIST_ENTRIES // array[0].size))
 
     def __len__(self) -> int:
         return len(self._array if self._rows is None else self._rows)
@@ -66,10 +60,9 @@ class ArrayPoints:
         """Return the first point."""
         return self.take(np.zeros(1, int))[0]
 
-    def distances(self, center: np.ndarray, indices: np.ndarray | None = None) -> np.ndarray:
-        """Return the distances from ``center`` to all the points, or to these."""
-        rows = self._rows if indices is None else self._rows_at(indices)
-        return self.domain.distances(center, self._array, rows)
+    def distances(self, center: np.ndarray) -> np.ndarray:
+        """Return the distances from ``center`` to all the points."""
+        return self.domain.distances(center, self._array, self._rows)
 
     def farthest(self, center: np.ndarray, count: int) -> Farthest:
         """Make one pass over the data."""
@@ -80,10 +73,6 @@ class ArrayPoints:
         indices = largest(distances, count)
         radius = float(max(radius, careful.max()) * (1 + 1e-14))
         return Farthest(indices, distances[indices], self.take(indices), radius)
-
-    def shortlist(self, center: np.ndarray) -> Shortlist:
-        """Make one pass; every point is at hand."""
-        return Shortlist(self, range(len(self)), self.distances(center), -np.inf)
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from typing import Any, TypeAlias
 
+import autograd.numpy as anp
+import numpy as np
 from autograd.tracer import isbox
 
 Array: TypeAlias = Any
@@ -11,6 +13,11 @@ Array: TypeAlias = Any
 def is_traced(*arrays: Array) -> bool:
     """Tell whether autograd is recording any of these."""
     return any(map(isbox, arrays))
+
+
+def namespace(*arrays: Array) -> Any:
+    """Return autograd's NumPy if it is needed: on one small matrix, it doubles the time."""
+    return anp if any(map(isbox, arrays)) else np
 
 
 def detach(array: Array) -> Array:

@@ -11,7 +11,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from siegel_manifolds.linalg.autodiff import Array, detach
+from siegel_manifolds.linalg.autodiff import Array, detach, is_traced, namespace
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -24,17 +24,17 @@ RELIABLE_SHRINKAGE = 1e-3
 
 def transpose(matrix: Array) -> Array:
     """Swap the last two axes."""
-    return anp.swapaxes(matrix, -1, -2)
+    return matrix.swapaxes(-1, -2)
 
 
 def adjoint(matrix: Array) -> Array:
     """Return the conjugate transpose."""
-    return anp.conj(transpose(matrix))
+    return namespace(matrix).conj(matrix.swapaxes(-1, -2))
 
 
 def symmetric_part(matrix: Array) -> Array:
     """Average with the transpose."""
-    return 0.5 * (matrix + transpose(matrix))
+    return 0.5 * (matrix + matrix.swapaxes(-1, -2))
 
 
 def identity_like(matrix: Array) -> np.ndarray:
@@ -44,7 +44,7 @@ def identity_like(matrix: Array) -> np.ndarray:
 
 def scaled(scalars: Array, matrix: Array) -> Array:
     """Multiply each matrix by its own scalar."""
-    return anp.reshape(scalars, (*anp.shape(scalars), 1, 1)) * matrix
+    return (scalars if is_traced(scalars) else np.asarray(scalars))[..., None, None] * matrix
 
 
 def real_inner(a: Array, b: Array) -> Array:
@@ -54,8 +54,8 @@ def real_inner(a: Array, b: Array) -> Array:
 
 def blocks(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Assemble ``[[a, b], [c, d]]`` from blocks of one shape."""
-    rows = [anp.concatenate([a, b], axis=-1), anp.concatenate([c, d], axis=-1)]
-    return anp.concatenate(rows, axis=-2)
+    join = namespace(a, b, c, d).concatenate
+    return join([join([a, b], axis=-1), join([c, d], axis=-1)], axis=-2)
 
 
 def quarters(matrix: Array) -> tuple[Array, Array, Array, Array]:
@@ -67,7 +67,8 @@ def quarters(matrix: Array) -> tuple[Array, Array, Array, Array]:
 
 def real_dilation(matrix: Array) -> Array:
     """Return ``[[A, B], [B, -A]]`` for symmetric ``A + iB``; its eigenvalues are ±σ."""
-    real, imaginary = anp.real(matrix), anp.imag(matrix)
+    xp = namespace(matrix)
+    real, imaginary = xp.real(matrix), xp.imag(matrix)
     return blocks(real, imaginary, imaginary, -real)
 
 
@@ -167,7 +168,7 @@ def inverse_cholesky(matrix: Array, relative: bool) -> tuple[Array, Array, np.nd
         positive = np.linalg.eigvalsh(balanced)[..., 0] > n * SINGULARITY_MARGIN
         lower = np.linalg.cholesky(np.where(positive[..., None, None], plain, np.eye(n)))
     # Inverting the transpose is plain back substitution: LAPACK finds nothing to pivot.
-    inverse = transpose(anp.linalg.inv(transpose(lower)))
+    inverse = transpose(namespace(lower).linalg.inv(transpose(lower)))
     columns = np.abs(detach(inverse))
     if relative:
         columns *= np.sqrt(np.abs(plain.diagonal(0, -2, -1)))[..., None, :]

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from geomstats.geometry.spd_matrices import SPDMatrices
@@ -48,7 +50,7 @@ def test_curvature_is_the_holonomy_of_a_small_loop(name):
     metric, base, _, u, v, w = setting(name)
     corners = [base, *(metric.exp(1e-3 * x, base) for x in (v, u + v, u)), base]
     carried = w
-    for start, end in zip(corners, corners[1:], strict=False):
+    for start, end in itertools.pairwise(corners):
         carried = metric.parallel_transport(carried, start, end_point=end)
     expected = metric.curvature(u, v, w, base)
     assert_allclose((carried - w) / 1e-6, expected, atol=5e-3 * np.abs(expected).max())

@@ -208,7 +208,7 @@ class Stretched(RiemannianMetric):
 
 def test_a_user_declares_that_a_metric_qualifies(rng):
     space, points = Euclidean(2).equip_with_metric(Stretched), rng.normal(size=(50, 2))
-    with pytest.raises(ValueError, match="no method for Stretched.*has_nonpositive_curvature"):
+    with pytest.raises(ValueError, match=r"no method for Stretched.*has_nonpositive_curvature"):
         proved(space, points)
     space.metric.has_nonpositive_curvature = True
     assert_brackets(proved(space, points), conic.euclidean(points * [1, 2]))

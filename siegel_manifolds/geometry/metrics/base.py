@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -274,6 +275,23 @@ class ChartMetric(RiemannianMetric):
             return self._chart.result(points, "a point of the geodesic")
 
         return path
+
+    def _mover(self, start: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
+        """Return a function that cuts `geodesic` from its own last result, reusing frames."""
+        chart = self._chart
+        (here,) = self._frames(start=start)
+
+        @functools.lru_cache(maxsize=64)
+        def frame_of(entries: bytes) -> Frame:
+            return self._frames(target=np.frombuffer(entries, start.dtype).reshape(start.shape))[0]
+
+        def move(target: np.ndarray, share: float) -> np.ndarray:
+            nonlocal here
+            cut = self._path(here, frame_of(target.tobytes()))(np.array(share))
+            here = chart.result_frame(cut, "a point of the geodesic")
+            return here.point
+
+        return move
 
     def _shot(self, vector: Array, start: Frame) -> Path:
         return lambda times: self._exp(scaled(times, vector), start)

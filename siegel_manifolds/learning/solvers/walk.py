@@ -5,54 +5,56 @@ from collections.abc import Callable
 
 import numpy as np
 
-from siegel_manifolds.learning.points import Points, largest
+from siegel_manifolds.learning.points import Points
 from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball, Report, silent
 
-_N_LEADERS = 15
 _N_WITNESSES = 48
 _ROUNDING = 1e-7
 """The relative slack in a triangle inequality; arccos-like distances are no better."""
 
 
 class _FarthestFinder:
-    """Follows a moving centre. A move of length δ raises no distance by more than δ."""
+    """Follows a moving centre, measuring few points.
+
+    A pass at an *anchor* lists the farthest points in order. At a centre δ from the
+    anchor no distance is more than δ larger, so only the head of the list can win.
+    """
 
     def __init__(self, points: Points, center: np.ndarray) -> None:
-        self._points = points
-        self._restart(center)
+        self._points, self._n_rivals = points, 0
+        self._anchor_at(center)
 
-    def _restart(self, center: np.ndarray) -> None:
-        self._list = self._points.shortlist(center)
-        self._center = self._anchor = center
-        self._travelled = 0.0
-        # Each point's last known distance, less the way travelled when it was measured.
-        self._reach = self._list.distances
-        self._lead(np.arange(len(self._reach)), self._reach)
+    def _anchor_at(self, center: np.ndarray) -> None:
+        far = self._points.farthest(center, self._points.shortlist_size)
+        self._indices, self._nearness = far.indices, -far.distances
+        self._stack = np.concatenate([center[None], far.points])
+        self._budget = len(self._points)
+        self._choose(far.distances)
 
-    def _lead(self, positions: np.ndarray, distances: np.ndarray) -> None:
-        order = largest(distances, _N_LEADERS)
-        self._leaders = self._list.points.take(positions[order])
-        self._positions = positions[order]
-        self.point, self.distance = self._leaders[0], float(distances[order[0]])
-        self.index = int(self._list.indices[self._positions[0]])
+    def _choose(self, distances: np.ndarray) -> None:
+        self.distance = float(distances.max())
+        ties = np.flatnonzero(distances == self.distance)
+        place = ties[self._indices[ties].argmin()]
+        self.index, self.point = int(self._indices[place]), self._stack[1 + place]
 
     def move(self, center: np.ndarray) -> None:
         """Find the point farthest from a new centre."""
-        probes = np.concatenate([[self._center, self._anchor], self._leaders])
-        measured = self._points.domain.measure(center, probes)
-        (stride, drift), known = measured[:2], measured[2:]
-        self._center, self._travelled = center, self._travelled + stride
-        self._reach[self._positions] = -np.inf
-        to_beat = known.max() * (1 - _ROUNDING)
-        rivals = np.flatnonzero(self._reach >= to_beat - self._travelled * (1 + _ROUNDING))
-        positions = np.concatenate([self._positions, rivals])
-        distances = np.concatenate([known, self._list.points.distances(center, rivals)])
-        self._reach[positions] = distances - self._travelled
-        if self._list.others + drift >= distances.max() * (1 - _ROUNDING):
-            self._restart(center)
-        else:
-            order = np.argsort(positions, kind="stable")
-            self._lead(positions[order], distances[order])
+        measure = self._points.domain.distances
+        # One call serves if there are about as many rivals as at the step before.
+        measured = measure(center, self._stack[: self._n_rivals * 5 // 4 // 8 * 8 + 16])
+        drift, distances = measured[0], measured[1:]
+        to_beat = (distances.max() - drift) - _ROUNDING * (distances.max() + drift)
+        count = int(np.searchsorted(self._nearness, -to_beat, side="right"))
+        self._budget -= count
+        if count == len(self._indices) < len(self._points) or self._budget < 0:
+            self._n_rivals = 0
+            self._anchor_at(center)
+            return
+        if count > len(distances):
+            rest = measure(center, self._stack[len(measured) : 1 + count])
+            distances = np.concatenate([distances, rest])
+        self._n_rivals = count
+        self._choose(distances)
 
 
 def harmonic(number: int) -> float:
@@ -69,7 +71,7 @@ def walk(
     """
     domain = points.domain
     center = points.first()
-    finder = _FarthestFinder(points, center)
+    finder, move = _FarthestFinder(points, center), domain.mover(center)
     best_center, best_radius, bound = center, finder.distance, 0.5 * finder.distance
     visits, visited = Counter({0: 1}), {0: center}
     n_iter = 0
@@ -77,8 +79,7 @@ def walk(
         n_iter += 1
         visits[finder.index] += 1
         visited.setdefault(finder.index, finder.point.copy())
-        path = domain.metric.geodesic(center, finder.point)
-        center = np.reshape(path(np.array([step(n_iter)])), domain.shape)
+        center = move(finder.point, step(n_iter))
         finder.move(center)
         if finder.distance < best_radius:
             best_center, best_radius = center, finder.distance

@@ -1,0 +1,56 @@
+"""Timing, data and tables for the benchmarks."""
+
+import platform
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from geomstats.datasets.utils import load_emg
+
+import siegel_manifolds as sm
+from siegel_manifolds.linalg.parallel import n_threads
+
+CHANNELS = [f"c{k}" for k in range(8)]
+
+
+def emg_windows() -> np.ndarray:
+    return sm.sliding_windows(load_emg()[CHANNELS], 100)
+
+
+def best_time(function: Callable[[], object], seconds: float = 1.0) -> float:
+    """Return the least time of at least three calls, after one that is not counted."""
+    function()
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < seconds:
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1.0), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 1e-6:.3g} µs"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def describe_machine(*packages: str) -> None:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", *packages))
+    cpu = names[0] if names else platform.processor()
+    print(f"{cpu}, {n_threads()} threads; Python {platform.python_version()}, {versions}")

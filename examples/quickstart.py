@@ -1,0 +1,56 @@
+"""The smallest ball around real EMG data, in three geometries.
+
+Prints each radius with its certified gap, and saves quickstart.png in the current folder.
+The first run also compiles the distance kernels.
+"""
+
+import time
+
+import matplotlib.pyplot as plt
+import numpy as np
+from geomstats.datasets.utils import load_emg
+
+from siegel_manifolds import MinimaxCenter, SiegelFeatures, get_space, sliding_windows
+from siegel_manifolds.visualization import plot_scores
+
+WIDTH, RATE = 100, 250
+GEOMETRIES = {
+    "Upper space, Riemannian": ("upper", "upper"),
+    "Poincaré disk, Kobayashi": ("poincare", "kobayashi"),
+    "Klein disk, Hilbert": ("klein", "klein"),
+}
+
+emg = load_emg()
+windows = sliding_windows(emg[[f"c{k}" for k in range(8)]], WIDTH)
+minutes = np.arange(len(windows)) * WIDTH / RATE / 60
+resting = emg["label"].to_numpy()[WIDTH // 2 :: WIDTH][: len(windows)] == "rest"
+points_in = {
+    model: SiegelFeatures(model).fit_transform(windows) for model, _ in GEOMETRIES.values()
+}
+print(f"{len(windows):,} windows of 8 channels, each an 8 x 8 Siegel point")
+
+start = time.perf_counter()
+for model in ("upper", "klein"):
+    get_space(model, 8).metric.dist(points_in[model][0], points_in[model])
+print(f"Compiled or loaded the kernels in {time.perf_counter() - start:.1f} s\n")
+print(f"{'geometry':<26}{'radius':>10}{'certified gap':>15}{'seconds':>9}")
+
+figure, axes = plt.subplots(3, sharex=True, figsize=(10, 7.5), layout="constrained")
+for ax, (title, (model, space)) in zip(axes, GEOMETRIES.items(), strict=True):
+    points = points_in[model]
+    start = time.perf_counter()
+    ball = MinimaxCenter(space).fit(points)
+    seconds = time.perf_counter() - start
+    gap = ball.radius_ / ball.lower_bound_ - 1
+    print(f"{title:<26}{ball.radius_:>10.6f}{gap:>15.1e}{seconds:>9.2f}")
+
+    top = 1.1 * ball.radius_
+    ax.fill_between(minutes, top, where=resting, color="0.9", linewidth=0, label="hand at rest")
+    plot_scores(ball, points, minutes, ax=ax, linewidth=0.3)
+    ax.set(title=title, xlabel="", ylim=(0, top))
+    for first_row in emg.drop_duplicates("exp").index[1:]:
+        ax.axvline(first_row / RATE / 60, color="0.6", linewidth=0.8)
+
+axes[-1].set_xlabel("minutes (four recordings, end to end)")
+figure.savefig("quickstart.png", dpi=110)
+print("\nSaved quickstart.png")

@@ -1,0 +1,216 @@
+"""Pictures on matplotlib. Each function draws on ``ax``, or the current axes, and returns it.
+
+Other keywords go to the matplotlib call that draws.
+"""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from sklearn.utils.validation import check_is_fitted
+
+from siegel_manifolds.geometry.charts import chart_named
+from siegel_manifolds.geometry.maps import Model
+from siegel_manifolds.geometry.spaces import SiegelSpace, SiegelUpperSpace
+from siegel_manifolds.learning.registry import get_space
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg.matrices import real_inner
+from siegel_manifolds.linalg.power import operator_norm
+
+__all__ = [
+    "plot_ball",
+    "plot_ball_section",
+    "plot_convergence",
+    "plot_geodesic",
+    "plot_points",
+    "plot_scores",
+]
+
+_TITLES = {"upper": "Upper half-plane", "poincare": "Poincaré disk", "klein": "Klein disk"}
+_BOUNDARY: dict[str, Any] = {"color": "0.2", "linewidth": 1, "gid": "boundary"}
+_TURN = np.exp(np.linspace(0, 2j * np.pi, 721))
+
+
+def _scalars(points: Array, model: Model, name: str) -> np.ndarray:
+    """Return checked points of order 1, given as matrices or as complex numbers."""
+    array, chart = checks.as_numbers(points, name), chart_named(model, "model")(1)
+    if array.ndim > 1 and array.shape[-2:] != (1, 1):
+        raise ValueError(
+            f"{name} must be complex numbers or 1 x 1 matrices, but has shape {array.shape}. "
+            "For larger n, use plot_ball_section."
+        )
+    matrices = array if array.ndim > 1 else array[..., None, None]
+    return chart.frame(chart.read(matrices, name)).point
+
+
+def _model_axes(ax: Axes | None, model: Model) -> Axes:
+    """Return axes that show the boundary of the model, once."""
+    ax = ax or plt.gca()
+    if not any(line.get_gid() == "boundary" for line in ax.lines):
+        if model == "upper":
+            ax.axhline(0, **_BOUNDARY)
+        else:
+            ax.plot(_TURN.real, _TURN.imag, **_BOUNDARY)
+        ax.set(aspect="equal", xlabel="real part", ylabel="imaginary part")
+        ax.set_title(ax.get_title() or _TITLES[model])
+    return ax
+
+
+def _draw_ball(ax: Axes, outline: np.ndarray, center: complex, style: dict[str, Any]) -> None:
+    (patch,) = ax.fill(outline.real, outline.imag, **{"alpha": 0.2, **style})
+    ax.plot(outline.real, outline.imag, color=to_rgb(patch.get_facecolor()), linewidth=1.2)
+    ax.plot(center.real, center.imag, "k+", markersize=10, zorder=4)
+
+
+def plot_points(
+    points: Array, model: Model = "upper", ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw points of a model at n = 1: complex numbers, or 1 x 1 matrices."""
+    values = _scalars(points, model, "points").ravel()
+    ax = _model_axes(ax, model)
+    ax.scatter(values.real, values.imag, **{"s": 12, "zorder": 3, **style})
+    return ax
+
+
+def plot_geodesic(
+    point_a: Array, point_b: Array, model: Model = "upper", ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw the geodesics between points at n = 1, where all the metrics agree."""
+    ends = _scalars(point_a, model, "point_a"), _scalars(point_b, model, "point_b")
+    curves = get_space(model, 1).metric.geodesic(*ends)(np.linspace(0, 1, 200)).reshape(-1, 200)
+    ax = _model_axes(ax, model)
+    ax.plot(curves.real.T, curves.imag.T, **style)
+    return ax
+
+
+def plot_ball(
+    center: Array, radius: float, model: Model = "upper", ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw a ball and its centre at n = 1."""
+    center = _scalars(center, model, "center").reshape(1, 1)
+    radius = checks.require_number(radius, "radius", at_least=0)
+    metric, turn = get_space(model, 1).metric, _TURN[:, None, None]
+    if model == "klein":
+        outline = metric.exp(radius * metric.normalize(turn, center), center)
+    else:  # These models are conformal, so the ball is a round disk.
+        outward = 1j if model == "upper" else np.exp(1j * np.angle(center[0, 0]))
+        ends = metric.exp(radius * metric.normalize([[[outward]], [[-outward]]], center), center)
+        outline = ends.mean() + 0.5 * abs(ends[0] - ends[1]) * turn
+    ax = _model_axes(ax, model)
+    _draw_ball(ax, outline.ravel(), center[0, 0], style)
+    return ax
+
+
+def _plane(space: SiegelSpace, directions: Array) -> np.ndarray:
+    """Return two orthonormal tangent vectors that span the given ones."""
+    if directions is None:
+        corners = np.eye(space.n)[:2, :, None] * np.eye(space.n)
+        return corners if space.n > 1 else np.array([[[1]], [[1j]]])
+    vectors = space._chart.read(directions, "directions")
+    if vectors.array.shape[:-2] != (2,):
+        raise ValueError(f"directions must be two matrices; got shape {vectors.array.shape}.")
+    a, b = checks.require_symmetric(vectors) if space.symmetric else checks.require_finite(vectors)
+    a = a / (np.linalg.norm(a) or 1.0)
+    across = b - real_inner(a, b) * a
+    if not a.any() or np.linalg.norm(across) <= 1e-9 * np.linalg.norm(b):
+        raise ValueError("directions must span a plane, but are parallel or zero.")
+    return np.array([a, across / np.linalg.norm(across)])
+
+
+def _last_inside(is_inside: Any, outer: np.ndarray) -> np.ndarray:
+    """Bisect, along each ray, for the end of a stretch that starts at 0."""
+    inner = np.zeros_like(outer)
+    for _ in range(30):
+        middle = 0.5 * (inner + outer)
+        inside = is_inside(middle)
+        inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
+    return inner
+
+
+def plot_ball_section(
+    center: Array,
+    radius: float,
+    space: Any = "klein",
+    directions: Array = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw a Hilbert or Kobayashi ball, and the disk, cut by a plane through the centre.
+
+    Parameters
+    ----------
+    center : array-like, shape (n, n)
+    radius : float
+    space : "klein", "kobayashi" or an equipped disk
+    directions : array-like, shape (2, n, n), or None
+        They span the plane. The first is the horizontal axis, and both axes measure
+        Frobenius length from the centre. The default is the real parts of the first
+        two diagonal entries.
+    ax : Axes or None
+    """
+    center = checks.as_matrices(center, "center")
+    space = get_space(space, center.array.shape[-1]) if isinstance(space, str) else space
+    if not isinstance(space, SiegelSpace) or isinstance(space, SiegelUpperSpace):
+        raise ValueError(f"space must be 'klein', 'kobayashi' or an equipped disk; got {space!r}.")
+    if center.array.shape != space.shape:
+        raise ValueError(f"center must have shape {space.shape}, but has {center.array.shape}.")
+    point = space._chart.frame(center).point
+    radius = checks.require_number(radius, "radius", at_least=0)
+    rays = np.tensordot(np.column_stack([_TURN.real, _TURN.imag]), _plane(space, directions), 1)
+
+    def along(lengths: np.ndarray) -> np.ndarray:
+        return point + lengths[:, None, None] * rays
+
+    rim = _last_inside(lambda x: space.belongs(along(x)), 2 / operator_norm(rays))
+    reach = _last_inside(lambda x: space.metric.dist(point, along(x)) <= radius, rim)
+    ax = ax or plt.gca()
+    ax.plot(rim * _TURN.real, rim * _TURN.imag, **_BOUNDARY)
+    _draw_ball(ax, reach * _TURN, 0j, style)
+    ax.set(aspect="equal", xlabel="first direction", ylabel="second direction")
+    return ax
+
+
+def plot_convergence(
+    ball: Any, lower_bound: float | None = None, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw the certified gap of a fitted `MinimaxCenter` against time.
+
+    The gap is ``radius / bound - 1``, with the fit's own bound at each iteration. The
+    walk's bound is weak: pass an exact fit's ``lower_bound`` to see its true error.
+    """
+    check_is_fitted(ball)
+    seconds, radii, bounds = (ball.history_[key] for key in ("seconds", "radius", "lower_bound"))
+    if lower_bound is not None:
+        bounds = np.full(len(radii), checks.require_number(lower_bound, "lower_bound", above=0))
+    shown = (bounds > 0) & (radii > bounds)
+    exact = ball.solver_ == "exact"
+    defaults = {"label": "exact" if exact else "Bădoiu-Clarkson", "marker": "o" if exact else ""}
+    ax = ax or plt.gca()
+    ax.plot(seconds[shown], radii[shown] / bounds[shown] - 1, **{**defaults, **style})
+    ax.set(yscale="log", xlabel="seconds", ylabel="certified gap: radius / lower bound − 1")
+    ax.legend()
+    return ax
+
+
+def plot_scores(
+    ball: Any, X: Array, times: Array = None, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw each point's distance to the centre of a fitted `MinimaxCenter`, and its radius.
+
+    Points outside the ball are marked. ``times`` defaults to the samples' indices.
+    """
+    distances = -np.asarray(ball.score_samples(X))
+    places = np.arange(len(distances)) if times is None else np.asarray(times)
+    if places.shape != distances.shape:
+        raise ValueError(f"times must have shape {distances.shape}, but has shape {places.shape}.")
+    ax = ax or plt.gca()
+    ax.plot(places, distances, **{"linewidth": 0.6, **style})
+    ax.axhline(ball.radius_, color="0.2", linestyle="--", label=f"radius {ball.radius_:.4g}")
+    if (outside := distances > ball.radius_).any():
+        ax.plot(places[outside], distances[outside], ".", color="C3", ms=4, label="outside")
+    ax.set(xlabel="sample" if times is None else "time", ylabel="distance to the centre")
+    ax.legend(loc="lower right", ncols=2)
+    return ax
