@@ -54,7 +54,7 @@ for n in (1, 2, 3):
         plot_points(points[:16], "poincare", ax=left, color="C4", label="grid")
         plot_points(points[16:], "poincare", ax=left, color="C3", label="tree")
 
-left.set_title("The embedding at n = 1")
+left.set(title="The embedding at n = 1", xticks=[-1, 0, 1], yticks=[-1, 0, 1])
 left.legend()
 right.axline((0, 0), slope=1, color="0.2", linewidth=0.8)
 right.set(xlabel="edges between two nodes", ylabel="embedded distance, in edge lengths")

@@ -69,11 +69,12 @@ for title, (model, walk, compiled) in WALKS.items():
     for n in ORDERS:
         points = sm.get_space(model, n).random_point(2 * N_POINTS // n, random_state=0)
         times.append(1e6 * run(walk, points, 2, compiled)[0] / len(points))
-    print(f"| {title} |", " | ".join(f"{t:.3g}" for t in times), "|", flush=True)
+    print(f"| {title} |", " | ".join(f"{t:.1f}" for t in times), "|", flush=True)
     left.loglog(ORDERS, times, "o-", label=title)
 left.set(xlabel="n", ylabel="µs per step and point", xticks=ORDERS, xticklabels=ORDERS)
 left.minorticks_off()
-left.legend()
+left.set_ylim(top=30 * left.get_ylim()[1])
+left.legend(loc="upper left")
 
 print("\nExcess of the best radius over the smallest, 30 points with n = 3, 500 steps")
 for (title, (model, walk, _)), style in zip(WALKS.items(), ["-", "-", "--"], strict=False):

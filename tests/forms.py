@@ -1,6 +1,7 @@
 """The ways in which users hold one and the same array."""
 
 import numpy as np
+import pandas as pd
 
 
 def _read_only(array, folder):
@@ -17,6 +18,7 @@ def _memory_mapped(array, folder):
 FORMS = {
     "nested lists": lambda array, folder: array.tolist(),
     "list of arrays": lambda array, folder: list(array),
+    "Series of arrays": lambda array, folder: pd.Series(list(array)),
     "Fortran order": lambda array, folder: np.asfortranarray(array),
     "strided": lambda array, folder: np.repeat(array, 2, axis=-1)[..., ::2],
     "big-endian": lambda array, folder: array.astype(array.dtype.newbyteorder(">")),

@@ -17,7 +17,7 @@ import numpy as np
 
 from siegel_manifolds.geometry import transitions
 from siegel_manifolds.linalg import singular
-from siegel_manifolds.linalg.autodiff import Array, is_traced
+from siegel_manifolds.linalg.autodiff import Array, detach, is_traced
 from siegel_manifolds.linalg.matrices import (
     adjoint,
     from_spectrum,
@@ -167,7 +167,14 @@ class UpperFrame(Frame):
         return self._axis * (self.left @ whitened @ transpose(self.left))
 
     def sinh_to(self, other: "UpperFrame") -> Array:
-        return self._between((other.point - self.point) * (0.5 / self._axis), other)
+        with np.errstate(over="ignore", invalid="ignore"):
+            sinh = self._between((other.point - self.point) * (0.5 / self._axis), other)
+        if not np.isfinite(detach(sinh)).all():
+            raise ValueError(
+                "float64 cannot hold the motion between two of the points: they are over "
+                "1,400 apart. Check that their real and imaginary parts have the same unit."
+            )
+        return sinh
 
     def _overlap(self, other: "UpperFrame") -> Array:
         return 0.5 * (other.point / self._axis + anp.conj(self.point / self._axis))
@@ -201,7 +208,7 @@ class UpperFrame(Frame):
         exponents, vectors = np.linalg.eigh(real_dilation(whitened))
         exponents = np.where(np.abs(exponents) < _LARGEST_EXPONENT, exponents, np.nan)
         rows = transpose(vectors * np.exp(0.5 * exponents)[..., None, :])[..., ::-1, :]
-        triangle = np.linalg.qr(np.roll(rows, n, axis=-1), mode="r")[..., :n, :]
+        triangle = np.asarray(np.linalg.qr(np.roll(rows, n, axis=-1), mode="r"))[..., :n, :]
         pivots = triangle.diagonal(0, -2, -1)[..., None]
         triangle = np.where(pivots == 0, np.nan, triangle)
         height_root = self.left @ np.linalg.inv(triangle[..., :n])

@@ -46,7 +46,7 @@ class SpaceEstimator(BaseEstimator):
             return domain.matrix(samples, getattr(self, attribute))
 
     def _store(self, domain: Domain, **fitted: Any) -> None:
-        vars(self).update(fitted, space_=domain.space, n_features_in_=domain.shape[0])
+        self.__dict__.update(fitted, space_=domain.space, n_features_in_=domain.shape[0])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

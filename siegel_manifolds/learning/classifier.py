@@ -74,6 +74,11 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
             )
         if labels.dtype.kind == "f":
             checks.raise_first([checks.finite_fault(labels[:, None], 1)], "y")
+        elif labels.dtype == object:
+            odd = np.array([not isinstance(label, str) for label in labels])
+            text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
+            if not odd.all():
+                checks.raise_first([checks.Fault(odd, lambda at: text.format(labels[at]))], "y")
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
         with domain.checking(samples):

@@ -109,10 +109,16 @@ class SiegelFeatures(TransformerMixin, BaseEstimator):
             chunk = np.asarray(windows[span], float, order="C")
             finite = checks.finite_fault(chunk)
             centred = _centre(np.where(finite.failed[:, None, None], 0, chunk))
-            covariance = _covariance(centred)
+            with np.errstate(over="ignore", invalid="ignore"):
+                covariance = _covariance(centred)
+            overflow = checks.Fault(
+                checks.finite_fault(covariance).failed,
+                lambda index: "is too large for float64 to hold its covariance. Rescale it.",
+            )
+            covariance[overflow.failed] = 0
             target = scaled(covariance.diagonal(0, 1, 2).mean(axis=1), identity)
             covariance = (1 - self.shrinkage) * covariance + self.shrinkage * target
-            checks.raise_first([finite, _singular_fault(covariance)], "X", span.start)
+            checks.raise_first([finite, overflow, _singular_fault(covariance)], "X", span.start)
             yield span, centred, covariance
 
     def fit(self, X: Array, y: Any = None) -> Self:
@@ -124,7 +130,7 @@ class SiegelFeatures(TransformerMixin, BaseEstimator):
             # Going through correlations makes the result free of each channel's unit.
             correlation, deviations = unit_diagonal(np.divide(total, len(windows)))
             whitening = hermitian_power(correlation, -0.5) / deviations
-        vars(self).update(whitening_=whitening, n_features_in_=len(whitening))
+        self.__dict__.update(whitening_=whitening, n_features_in_=len(whitening))
         return self
 
     def transform(self, X: Array) -> np.ndarray:

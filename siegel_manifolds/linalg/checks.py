@@ -66,6 +66,8 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
         raise ValueError(
             f"{name} is ragged: {_odd_one_out(value, name)}. Give all samples one shape."
         ) from error
+    if array.dtype == object and array.ndim == 1 and all(np.ndim(item) for item in array):
+        return as_numbers(list(array), name)
     if array.dtype.kind not in "biufc":
         raise TypeError(
             f"{name} must hold numbers, but has dtype {array.dtype} "

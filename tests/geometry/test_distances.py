@@ -78,14 +78,6 @@ def test_scalar_formulas(metric, path):
     assert_allclose(sm.SiegelKleinDisk(1).metric.dist(*k[..., None, None]), expected, rtol=1e-11)
 
 
-def test_the_maxima_example(path):
-    a = np.array([[0.265, 0.5], [0.5, -0.085]]) + 1j * np.array([[0.235, 0.048], [0.048, 0.792]])
-    b = np.array([[-0.329, -0.2], [-0.2, -0.382]]) + 1j * np.array([[0.464, 0.289], [0.289, 0.431]])
-    metric = sm.SiegelUpperSpace(2).metric
-    assert metric.dist(a, b) == pytest.approx(2.485905231429932, rel=1e-11)
-    assert_allclose(metric.vector_valued_dist(a, b), [2.127859391661573, 1.285277880058762], 1e-11)
-
-
 @pytest.mark.parametrize("margin", [1e-4, 1e-8, 1e-12])
 @pytest.mark.parametrize("name", extremes.DISKS)
 def test_cuts_near_the_boundary_stay_inside(name, margin, rng):

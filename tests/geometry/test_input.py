@@ -22,7 +22,7 @@ def test_any_layout_gives_the_same_result(name, form, path, tmp_path):
     assert_array_equal(metric.dist(points[0], given), metric.dist(points[0], points))
     assert_array_equal(metric.dist_pairwise(given), metric.dist_pairwise(points))
     assert_array_equal(metric.log(given, points[0]), metric.log(points, points[0]))
-    assert_array_equal(given, points)
+    assert_array_equal(list(given), points)
 
 
 @every_kernel
@@ -112,6 +112,13 @@ def test_a_result_beyond_float64_is_refused(name, path):
     vectors = np.multiply.outer([0.1, 1e4], 1j * np.eye(2))
     with pytest.raises(ValueError, match=r"float64 cannot hold .* at index \[1\].*shorter step"):
         space.metric.exp(vectors, space.origin)
+
+
+def test_a_distance_beyond_float64_is_refused(path):
+    metric = sm.SiegelUpperSpace(1).metric
+    for method in (metric.dist, metric.log, metric.geodesic):
+        with pytest.raises(ValueError, match="float64 cannot hold the motion"):
+            method([[1e200 + 1e-200j]], [[1e-200j]])
 
 
 def test_a_conversion_beyond_float64_is_refused():

@@ -93,6 +93,8 @@ def test_singular_covariances_name_the_cause_and_shrinkage_works(signal, spoil, 
 def test_bad_windows_are_named(signal):
     windows = sm.sliding_windows(signal, 50).copy()
     model = sm.SiegelFeatures(shrinkage=0.1).fit(windows)
+    with pytest.raises(ValueError, match=r"X\[0\] is too large for float64"):
+        model.transform(1e200 * windows)
     windows[4], windows[6, 1, 9] = 1.0, np.nan
     with pytest.raises(ValueError, match=r"X\[4\] is flat in every channel"):
         model.transform(windows)

@@ -20,13 +20,10 @@ from siegel_manifolds.linalg.autodiff import Array
 from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
 
 
-class Bounds(NamedTuple):
+class Bounds(NamedTuple("Bounds", [("lower", np.ndarray), ("upper", np.ndarray)])):
     """A lower and an upper bound, which geomstats' scaled metrics can multiply."""
 
-    lower: np.ndarray
-    upper: np.ndarray
-
-    __array_ufunc__ = None  # type: ignore[misc]
+    __array_ufunc__ = None
 
     def __rmul__(self, factor: Any) -> "Bounds":
         return Bounds(factor * self.lower, factor * self.upper)

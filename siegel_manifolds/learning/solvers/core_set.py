@@ -4,6 +4,7 @@ import numpy as np
 
 from siegel_manifolds.learning.points import Points
 from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report
+from siegel_manifolds.linalg import compiled
 
 _MIN_ADDED = 32
 _LOOSEST = 1e-2
@@ -43,7 +44,8 @@ def core_set(
         excess = 1 - core_radius / far.radius if outside else 0.0
         core_tol = max(0.5 * tol, min(_LOOSEST, excess**2 / 10))
         core.update(outside)
-        ball = solve(np.stack(list(core.values())), center, core_tol)
+        with compiled.forced(False):  # A core is never worth the wait for a compilation.
+            ball = solve(np.stack(list(core.values())), center, core_tol)
         center, core_radius = ball.center, ball.radius
         if ball.lower_bound > best.lower_bound:
             support = np.sort(np.array(list(core))[ball.support])

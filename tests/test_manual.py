@@ -1,0 +1,51 @@
+"""Run the code in the README and the docs, and every example, as a reader would."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import siegel_manifolds as sm
+
+ROOT = Path(__file__).parents[1]
+CODE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if CODE.search(page.read_text(encoding="utf-8"))
+]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, capsys):
+    """A comment after a print call is the start of what it prints."""
+    code = "\n".join(CODE.findall(page.read_text(encoding="utf-8")))
+    exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
+    printed = iter(capsys.readouterr().out.splitlines())
+    for text in promised:
+        assert any(line.startswith(text) for line in printed), text
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
+def test_example(script, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
+    runpy.run_path(str(script), run_name="__main__")
+    pictures = [plt.imread(file) for file in tmp_path.glob("*.png")]
+    assert pictures
+    assert all(picture.std() > 0.05 for picture in pictures)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"::: siegel_manifolds\.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert sorted(listed) == sorted([*sm.__all__, "visualization"])

@@ -1,0 +1,65 @@
+"""What is drawn, read back from the axes."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import siegel_manifolds as sm
+from siegel_manifolds import visualization as draw
+from tests.catalogue import MODELS, sample_for
+
+
+@pytest.fixture
+def ax():
+    yield plt.subplots()[1]
+    plt.close("all")
+
+
+def as_points(xy):
+    return (np.asarray(xy) @ [1, 1j])[:, None, None]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_scalar_pictures(model, ax):
+    metric, (a, b) = MODELS[model](1).metric, sample_for(model, 2, 1)
+    assert draw.plot_points([a, b], model, ax=ax) is ax
+    assert_allclose(as_points(ax.collections[0].get_offsets()), [a, b])
+    curve = as_points(draw.plot_geodesic(a.item(), b, model).lines[-1].get_xydata())
+    assert_allclose(metric.dist(a, curve) + metric.dist(curve, b), metric.dist(a, b))
+    outline = as_points(draw.plot_ball(a, 1.5, model, ax=ax).patches[0].get_xy())
+    assert_allclose(metric.dist(a, outline), 1.5)
+    assert sum(line.get_gid() == "boundary" for line in ax.lines) == 1
+
+
+@pytest.mark.parametrize("name", ["klein", "kobayashi"])
+@pytest.mark.parametrize("n", [1, 4])
+def test_sections(name, n, ax):
+    center = sample_for(name, 1, n, bound=0.5)[0]
+    plane = np.array([np.eye(n), 1j * np.eye(n)]) / np.sqrt(n)
+    draw.plot_ball_section(center, 0.8, name, [3 * plane[0], plane[0] + plane[1]], ax=ax)
+    rim, outline = (center + np.tensordot(line.get_xydata(), plane, 1) for line in ax.lines[:2])
+    assert_allclose(sm.operator_norm(rim), 1)
+    assert_allclose(sm.get_space(name, n).metric.dist(center, outline), 0.8, rtol=1e-6)
+
+
+def test_convergence_and_scores(ax):
+    points = sample_for("upper", 200, 2)
+    ball = sm.MinimaxCenter(contamination=0.1).fit(points)
+    gaps = draw.plot_convergence(ball, ax=ax).lines[0].get_ydata()
+    assert gaps[-1] == ball.radius_ / ball.lower_bound_ - 1
+    curve, radius, outside = draw.plot_scores(ball, points, ax=plt.subplots()[1]).lines
+    assert_allclose(curve.get_ydata(), -ball.score_samples(points))
+    assert radius.get_ydata()[0] == ball.radius_
+    assert_array_equal(outside.get_xdata(), np.flatnonzero(ball.predict(points) == -1))
+
+
+def test_bad_input(ax):
+    with pytest.raises(ValueError, match="plot_ball_section"):
+        draw.plot_points(np.zeros((3, 2, 2)), "klein")
+    with pytest.raises(ValueError, match=r"points\[1\] is outside the disk"):
+        draw.plot_points([0, 2], "klein")
+    with pytest.raises(ValueError, match="span a plane"):
+        draw.plot_ball_section(np.zeros((2, 2)), 1, directions=[np.eye(2), 2 * np.eye(2)])
+    with pytest.raises(ValueError, match="equipped disk"):
+        draw.plot_ball_section(1j * np.eye(2), 1, "upper")
