@@ -28,8 +28,9 @@ def geoopt_dist(a: np.ndarray, b: np.ndarray, metric: str = "riem") -> Callable[
 
 
 def compare(work: str, peer: str, ours: float, theirs: float, target: float) -> None:
-    verdict = f"{target:g}×" if theirs >= target * ours else f"{target:g}× **missed**"
-    row(work, duration(ours), peer, duration(theirs), f"{theirs / ours:.3g}×", verdict)
+    ratio = theirs / ours
+    verdict = f"{target:g}×" if ratio >= target else f"{target:g}× **missed**"
+    row(work, duration(ours), peer, duration(theirs), f"{ratio:.{int(ratio < 10)}f}×", verdict)
 
 
 def distances() -> dict[int, float]:

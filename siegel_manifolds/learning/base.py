@@ -1,5 +1,6 @@
 """What the estimators over a space share."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,8 @@ class SpaceEstimator(BaseEstimator):
             return domain.matrix(samples, getattr(self, attribute))
 
     def _store(self, domain: Domain, **fitted: Any) -> None:
-        self.__dict__.update(fitted, space_=domain.space, n_features_in_=domain.shape[0])
+        # A copy keeps its metric if the user equips the space with another.
+        self.__dict__.update(fitted, space_=copy.copy(domain.space), n_features_in_=domain.shape[0])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

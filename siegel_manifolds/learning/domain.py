@@ -56,8 +56,8 @@ def spans(total: int, entries: int) -> list[slice]:
 class Domain:
     """Checks and measures samples of one equipped space."""
 
-    def __init__(self, space: Any) -> None:
-        self.space, self.metric, self.shape = space, space.metric, tuple(space.shape)
+    def __init__(self, space: Any, metric: Any = None) -> None:
+        self.space, self.metric, self.shape = space, metric or space.metric, tuple(space.shape)
         self._entries = math.prod(self.shape)
         self._chart: Chart | None = getattr(space, "_chart", None)
         if isinstance(space, SPDMatrices):
@@ -189,12 +189,13 @@ class Domain:
 
     def mover(self, start: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
         """Return a function that moves on from ``start``, a share of the way to a clean point."""
-        if getattr(self.metric.geodesic, "__func__", None) is ChartMetric.geodesic:
-            return self.metric._mover(start)
+        geodesic = self.metric.geodesic
+        if getattr(geodesic, "__func__", None) is ChartMetric.geodesic:
+            return geodesic.__self__._mover(start)
 
         def move(target: np.ndarray, share: float) -> np.ndarray:
             nonlocal start
-            start = np.reshape(self.metric.geodesic(start, target)(np.array([share])), self.shape)
+            start = np.reshape(geodesic(start, target)(np.array([share])), self.shape)
             return start
 
         return move

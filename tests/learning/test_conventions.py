@@ -89,6 +89,13 @@ def test_clone_pickle_and_purity(estimator, space):
     assert_array_equal(fit_and_apply(clone(estimator), points), result)
 
 
+def test_equipping_the_space_again_does_not_change_a_fit(estimator):
+    space, points = sm.SiegelUpperSpace(2), sample_for("upper", 20, 2)
+    result = fit_and_apply(estimator.set_params(space=space), points)
+    space.equip_with_metric(sm.KobayashiMetric)
+    assert_array_equal(output(estimator)(points), result)
+
+
 @pytest.mark.parametrize("name", ["upper", "spd-affine", "frobenius"])
 @pytest.mark.parametrize("form", [*FORMS, "single"])
 def test_any_layout_gives_the_same_result(estimator, name, form, tmp_path):

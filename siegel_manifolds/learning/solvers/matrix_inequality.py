@@ -47,7 +47,7 @@ def _recentre(
     improve: Round,
 ) -> Ball:
     # Programs are best conditioned near the answer, and a short walk gets near cheaply.
-    rough = walk(ArrayPoints(Domain(metric._space), points), _WARM_UP_STEPS)
+    rough = walk(ArrayPoints(Domain(metric._space, metric), points), _WARM_UP_STEPS)
     if rough.radius < metric.dist(center, points).max():
         center = rough.center
     distances = metric.dist(center, points)
