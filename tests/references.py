@@ -28,8 +28,7 @@ def _poincare_lengths(a, b):
 
 def _klein_to_poincare(klein):
     identity = mp.eye(klein.rows)
-    values, vectors = mp.eighe(identity - klein.H * klein)
-    return klein * (identity + vectors * mp.diag([mp.sqrt(v) for v in values]) * vectors.H) ** -1
+    return klein * (identity + _function(identity - klein.H * klein, mp.sqrt)) ** -1
 
 
 def vector_valued_dist(model, a, b):
@@ -62,6 +61,23 @@ def chord(a, b):
     """Return where the line ``a + α (b - a)`` meets the boundary."""
     a, b = _matrix(a), _matrix(b)
     return -_beyond(b, a), 1 + _beyond(a, b)
+
+
+def _function(matrix, function):
+    values, vectors = mp.eighe(matrix)
+    return vectors * mp.diag([function(v) for v in values]) * vectors.H
+
+
+def spd_dist(name, a, b):
+    """Return the distance for a registered SPD name."""
+    if name == "spd-affine":
+        return dist("spd-riemannian", a, b)
+    a, b = _matrix(a), _matrix(b)
+    if name == "spd-log-euclidean":
+        return float(mp.mnorm(_function(a, mp.log) - _function(b, mp.log), "f"))
+    root = _function(a, mp.sqrt)
+    total = a + b - 2 * _function(root * b * root, mp.sqrt)
+    return float(mp.sqrt(abs(sum(total[k, k] for k in range(a.rows)))))
 
 
 def dist(name, a, b):

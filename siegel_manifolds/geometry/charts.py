@@ -20,7 +20,7 @@ from siegel_manifolds.geometry.frames import (
 from siegel_manifolds.linalg import checks
 from siegel_manifolds.linalg.autodiff import Array, detach
 from siegel_manifolds.linalg.checks import Fault, Index, Input
-from siegel_manifolds.linalg.matrices import symmetric_part
+from siegel_manifolds.linalg.matrices import symmetric_part, unit_diagonal
 
 _CHECKED_AT_ONCE = 2**17
 
@@ -105,14 +105,17 @@ class Chart(abc.ABC):
         """Return clean tangent vectors, or raise for the first that is not one."""
         if not self.symmetric:
             return checks.require_finite(vectors)
-        return checks.require_symmetric(vectors, scale=self.tangent_scale(base.point))
+        return checks.require_symmetric(vectors, units=self.tangent_units(base.point))
 
-    def tangent_scale(self, base_point: Array) -> float:
-        """Return a size below which a tangent vector's asymmetry may be rounding.
+    def tangent_units(self, base_point: Array) -> Array:
+        """Return the size of each entry of a tangent vector of length about 1.
 
-        A mean of logarithms cancels to nearly nothing, but its rounding does not.
+        A mean of logarithms cancels to nearly nothing, but keeps rounding of this size.
         """
-        return float(np.abs(detach(base_point)).max(initial=0.0)) if self.upper else 1.0
+        if not self.upper:
+            return 1.0
+        deviations = unit_diagonal(detach(base_point))[1]
+        return deviations[..., :, None] * deviations[..., None, :]
 
     def result(self, points: Array, what: str) -> Array:
         """Return computed points, or say that float64 cannot hold one of them."""

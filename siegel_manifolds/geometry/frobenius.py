@@ -6,7 +6,8 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_matrices import ComplexMatrices, ComplexMatricesMetric
 
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.linalg import checks
+from siegel_manifolds.linalg.autodiff import Array, detach
 from siegel_manifolds.linalg.matrices import real_inner, root
 
 
@@ -24,6 +25,8 @@ class FrobeniusMetric(ComplexMatricesMetric):
 
     def squared_dist(self, point_a: Array, point_b: Array) -> Array:
         """Return the sum of the squared moduli of the entries' differences."""
+        for name, point in (("point_a", point_a), ("point_b", point_b)):
+            checks.raise_first([checks.finite_fault(checks.as_numbers(detach(point), name))], name)
         step = anp.subtract(anp.multiply(point_b, np.float64(1)), point_a)
         return real_inner(step, step)
 

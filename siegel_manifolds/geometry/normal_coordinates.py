@@ -5,13 +5,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from geomstats.geometry import spd_matrices as spd
 
-from siegel_manifolds.geometry.charts import Chart, SPDChart
+from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.frobenius import FrobeniusMetric
+from siegel_manifolds.geometry.metrics import stable_spd
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.linalg import compiled
-from siegel_manifolds.linalg.matrices import from_spectrum, pack, unpack
+from siegel_manifolds.linalg.matrices import pack, positive_log, unpack
 
 
 class NormalCoordinates(NamedTuple):
@@ -29,7 +29,7 @@ def closed_form(metric: Any, base: np.ndarray) -> NormalCoordinates | None:
 
 def normal_coordinates(space: Any, base: np.ndarray) -> NormalCoordinates:
     """Return the coordinates for any Riemannian metric; ``base`` has the points' dtype."""
-    metric = space.metric
+    metric = stable_spd.stable(space.metric)
     known = closed_form(metric, base)
     if known:
         return known
@@ -74,12 +74,13 @@ def _from_real(vectors: np.ndarray, like: np.ndarray) -> np.ndarray:
     return flat.reshape(len(vectors), *like.shape)
 
 
-def _whitened(chart: Chart, base: np.ndarray, batched_log: Any = None) -> NormalCoordinates:
+def _whitened(metric: Any, base: np.ndarray) -> NormalCoordinates:
+    chart: Chart = metric._chart
     frame = chart.frame(chart.read(base, "base_point"))
 
     def encode(points: np.ndarray) -> np.ndarray:
-        if batched_log and compiled.pays_off(len(points), chart.n):
-            whitened = frame.whiten(batched_log(points, base))
+        if compiled.pays_off(len(points), chart.n):
+            whitened = frame.whiten(metric.log(points, base))
         else:
             whitened = frame.log(chart.frame(chart.read(points, "point")))
         return _to_real(pack(chart.clean(whitened)) if chart.symmetric else _flat(whitened))
@@ -92,22 +93,17 @@ def _whitened(chart: Chart, base: np.ndarray, batched_log: Any = None) -> Normal
     return NormalCoordinates(encode, decode)
 
 
-def _of_eigenvalues(function: Callable, matrix: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
-    return from_spectrum(vectors, function(values))
-
-
 def _log_euclidean(metric: Any, base: np.ndarray) -> NormalCoordinates:
-    # geomstats' own `log` takes eigenvalues within 1e-12 for equal, whatever their units.
-    origin = _of_eigenvalues(np.log, base)
+    origin = metric.diffeo(base)
     return NormalCoordinates(
-        lambda points: pack(_of_eigenvalues(np.log, points) - origin),
-        lambda vectors: _of_eigenvalues(np.exp, origin + unpack(vectors)),
+        lambda points: pack(metric.diffeo(points) - origin),
+        lambda vectors: metric.diffeo.inverse(origin + unpack(vectors)),
     )
 
 
 def _bures_wasserstein(metric: Any, base: np.ndarray) -> NormalCoordinates:
-    values, axes = np.linalg.eigh(base)
+    logs, axes = np.linalg.eigh(positive_log(base))
+    values = np.exp(logs)
     scales = np.sqrt(2 * (values[:, None] + values))
     return NormalCoordinates(
         lambda points: pack(axes.T @ metric.log(points, base) @ axes / scales),
@@ -123,9 +119,9 @@ def _frobenius(metric: Any, base: np.ndarray) -> NormalCoordinates:
 
 
 _CLOSED_FORMS: dict[type, Callable[[Any, np.ndarray], NormalCoordinates]] = {
-    SiegelRiemannianMetric: lambda metric, base: _whitened(metric._chart, base, metric.log),
-    spd.SPDAffineMetric: lambda metric, base: _whitened(SPDChart(len(base)), base),
-    spd.SPDLogEuclideanMetric: _log_euclidean,
-    spd.SPDBuresWassersteinMetric: _bures_wasserstein,
+    SiegelRiemannianMetric: _whitened,
+    stable_spd.StableAffine: _whitened,
+    stable_spd.StableLogEuclidean: _log_euclidean,
+    stable_spd.StableBuresWasserstein: _bures_wasserstein,
     FrobeniusMetric: _frobenius,
 }

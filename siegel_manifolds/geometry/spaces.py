@@ -75,14 +75,14 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         if isinstance(vectors, np.ndarray):
             return vectors[()]
         tangent = ~checks.finite_fault(vectors.array).failed
-        scale = 0.0
+        units = None
         if base_point is not None:
             base = self._chart.read(detach(base_point), "base_point")
             tangent = tangent & np.ones(checks.batch_shape(vectors, base), bool)
-            scale = self._chart.tangent_scale(base.array)
+            units = self._chart.tangent_units(base.array)
         if self.symmetric:
             finite = vectors._replace(array=np.where(np.isfinite(vectors.array), vectors.array, 0))
-            tangent = tangent & ~checks.overall_symmetry_fault(finite, scale).failed
+            tangent = tangent & ~checks.overall_symmetry_fault(finite, units).failed
         return tangent
 
     def to_tangent(self, vector: Array, base_point: Array = None) -> Array:

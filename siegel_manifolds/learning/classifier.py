@@ -77,7 +77,9 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
         elif labels.dtype == object:
             odd = np.array([not isinstance(label, str) for label in labels])
             text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
-            if not odd.all():
+            if odd.all():
+                labels = np.array(labels.tolist())
+            else:
                 checks.raise_first([checks.Fault(odd, lambda at: text.format(labels[at]))], "y")
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)

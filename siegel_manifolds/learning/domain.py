@@ -17,11 +17,15 @@ from siegel_manifolds.geometry import pairs
 from siegel_manifolds.geometry.charts import Chart, SPDChart
 from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
 from siegel_manifolds.geometry.metrics.base import ChartMetric
+from siegel_manifolds.geometry.metrics.stable_spd import stable
 from siegel_manifolds.learning import registry
 from siegel_manifolds.linalg import checks, compiled
 from siegel_manifolds.linalg.autodiff import Array
 
 _CHUNK_ENTRIES = 2**18
+
+TRIANGLE_SLACK = 1e-7
+"""The relative rounding allowed in a triangle inequality; an arccos is no better."""
 
 BORDERLINE = 1e-4
 """Kernels and NumPy may disagree on whether a distance this near a radius exceeds it."""
@@ -57,7 +61,8 @@ class Domain:
     """Checks and measures samples of one equipped space."""
 
     def __init__(self, space: Any, metric: Any = None) -> None:
-        self.space, self.metric, self.shape = space, metric or space.metric, tuple(space.shape)
+        self.space, self.shape = space, tuple(space.shape)
+        self.metric = stable(metric or space.metric)
         self._entries = math.prod(self.shape)
         self._chart: Chart | None = getattr(space, "_chart", None)
         if isinstance(space, SPDMatrices):

@@ -25,7 +25,7 @@ _SINGULAR_CORRELATION = 1e-10
 """Single precision leaves eigenvalues nearly this large in dependent channels."""
 
 
-class SiegelFeatures(TransformerMixin, BaseEstimator):
+class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn each window into ``scale * S + iΣ``: its covariance Σ, and its dynamics S.
 
     Windows have shape (n_windows, n_channels, width), as `sliding_windows` returns
@@ -151,6 +151,15 @@ class SiegelFeatures(TransformerMixin, BaseEstimator):
         if self.model in ("upper", "spd"):
             return points
         return convert_input(checks.as_matrices(points, "X"), "upper", self.model, "spectral")
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the rows of a point, which are the next step's input features."""
+        check_is_fitted(self)
+        return np.array([f"row{k}" for k in range(self.n_features_in_)], object)
+
+    def set_output(self, *, transform: Any = None) -> Self:
+        """Keep returning arrays: points fit no table, but a pipeline's later steps may."""
+        return self
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

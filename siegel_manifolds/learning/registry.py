@@ -17,15 +17,7 @@ Factory = Callable[[int], Any]
 
 
 def _spd(metric: type) -> Factory:
-    def factory(n: int) -> Any:
-        if n == 1 and metric in (spd.SPDAffineMetric, spd.SPDBuresWassersteinMetric):
-            raise ValueError(
-                f"geomstats' {metric.__name__} fails on 1 x 1 matrices. Use "
-                "'spd-log-euclidean', which at n = 1 is the affine-invariant distance."
-            )
-        return spd.SPDMatrices(n, equip=False).equip_with_metric(metric)
-
-    return factory
+    return lambda n: spd.SPDMatrices(n, equip=False).equip_with_metric(metric)
 
 
 BUILT_IN: dict[str, Factory] = {

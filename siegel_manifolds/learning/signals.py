@@ -59,7 +59,7 @@ def sliding_windows(signal: Array, width: int, step: int | None = None) -> np.nd
     if array.ndim != 2 or not array.size:
         raise ValueError(
             f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
-            "For one channel, pass signal[:, None]."
+            "For one channel, pass signal[:, None]; epochs go straight to SiegelFeatures."
         )
     if array.shape[1] > array.shape[0]:
         raise ValueError(

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.learning.domain import Domain, as_samples, spans
+from siegel_manifolds.learning.domain import TRIANGLE_SLACK, Domain, as_samples, spans
 from siegel_manifolds.linalg import checks
 from siegel_manifolds.linalg.autodiff import Array
 
 _LEAF_SIZE = 4
-_ROUNDING = 1e-7
 
 _Found = tuple[np.ndarray, np.ndarray]
 
@@ -121,7 +120,7 @@ class VantagePointTree:
             to_vantage, (low, high) = np.tile(distances[inner[owner]], 2), self._shells[children].T
             reach = to_vantage + high
             least = np.maximum(low - to_vantage, to_vantage - high) if sign > 0 else -reach
-            least = np.maximum(least - _ROUNDING * reach, np.tile(bounds[chosen][inner], 2))
+            least = np.maximum(least - TRIANGLE_SLACK * reach, np.tile(bounds[chosen][inner], 2))
             rows = np.concatenate([rows[~chosen], np.tile(now_rows[inner], 2)])
             nodes = np.concatenate([nodes[~chosen], children])
             bounds = np.concatenate([bounds[~chosen], least])

@@ -108,7 +108,8 @@ def as_matrices(
     if real and array.dtype.kind == "c":
         raise TypeError(
             f"{name} must be real, but has dtype {array.dtype}. For the covariances "
-            "of upper-space points, pass their .imag."
+            "of upper-space points, pass their .imag; for a Hermitian covariance C, pass "
+            "[[C.real, -C.imag], [C.imag, C.real]]."
         )
     if is_traced(array):
         return Input(array if real else array + np.complex128(0), name, tolerance, offset)
@@ -168,25 +169,28 @@ def require_finite(matrices: Input) -> Array:
     return matrices.array
 
 
-def overall_symmetry_fault(matrices: Input, scale: float, hermitian: bool = False) -> Fault:
-    """Judge asymmetry against each sample's largest entry plus ``scale``."""
+def overall_symmetry_fault(matrices: Input, units: Array = None, hermitian: bool = False) -> Fault:
+    """Judge asymmetry against each sample's largest entry; in ``units``, against at least 1."""
     plain = detach(matrices.array)
-    size = np.abs(plain).max(axis=(-2, -1), keepdims=True) + scale
+    if units is None:
+        size = np.abs(plain).max(axis=(-2, -1), keepdims=True)
+    else:
+        size = units * (1 + (np.abs(plain) / units).max(axis=(-2, -1), keepdims=True))
     return symmetry_fault(plain, matrices.tolerance * size, hermitian)
 
 
-def require_symmetric(matrices: Input, hermitian: bool = False, scale: float = 0.0) -> Array:
+def require_symmetric(matrices: Input, hermitian: bool = False, units: Array = None) -> Array:
     """Return exactly symmetric matrices, or raise for the first that is far from it."""
     array = require_finite(matrices)
-    fault = overall_symmetry_fault(matrices, scale, hermitian)
+    fault = overall_symmetry_fault(matrices, units, hermitian)
     raise_first([fault], matrices.name, matrices.offset)
     return 0.5 * (array + adjoint(array)) if hermitian else symmetric_part(array)
 
 
-def batch_shape(*arguments: Input) -> tuple[int, ...]:
+def batch_shape(*arguments: Input, point_ndim: int = 2) -> tuple[int, ...]:
     """Return the shape to which the arguments' leading axes broadcast."""
     try:
-        return np.broadcast_shapes(*(a.array.shape[:-2] for a in arguments))
+        return np.broadcast_shapes(*(a.array.shape[:-point_ndim] for a in arguments))
     except ValueError:
         shapes = " and ".join(f"{a.name} {a.array.shape}" for a in arguments)
         raise ValueError(

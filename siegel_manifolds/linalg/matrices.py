@@ -123,6 +123,17 @@ def hermitian_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return from_spectrum(vectors, values**exponent)
 
 
+def positive_log(matrix: np.ndarray) -> np.ndarray:
+    """Return the logarithm of real positive-definite matrices, whatever their rows' units.
+
+    With the large rows first, an SVD of the Cholesky factor keeps the small eigenvalues.
+    """
+    order = np.argsort(-matrix.diagonal(0, -2, -1), axis=-1)
+    shuffle = np.eye(matrix.shape[-1])[order]
+    axes, roots, _ = np.linalg.svd(np.linalg.cholesky(shuffle @ matrix @ transpose(shuffle)))
+    return from_spectrum(transpose(shuffle) @ axes, 2 * np.log(roots))
+
+
 def unit_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Split a covariance into correlations and standard deviations."""
     deviations = np.sqrt(np.abs(np.diagonal(matrix, axis1=-2, axis2=-1)))

@@ -118,6 +118,11 @@ def test_upper_space_reaches_far(length, path):
     assert_allclose(space.metric.log(point, space.origin), vector, atol=1e-10)
 
 
+def test_a_distance_near_underflow(path):
+    distance = sm.SiegelPoincareDisk(2).metric.dist(np.zeros((2, 2)), np.diag([1e-151, 0]))
+    assert_allclose(distance, 2e-151, rtol=1e-14)
+
+
 def test_finsler_weights_cover_the_usual_norms():
     space = sm.SiegelUpperSpace(3)
     a, b = sample(space, 2)

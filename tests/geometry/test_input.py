@@ -134,10 +134,29 @@ def test_tangent_vectors_are_checked(path):
         space.metric.exp(np.full((2, 2), np.nan), space.origin)
 
 
+def test_a_tangent_vector_is_judged_in_the_units_of_its_own_base_point(path):
+    space, skew = sm.SiegelUpperSpace(2), np.array([[0, 1.0], [0, 0]])
+    bases = 1j * np.array([np.diag(d) for d in ([1, 1], [1e11, 1e11], [1e-30, 1])])
+    vectors = np.array([skew, skew, 1e-16 * skew])
+    assert_array_equal(space.is_tangent(vectors, bases), [False, True, False])
+    with pytest.raises(ValueError, match=r"tangent_vec\[1\] is not symmetric"):
+        space.metric.exp(vectors[1:], bases[1:])
+
+
+def test_the_frobenius_distance_refuses_nan():
+    with pytest.raises(ValueError, match="point_b is not finite"):
+        sm.get_space("frobenius", 1).metric.dist([[1]], [[np.nan]])
+
+
 def test_shapes_that_do_not_broadcast():
     space = sm.SiegelKleinDisk(2)
     with pytest.raises(ValueError, match=r"do not broadcast.*dist_matrix"):
         space.metric.dist(sample(space, 3), sample(space, 4))
+    with pytest.raises(ValueError, match="do not broadcast"):
+        space.metric.dist_diagonal(np.zeros((3, 2)), np.zeros((4, 2)))
+    metric = sm.SiegelPoincareDisk(2).metric
+    with pytest.raises(ValueError, match=r"tangent_vec .* do not broadcast"):
+        metric.parallel_transport(sample(space, 3), None, end_point=sample(space, 4))
 
 
 def test_huge_outputs_are_refused():

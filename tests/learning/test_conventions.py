@@ -137,7 +137,6 @@ def test_bad_samples_are_named_and_change_nothing(estimator, name, path):
         ("upper", np.ones((20, 1, 1)), ValueError, r"X\[0\].*multiply SPD matrices by 1j"),
         ("poincare", np.full((20, 1, 1), 2j), ValueError, r"X\[0\].*use convert"),
         ("upper", np.ones((20, 3, 50)), ValueError, "SiegelFeatures"),
-        ("spd-affine", np.ones((20, 1, 1)), ValueError, "fails on 1 x 1.*spd-log-euclidean"),
         ("spd-affine", np.full((20, 2, 2), 1j), TypeError, r"must be real.*\.imag"),
         ("spd-affine", np.ones((20, 2, 2)), ValueError, "singular.*shrinkage"),
         ("frobenius", np.full((20, 2, 3), np.inf), ValueError, r"X\[0\] is not finite"),

@@ -214,6 +214,18 @@ def test_a_user_declares_that_a_metric_qualifies(rng):
     assert_brackets(proved(space, points), conic.euclidean(points * [1, 2]))
 
 
+def test_a_bound_that_contradicts_the_distances_is_not_called_a_proof(rng):
+    class Inconsistent(Stretched):
+        has_nonpositive_curvature = True
+
+        def dist(self, point_a, point_b):
+            return 0.99 * super().dist(point_a, point_b)
+
+    ball = sm.MinimaxCenter(Euclidean(2).equip_with_metric(Inconsistent))
+    with pytest.warns(ConvergenceWarning, match="not proved smallest"):
+        assert ball.fit(rng.normal(size=(20, 2))).lower_bound_ < 0.995 * ball.radius_
+
+
 @pytest.mark.parametrize(
     "space",
     [Hypersphere(2), sm.get_space("spd-bures-wasserstein", 2), make("upper-finsler", 2)],

@@ -55,6 +55,13 @@ def test_grid_search_in_workers_over_names(windows):
     assert_array_equal(search.cv_results_["mean_test_score"], 1)
 
 
+def test_tables_at_the_end_of_a_pipeline(windows):
+    pipeline = make_pipeline(sm.SiegelFeatures(), sm.TangentFeatures())
+    table = pipeline.set_output(transform="pandas").fit_transform(windows)
+    assert list(table.columns) == list(pipeline.get_feature_names_out())
+    assert table.shape == (45, 6)
+
+
 def test_precomputed_estimators(windows):
     distances = make_pipeline(sm.SiegelFeatures(), sm.PairwiseDistances()).fit_transform(windows)
     for clusterer in (
@@ -79,7 +86,7 @@ def test_pairwise_distances_are_the_metrics(name):
 
 def test_classifier_holds_each_class_in_its_own_ball():
     points, labels = sample_for("upper", 30, 2), np.arange(30) % 2
-    model = sm.MinimaxClassifier(contamination=0).fit(points, labels)
+    model = sm.MinimaxClassifier(contamination=0).fit(points, labels.astype(object))
     radii = [sm.MinimaxCenter().fit(points[labels == k]).radius_ for k in (0, 1)]
     assert_allclose(model.radii_, radii)
     assert_array_equal(model.decision_function(points) > 0, model.predict(points))

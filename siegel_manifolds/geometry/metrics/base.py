@@ -77,10 +77,13 @@ class ChartMetric(RiemannianMetric):
         checks.batch_shape(*inputs)
         return [self._chart.frame(argument) for argument in inputs]
 
+    def _read_base(self, base_point: Array, name: str = "base_point") -> Input:
+        return self._chart.read(self._chart.origin if base_point is None else base_point, name)
+
     def _at(self, base_point: Array, name: str = "base_point", **vectors: Array) -> list[Any]:
         """Check a base point (the origin if None) and named tangent vectors there."""
         chart = self._chart
-        base = chart.read(chart.origin if base_point is None else base_point, name)
+        base = self._read_base(base_point, name)
         inputs = [chart.read(value, key) for key, value in vectors.items()]
         checks.batch_shape(*inputs, base)
         frame = chart.frame(base)
@@ -234,7 +237,7 @@ class ChartMetric(RiemannianMetric):
 
     def log(self, point: Array, base_point: Array) -> Array:
         """Return the velocity of the geodesic that reaches ``point`` at time 1."""
-        end, base = self._frames(point=point, base_point=base_point)
+        end, base = self._frames(point=point, base_point=self._read_base(base_point))
         return self._chart.clean(self._log(end, base))
 
     def injectivity_radius(self, base_point: Array = None) -> Array:

@@ -148,7 +148,11 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
     def dist_diagonal(self, diagonal_a: Array, diagonal_b: Array) -> np.ndarray:
         """Return the distance between diagonal points in O(n), from shapes (..., n)."""
         a = self._read_diagonal(diagonal_a, "diagonal_a")
-        return chords.polydisk_length(a, self._read_diagonal(diagonal_b, "diagonal_b"))
+        b = self._read_diagonal(diagonal_b, "diagonal_b")
+        checks.batch_shape(
+            checks.Input(a, "diagonal_a", 0), checks.Input(b, "diagonal_b", 0), point_ndim=1
+        )
+        return chords.polydisk_length(a, b)
 
     def _read_diagonal(self, value: Array, name: str) -> np.ndarray:
         diagonal, n = checks.as_numbers(value, name).astype(complex), self._chart.n

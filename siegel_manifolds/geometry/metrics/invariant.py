@@ -15,6 +15,9 @@ from siegel_manifolds.linalg.autodiff import Array, is_traced
 from siegel_manifolds.linalg.checks import Input
 from siegel_manifolds.linalg.singular import singular_values
 
+_SHORTEST_SINH = 1e-140
+"""Below this, the Gram matrix in a kernel nears underflow."""
+
 _SHORTEST_KLEIN_SINH = 1e-2
 """Kernels subtract Klein points after mapping them, which costs close pairs digits."""
 
@@ -50,8 +53,11 @@ class InvariantMetric(ChartMetric):
             a, b, chart.n, upper=chart.upper, symmetric=chart.symmetric
         )
         distances = self._gauge_of_kernel(sinh)
+        largest = sinh[:, 0]
         if isinstance(chart, KleinChart):
-            distances[sinh[:, 0] < _SHORTEST_KLEIN_SINH] = np.nan
+            distances[largest < _SHORTEST_KLEIN_SINH] = np.nan
+        else:
+            distances[(largest < _SHORTEST_SINH) & (largest > 0)] = np.nan
         return distances
 
     def _norm(self, vector: Array, base: Frame) -> Array:
@@ -90,7 +96,7 @@ class RiemannianGeodesics(InvariantMetric):
         self, kernel: compiled.Kernel, careful: Any, argument: Input, base_point: Array
     ) -> Array:
         chart = self._chart
-        base = chart.read(base_point, "base_point")
+        base = self._read_base(base_point)
         shape = checks.batch_shape(argument, base)
         if (
             type(chart) not in (UpperChart, PoincareChart)

@@ -60,7 +60,10 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         base, vector = self._at(base_point, tangent_vec=tangent_vec)
         if end_point is None:
             end_point = self.exp(self._chart.read(direction, "direction"), base_point)
-        _, end = self._frames(base_point=base_point, end_point=end_point)
+        ends = self._chart.read(end_point, "end_point")
+        vectors = self._chart.read(vector, "tangent_vec")
+        checks.batch_shape(vectors, self._read_base(base_point), ends)
+        end = self._chart.frame(ends)
         return self._chart.clean(end.unwhiten(base.transport(base.whiten(vector), end)))
 
     def curvature(

@@ -24,6 +24,11 @@ class Ball(NamedTuple):
         return self.radius <= (1 + tol) * self.lower_bound
 
 
+def reconciled(bound: float, radius: float) -> float:
+    """Return the bound. One above a radius that was reached shows an error that large."""
+    return max(0.0, min(bound, 2 * radius - bound))
+
+
 Report = Callable[[float, float], None]
 """Takes the best radius and the best bound after each iteration."""
 

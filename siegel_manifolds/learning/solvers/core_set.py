@@ -3,7 +3,7 @@
 import numpy as np
 
 from siegel_manifolds.learning.points import Points
-from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report
+from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report, reconciled
 from siegel_manifolds.linalg import compiled
 
 _MIN_ADDED = 32
@@ -25,12 +25,12 @@ def core_set(
     center = points.first() if start is None else start
     core = {0: center} if start is None else {}
     best = Ball(center, np.inf, 0.0, np.zeros(1, int), 0)
-    core_radius, core_tol = 0.0, np.inf
+    bound, core_radius, core_tol = 0.0, 0.0, np.inf
     for n_passes in range(1, max_passes + 1):
         far = points.farthest(center, max(_MIN_ADDED, len(core) // 2))
         if far.radius < best.radius:
             best = best._replace(center=center, radius=far.radius)
-        best = best._replace(lower_bound=min(best.lower_bound, best.radius), n_iter=n_passes)
+        best = best._replace(lower_bound=reconciled(bound, best.radius), n_iter=n_passes)
         report(best.radius, best.lower_bound)
         outside = {
             int(index): point
@@ -47,7 +47,7 @@ def core_set(
         with compiled.forced(False):  # A core is never worth the wait for a compilation.
             ball = solve(np.stack(list(core.values())), center, core_tol)
         center, core_radius = ball.center, ball.radius
-        if ball.lower_bound > best.lower_bound:
-            support = np.sort(np.array(list(core))[ball.support])
-            best = best._replace(lower_bound=ball.lower_bound, support=support)
+        if ball.lower_bound > bound:
+            bound = ball.lower_bound
+            best = best._replace(support=np.sort(np.array(list(core))[ball.support]))
     return best

@@ -93,7 +93,11 @@ class Method:
 
 
 def _core_solver(domain: Domain, required: bool) -> CoreSolver | None:
-    exact, n, metric = exact_solver(domain.metric), domain.shape[-1], type(domain.metric).__name__
+    exact, n, metric = (
+        exact_solver(domain.metric),
+        domain.shape[-1],
+        type(domain.space.metric).__name__,
+    )
     if exact is None and required:
         raise ValueError(
             f"solver='exact' has no method for {metric}. Use solver='bc'; or, if this is a "

@@ -13,6 +13,7 @@ from geomstats.geometry.product_manifold import ProductRiemannianMetric
 from siegel_manifolds.geometry.cones import cone_order
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
 from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
+from siegel_manifolds.geometry.metrics.stable_spd import stable
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver
 from siegel_manifolds.learning.solvers.matrix_inequality import hilbert_ball, thompson_ball
@@ -67,7 +68,7 @@ def _scaled(
 def exact_solver(metric: Any) -> Exact | None:
     """Return the exact method for a metric, if it has one."""
     underlying = getattr(metric, "underlying_metric", None)
-    if underlying is not None and (exact := exact_solver(underlying)):
+    if underlying is not None and (exact := exact_solver(stable(underlying))):
         return exact._replace(solve=partial(_scaled, exact.solve, math.sqrt(metric.scale)))
     for kind, solve in _MATRIX_INEQUALITIES.items():
         if isinstance(metric, kind):

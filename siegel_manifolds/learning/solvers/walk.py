@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from siegel_manifolds.learning.domain import TRIANGLE_SLACK
 from siegel_manifolds.learning.points import Points
-from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball, Report, silent
+from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball, Report, reconciled, silent
 
 _N_WITNESSES = 48
-_ROUNDING = 1e-7
-"""The relative slack in a triangle inequality; arccos-like distances are no better."""
 
 
 class _FarthestFinder:
@@ -43,7 +42,7 @@ class _FarthestFinder:
         # One call serves if there are about as many rivals as at the step before.
         measured = measure(center, self._stack[: self._n_rivals * 5 // 4 // 8 * 8 + 16])
         drift, distances = measured[0], measured[1:]
-        to_beat = (distances.max() - drift) - _ROUNDING * (distances.max() + drift)
+        to_beat = (distances.max() - drift) - TRIANGLE_SLACK * (distances.max() + drift)
         count = int(np.searchsorted(self._nearness, -to_beat, side="right"))
         self._budget -= count
         if count == len(self._indices) < len(self._points) or self._budget < 0:
@@ -87,4 +86,4 @@ def walk(
     witnesses = np.stack([visited[index] for index, _ in visits.most_common(_N_WITNESSES)])
     bound = max(bound, 0.5 * domain.pairwise(witnesses).max()) * ROUNDED_DOWN
     radius = points.farthest(best_center, 1).radius
-    return Ball(best_center, radius, min(bound, radius), np.array(sorted(visits)), n_iter)
+    return Ball(best_center, radius, reconciled(bound, radius), np.array(sorted(visits)), n_iter)
