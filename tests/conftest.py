@@ -1,5 +1,7 @@
 import os
+import random
 
+import geomstats.backend as gs
 import matplotlib
 import numpy as np
 import pytest
@@ -14,10 +16,9 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(autouse=True)
-def _seed_geomstats():
-    """geomstats draws from the global generators."""
-    import random
-
+def _seed_geomstats(monkeypatch):
+    """geomstats draws from the global generators, except in `choice`, which takes no seed."""
+    monkeypatch.setattr(gs.random, "choice", np.random.choice)
     random.seed(0)
     np.random.seed(0)
 
