@@ -203,8 +203,9 @@ class SPDChart(UpperChart):
         return text if singular else f"{text} Use the space's projection to move it inside."
 
     def for_kernel(self, points: Input) -> Input:
-        self.check(points)
-        return points._replace(array=1j * points.array)
+        imaginary = np.zeros(points.array.shape, complex)
+        imaginary.imag = points.array  # Multiplying by 1j would warn about an infinity.
+        return points._replace(array=imaginary)
 
 
 class PoincareChart(Chart):

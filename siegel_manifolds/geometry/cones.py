@@ -17,7 +17,7 @@ from siegel_manifolds.linalg.matrices import (
     blocks,
     from_real_dilation,
     from_spectrum,
-    packing,
+    packed_places,
     quarters,
     real_dilation,
     symmetric_dilation,
@@ -99,13 +99,11 @@ class KleinCone(Cone):
         The centre is diagonal in this frame, so most rows have two entries.
         """
         n = len(self._radii)
-        rows, columns, _ = packing(2 * n)
-        place = np.zeros((2 * n, 2 * n), int)
-        place[rows, columns] = np.arange(len(rows))
+        place, size = packed_places(2 * n), n * (2 * n + 1)
 
         def entry(i: np.ndarray, j: np.ndarray) -> sparse.csr_array:
             where = np.arange(len(i)), place[i, j]
-            return sparse.csr_array((1 / self._scales[i, j], where), (len(i), len(rows)))
+            return sparse.csr_array((1 / self._scales[i, j], where), (len(i), size))
 
         i, j = np.triu_indices(n, 1)
         real = entry(i, j) - entry(n + i, n + j)
@@ -114,7 +112,7 @@ class KleinCone(Cone):
         paired = sparse.diags_array(paired.power(2).sum(axis=1) ** -0.5) @ paired
         # Unscaled, entries k and n + k of the diagonal have one sum for every k.
         sums = np.tile(np.eye(n), 2) * self._diagonal
-        diagonal = np.zeros((n, len(rows)))
+        diagonal = np.zeros((n, size))
         diagonal[:, place.diagonal()] = null_space([*np.diff(sums, axis=0), np.ones(2 * n)]).T
         return sparse.vstack([paired, sparse.csr_array(diagonal)], format="csr")
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from siegel_manifolds.linalg import compiled
-from siegel_manifolds.linalg.checks import Input
+from siegel_manifolds.linalg.checks import Input, explained_by
 from siegel_manifolds.linalg.parallel import for_each_range, n_threads
 
 MAX_PAIRS = 2**30
@@ -102,17 +102,11 @@ class PairFunction:
         # Tasks are long enough to repay a thread, and short enough to share out evenly.
         cost = n * n + 4
         length = min(max(pairing.size // (4 * n_threads()), 2**15 // cost), 2**17 // cost)
-        try:
+        with explained_by(self.check):
             if use_kernel:
                 kernel_a = self.for_kernel(a)
                 kernel_b = kernel_a if b is a else self.for_kernel(b)
             for_each_range(task, pairing.size, (length // compiled.LANES + 1) * compiled.LANES)
-        except ValueError:
-            try:
-                self.check()
-            except ValueError as named:
-                raise named from None
-            raise
 
     def broadcast(self, a: Input, b: Input, pairing: Pairing, out: np.ndarray) -> np.ndarray:
         """Fill ``out``, whose first axis runs over the pairs."""

@@ -153,14 +153,8 @@ class Domain:
         """Make sure that a block which measures every sample names the first bad one."""
         if not self.checks_itself:
             self.check(samples, name, offset)
-        try:
+        with checks.explained_by(lambda: self.check(samples, name, offset)):
             yield
-        except ValueError:
-            try:
-                self.check(samples, name, offset)
-            except ValueError as named:
-                raise named from None
-            raise
 
     def measure(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Return the distances from one point, or from a stack of them, to a stack."""

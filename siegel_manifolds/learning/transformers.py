@@ -131,14 +131,14 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
     def __init__(self, space: Any = "upper") -> None:
         self.space = space
 
-    def _keep(self, domain: Domain, points: np.ndarray) -> None:
-        self._store(domain, points_=np.array(points), _n_features_out=len(points))
+    def _keep(self, domain: Domain, samples: np.ndarray) -> None:
+        self._store(domain, points_=np.array(domain.clean(samples)), _n_features_out=len(samples))
 
     def fit(self, X: Array, y: Any = None) -> Self:
         """Remember points, shape (n_samples, ...)."""
         domain, samples = self._read_training(X)
         domain.check(samples)
-        self._keep(domain, domain.clean(samples))
+        self._keep(domain, samples)
         return self
 
     def fit_transform(self, X: Array, y: Any = None) -> np.ndarray:
@@ -147,7 +147,7 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
         pairs.require_room((len(samples),) * 2)
         with domain.checking(samples):
             distances = domain.pairwise(samples)
-        self._keep(domain, domain.clean(samples))
+        self._keep(domain, samples)
         return distances
 
     def transform(self, X: Array) -> np.ndarray:

@@ -17,7 +17,7 @@ def is_traced(*arrays: Array) -> bool:
 
 def namespace(*arrays: Array) -> Any:
     """Return autograd's NumPy if it is needed: on one small matrix, it doubles the time."""
-    return anp if any(map(isbox, arrays)) else np
+    return anp if is_traced(*arrays) else np
 
 
 def detach(array: Array) -> Array:

@@ -1,8 +1,9 @@
 """Turn user input into clean arrays, or say exactly what is wrong with it."""
 
+import contextlib
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,19 @@ def raise_first(faults: Sequence[Fault], name: str, offset: int = 0) -> None:
     if found:
         index, k = min(found)
         raise ValueError(f"{label(name, index, offset)} {faults[k].explain(index)}")
+
+
+@contextlib.contextmanager
+def explained_by(check: Callable[[], None]) -> Iterator[None]:
+    """Replace a ValueError about some part of the input with the one that ``check`` raises."""
+    try:
+        yield
+    except ValueError:
+        try:
+            check()
+        except ValueError as named:
+            raise named from None
+        raise
 
 
 def as_numbers(value: Any, name: str) -> np.ndarray:

@@ -29,12 +29,12 @@ def transpose(matrix: Array) -> Array:
 
 def adjoint(matrix: Array) -> Array:
     """Return the conjugate transpose."""
-    return namespace(matrix).conj(matrix.swapaxes(-1, -2))
+    return namespace(matrix).conj(transpose(matrix))
 
 
 def symmetric_part(matrix: Array) -> Array:
     """Average with the transpose."""
-    return 0.5 * (matrix + matrix.swapaxes(-1, -2))
+    return 0.5 * (matrix + transpose(matrix))
 
 
 def identity_like(matrix: Array) -> np.ndarray:
@@ -100,6 +100,14 @@ def packing(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the rows, columns and weights of the entries that `pack` keeps."""
     rows, columns = np.triu_indices(order)
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
+def packed_places(order: int) -> np.ndarray:
+    """Return, for each entry of a symmetric matrix, its position after `pack`."""
+    rows, columns, _ = packing(order)
+    places = np.empty((order, order), np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return places
 
 
 def pack(matrix: np.ndarray) -> np.ndarray:

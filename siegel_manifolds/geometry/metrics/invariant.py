@@ -118,6 +118,11 @@ class RiemannianGeodesics(InvariantMetric):
         return function.broadcast(base, argument, pairing, out).reshape(*shape, chart.n, chart.n)
 
 
-def leading_length(sinh: np.ndarray) -> np.ndarray:
-    """Return the largest length, which a Gram matrix gives to full precision."""
-    return length_from_sinh(sinh[:, 0])
+class LargestLength(InvariantMetric):
+    """The metric of the largest length, which a Gram matrix gives to full precision."""
+
+    def _gauge(self, lengths: Array) -> Array:
+        return lengths[..., 0][()]
+
+    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
+        return length_from_sinh(sinh[:, 0])

@@ -5,7 +5,7 @@ import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
 from siegel_manifolds.geometry.frames import Frame, Path, disk_radius
-from siegel_manifolds.geometry.metrics.invariant import InvariantMetric, leading_length
+from siegel_manifolds.geometry.metrics.invariant import LargestLength
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.autodiff import Array
 from siegel_manifolds.linalg.matrices import scaled
@@ -13,7 +13,7 @@ from siegel_manifolds.linalg.matrices import scaled
 _TANH = singular.OddFunction.from_derivative(np.tanh, lambda x: 1 - np.tanh(x) ** 2)
 
 
-class KobayashiMetric(InvariantMetric, ComplexRiemannianMetric):
+class KobayashiMetric(LargestLength, ComplexRiemannianMetric):
     """The distance ``log((1 + r) / (1 - r))``, r being the norm of b after a moves to 0.
 
     It is the largest entry of the vector-valued distance. Shortest paths are not
@@ -24,12 +24,6 @@ class KobayashiMetric(InvariantMetric, ComplexRiemannianMetric):
     ----------
     space : SiegelUpperSpace, SiegelPoincareDisk or SiegelKleinDisk
     """
-
-    def _gauge(self, lengths: Array) -> Array:
-        return lengths[..., 0][()]
-
-    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
-        return leading_length(sinh)
 
     def _exp(self, vector: Array, base: Frame) -> Array:
         whitened = base.whiten(vector)

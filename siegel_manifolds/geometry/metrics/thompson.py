@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from geomstats.geometry.spd_matrices import SPDMatrices
 
 from siegel_manifolds.geometry.charts import Chart, SPDChart
-from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics, leading_length
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.geometry.metrics.invariant import LargestLength, RiemannianGeodesics
 
 
-class SPDThompsonMetric(RiemannianGeodesics):
+class SPDThompsonMetric(LargestLength, RiemannianGeodesics):
     """The distance ``max |log λ(P^-1 Q)|`` on geomstats' ``SPDMatrices``.
 
     It is the Kobayashi distance between iP and iQ. Its geodesics are those of the
@@ -34,9 +32,3 @@ class SPDThompsonMetric(RiemannianGeodesics):
                 "Its counterpart on the Siegel spaces is KobayashiMetric."
             )
         return SPDChart(space.n)
-
-    def _gauge(self, lengths: Array) -> Array:
-        return lengths[..., 0][()]
-
-    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
-        return leading_length(sinh)

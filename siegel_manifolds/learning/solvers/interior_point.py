@@ -23,6 +23,7 @@ from scipy.linalg import cho_solve
 from siegel_manifolds.linalg.matrices import (
     from_spectrum,
     pack,
+    packed_places,
     packing,
     scaled,
     symmetric_part,
@@ -67,8 +68,8 @@ class _Positive:
         order = step.shape[-1]
         whitened = (self._root @ step @ transpose(self._root)).reshape(-1, order, order)
         # The mean and the spread of its eigenvalues clear most matrices.
-        mean = _traces(whitened) / order
-        variance = np.maximum(_inner(whitened, whitened) / order - mean**2, 0)
+        mean = traces_of(whitened) / order
+        variance = np.maximum(products_of(whitened, whitened) / order - mean**2, 0)
         floors = mean - np.sqrt(variance * (order - 1))
         lowest = min(np.linalg.eigvalsh(whitened[floors.argsort()[:3]]).min(), -0.5)
         return -1 / np.linalg.eigvalsh(whitened[floors < lowest]).min(initial=lowest)
@@ -138,9 +139,9 @@ class Squeeze:
         return np.stack([below, scaled(ceilings, self._identity) - self.whiten(matrix)])
 
     def _adjoint(self, blocks: np.ndarray, slopes: _Slopes) -> np.ndarray:
-        traces = _traces(blocks[1])
+        traces = traces_of(blocks[1])
         total = symmetric_part((blocks[0] - self.whiten(blocks[1])).sum(axis=0))
-        scales = slopes.by_scale * traces - _inner(blocks[0], self.floor)
+        scales = slopes.by_scale * traces - products_of(blocks[0], self.floor)
         parts = self.coordinates(pack(total)), scales[: self._n_scales], [traces @ slopes.by_tau]
         return np.concatenate(parts)
 
@@ -148,8 +149,7 @@ class Squeeze:
     def _shuffles(self) -> tuple[np.ndarray, np.ndarray]:
         """Locate ``A[a, c] B[b, d]`` and ``A[a, d] B[b, c]`` in a packed outer product."""
         rows, columns, _ = packing(self.order)
-        place = np.zeros((self.order,) * 2, np.intp)
-        place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+        place = packed_places(self.order)
         a, b = place[rows] * len(rows), place[columns]
         return a.take(rows, 1) + b.take(columns, 1), a.take(columns, 1) + b.take(rows, 1)
 
@@ -172,14 +172,14 @@ class Squeeze:
         newton = np.zeros((size + self._n_scales + 1,) * 2)
         newton[:size, :size] = self.coordinates(self.coordinates(entries).T)
         above = duals[1] @ inverses[1]
-        traces = _traces(above)
+        traces = traces_of(above)
         coupling = -self.coordinates(pack(symmetric_part(self.whiten(above))).T).T
         newton[-1, :size], newton[-1, -1] = slopes.by_tau @ coupling, slopes.by_tau**2 @ traces
         if self._n_scales:
             below = symmetric_part(duals[0] @ self.floor @ inverses[0])
             scales = np.arange(size, len(newton) - 1)
             newton[scales, :size] = slopes.by_scale * coupling - self.coordinates(pack(below).T).T
-            newton[scales, scales] = slopes.by_scale**2 * traces + _inner(below, self.floor)
+            newton[scales, scales] = slopes.by_scale**2 * traces + products_of(below, self.floor)
             newton[-1, scales] = slopes.by_scale * slopes.by_tau * traces
         return newton
 
@@ -206,7 +206,7 @@ class Squeeze:
             try:
                 slacks = _Positive(self.constants + self._linear(variables, ceilings))
                 if duals is None:
-                    duals = slacks.inverse / _traces(slacks.inverse[1]).sum()
+                    duals = slacks.inverse / traces_of(slacks.inverse[1]).sum()
                 multipliers, gap = _Positive(duals), np.vdot(slacks.matrices, duals)
                 yield Iterate(self.matrix(variables), taus.max(), duals, gap)
                 steps = self._step(slacks, multipliers, gap, slopes, lag)
@@ -248,11 +248,13 @@ class Squeeze:
         return primal * step, primal * rise, dual * dual_step
 
 
-def _traces(matrices: np.ndarray) -> np.ndarray:
+def traces_of(matrices: np.ndarray) -> np.ndarray:
+    """Return the trace of each matrix of a stack."""
     return np.einsum("kii->k", matrices)
 
 
-def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def products_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the Frobenius products of two real stacks."""
     return np.einsum("kij,kij->k", a, b)
 
 

@@ -15,7 +15,7 @@ from siegel_manifolds.geometry.cones import Cone, InvariantCone, KleinCone
 from siegel_manifolds.learning.domain import Domain
 from siegel_manifolds.learning.points import ArrayPoints
 from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball
-from siegel_manifolds.learning.solvers.interior_point import Squeeze
+from siegel_manifolds.learning.solvers.interior_point import Squeeze, products_of, traces_of
 from siegel_manifolds.learning.solvers.walk import walk
 from siegel_manifolds.linalg.matrices import EPSILON, hermitian_power, pack, scaled
 
@@ -48,9 +48,9 @@ def _recentre(
 ) -> Ball:
     # Programs are best conditioned near the answer, and a short walk gets near cheaply.
     rough = walk(ArrayPoints(Domain(metric._space, metric), points), _WARM_UP_STEPS)
-    if rough.radius < metric.dist(center, points).max():
-        center = rough.center
     distances = metric.dist(center, points)
+    if rough.radius < distances.max():
+        center, distances = rough.center, metric.dist(rough.center, points)
     best = Ball(center, distances.max(), 0.0, np.arange(len(points)), 0)
     while not best.is_within(tol) and best.n_iter < _MAX_ROUNDS:
         cone = cone_type(metric._chart, best.center, points)
@@ -76,7 +76,7 @@ def _recentre(
 def _least_tau(program: Squeeze, below: np.ndarray, above: np.ndarray, size: float) -> float:
     """Return the dual value, less what infeasibility can gain from an X of this trace norm."""
     residual = program.coordinates(pack((below - program.whiten(above)).sum(axis=0)))
-    traces = np.einsum("kii->", below), np.einsum("kii->", above)
+    traces = traces_of(below).sum(), traces_of(above).sum()
     defect = np.linalg.norm(program.matrix(residual), 2) + 2 * EPSILON * sum(traces)
     value = np.vdot(below, program.constants[0]) + np.vdot(above, program.constants[1])
     return float(-(value + defect * size) / traces[1])
@@ -135,8 +135,8 @@ def _rules_out(program: Squeeze, multipliers: np.ndarray, tau: float) -> bool:
     of this one, which bounds the traceless X.
     """
     below, above = multipliers
-    traces = (1 + program.unit * tau) * np.einsum("kii->k", above)
-    above = scaled(np.einsum("kij,kij->k", below, program.floor) / traces, above)
+    traces = (1 + program.unit * tau) * traces_of(above)
+    above = scaled(products_of(below, program.floor) / traces, above)
     size = 2 * program.order * -math.expm1(-4 * program.level) / program.unit
     return _least_tau(program, below, above, size) > tau
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from siegel_manifolds.geometry.normal_coordinates import NormalCoordinates, normal_coordinates
 from siegel_manifolds.learning.points import ArrayPoints
+from siegel_manifolds.learning.solvers.damping import measured_damping
 from siegel_manifolds.linalg.matrices import EPSILON
 
 
@@ -54,8 +55,8 @@ def frechet_mean(points: ArrayPoints, tol: float, max_iter: int) -> tuple[Mean, 
             continue
         pull = mean.pull @ mean.pull
         if pull > 1e-10 * mean.variance * damping**2:
-            rise = trial.variance - mean.variance + 2 * pull / damping
-            improved, damping = trial.variance < mean.variance, max(1.0, rise * damping**2 / pull)
+            improved = trial.variance < mean.variance
+            damping = measured_damping(trial.variance - mean.variance, pull, damping)
         else:  # The variance no longer changes above its rounding.
             improved = trial.residual < mean.residual
             damping *= 1 if improved else 1.5

@@ -93,11 +93,8 @@ class Method:
 
 
 def _core_solver(domain: Domain, required: bool) -> CoreSolver | None:
-    exact, n, metric = (
-        exact_solver(domain.metric),
-        domain.shape[-1],
-        type(domain.space.metric).__name__,
-    )
+    exact = exact_solver(domain.metric)
+    n, metric = domain.shape[-1], type(domain.space.metric).__name__
     if exact is None and required:
         raise ValueError(
             f"solver='exact' has no method for {metric}. Use solver='bc'; or, if this is a "

@@ -12,6 +12,7 @@ import numpy as np
 
 from siegel_manifolds.geometry.normal_coordinates import closed_form, gram
 from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball
+from siegel_manifolds.learning.solvers.damping import measured_damping
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
 
 _MAX_STEPS = 1000
@@ -64,8 +65,7 @@ def tangent_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float
             continue
         trial_squares, old_damping = trial_products.diagonal(), damping
         if pull > 1e-12 * recent[-1] * damping**2:
-            rise = weights @ (trial_squares - squares) + 2 * pull / damping
-            damping = max(1.0, rise * damping**2 / pull)
+            damping = measured_damping(weights @ (trial_squares - squares), pull, damping)
         # The largest distance may rise for a while as the right points become active.
         if trial_squares.max() <= max(recent):
             center, products, move = trial, trial_products, trial_move
