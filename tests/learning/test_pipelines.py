@@ -8,9 +8,11 @@ from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.product_manifold import ProductManifold
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.cluster import DBSCAN, AgglomerativeClustering
 from sklearn.decomposition import PCA
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
 from sklearn.manifold import MDS
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -53,6 +55,29 @@ def test_grid_search_in_workers_over_names(windows):
     pipeline = make_pipeline(sm.SiegelFeatures(), sm.MinimaxClassifier(max_iter=20))
     search = GridSearchCV(pipeline, grid, n_jobs=2, cv=2, error_score="raise").fit(windows, LABELS)
     assert_array_equal(search.cv_results_["mean_test_score"], 1)
+
+
+@pytest.mark.parametrize(
+    ("steps", "scoring"),
+    [
+        ([sm.MinimaxCenter(contamination=0.1)], lambda model, X, y: model.score_samples(X).mean()),
+        ([sm.KCenters(n_clusters=3, random_state=0)], None),
+        ([sm.TangentFeatures(), LogisticRegression()], "neg_log_loss"),
+        ([sm.PairwiseDistances(), KNeighborsClassifier(metric="precomputed")], None),
+    ],
+    ids=["MinimaxCenter", "KCenters", "TangentFeatures", "PairwiseDistances"],
+)
+def test_grid_search_in_workers_matches_plain_cross_validation(steps, scoring, windows):
+    pipeline, names = make_pipeline(sm.SiegelFeatures(), *steps), ["upper", "frobenius"]
+    key, options = f"{pipeline.steps[1][0]}__space", {"scoring": scoring, "error_score": "raise"}
+    search = GridSearchCV(pipeline, {key: names}, n_jobs=2, **options).fit(windows, LABELS)
+    expected = [
+        cross_val_score(
+            clone(pipeline).set_params(**{key: name}), windows, LABELS, **options
+        ).mean()
+        for name in names
+    ]
+    assert_allclose(search.cv_results_["mean_test_score"], expected)
 
 
 def test_tables_at_the_end_of_a_pipeline(windows):

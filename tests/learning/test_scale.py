@@ -1,9 +1,11 @@
 """Data that must not be copied, or gathered."""
 
+import pickle
 import threading
 import time
 import tracemalloc
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -61,6 +63,20 @@ def test_dask_gives_the_ball_of_the_array_in_memory(name, solver):
         result = getattr(balls[1], method)(lazy)
         assert isinstance(result, da.Array)
         assert_allclose(result.compute(), getattr(balls[1], method)(points), atol=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["exact", "bc"])
+def test_only_a_few_points_of_each_pass_reach_the_client(solver):
+    points, received = sample_for("upper", 20_000, 2), []
+
+    def scheduler(graph, keys, **options):
+        result = dask.get(graph, keys)
+        received.append(len(pickle.dumps(result)))
+        return result
+
+    with dask.config.set(scheduler=scheduler):
+        sm.MinimaxCenter(solver=solver, max_iter=10).fit(da.from_array(points, (1000, 2, 2)))
+    assert 0 < max(received) < points.nbytes / 40
 
 
 @pytest.mark.parametrize("name", ["upper", "spd-affine"])
