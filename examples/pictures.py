@@ -48,6 +48,6 @@ for ax, name, model in zip(
     draw.plot_convergence(walk, exact.lower_bound_, ax=ax, label="walk, against the exact bound")
     ax.set_title(name)
     ax.label_outer()
-    if name != "klein":
-        ax.get_legend().remove()
+    ax.get_legend().remove()
+figure.legend(handles=ax.lines, loc="outside upper center", ncols=2)
 figure.savefig("convergence.png", dpi=100)
