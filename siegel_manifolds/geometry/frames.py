@@ -302,14 +302,16 @@ class KleinFrame(Frame):
 
     @cached_property
     def _decomposition(self) -> singular.Decomposition:
-        return np.linalg.svd(self.point)
+        return np.linalg.svd(detach(self.point))
 
     @cached_property
     def _poincare(self) -> PoincareFrame:
-        return PoincareFrame(transitions.inverse_spectral(self.point), self._symmetric)
+        image = transitions.inverse_spectral(self.point, self._decomposition)
+        return PoincareFrame(image, self._symmetric)
 
     def whiten(self, vector: Array) -> Array:
-        return self._poincare.whiten(transitions.inverse_spectral_tangent(vector, self.point))
+        image = transitions.inverse_spectral_tangent(vector, self.point, self._decomposition)
+        return self._poincare.whiten(image)
 
     def unwhiten(self, whitened: Array) -> Array:
         poincare = self._poincare

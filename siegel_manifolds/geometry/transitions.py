@@ -59,19 +59,21 @@ def _poincare_radius_slope(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 POINCARE_RADIUS = singular.OddFunction(_poincare_radius, _poincare_radius_slope)
 
 
-def inverse_spectral(klein: Array) -> Array:
-    """Return ``K(I + (I - K^H K)^½)^-1``."""
-    return singular.apply(klein, POINCARE_RADIUS)
+def inverse_spectral(klein: Array, at: singular.Decomposition | None = None) -> Array:
+    """Return ``K(I + (I - K^H K)^½)^-1``. ``at`` is K's decomposition, if that is known."""
+    return singular.apply(klein, POINCARE_RADIUS, at)
 
 
-def inverse_spectral_tangent(vector: Array, klein: Array) -> Array:
+def inverse_spectral_tangent(
+    vector: Array, klein: Array, at: singular.Decomposition | None = None
+) -> Array:
     """Differentiate `inverse_spectral` along ``vector``."""
-    at = np.linalg.svd(detach(klein))
+    at = at or np.linalg.svd(detach(klein))
     if not is_traced(klein):
         return singular.difference(POINCARE_RADIUS, at, at, vector)
     # A Newton step from the answer changes nothing, but carries the derivative in K.
     answer = singular.difference(POINCARE_RADIUS, at, at, detach(vector))
-    residual = vector - spectral_tangent(answer, inverse_spectral(klein))
+    residual = vector - spectral_tangent(answer, inverse_spectral(klein, at))
     return answer + singular.difference(POINCARE_RADIUS, at, at, residual)
 
 

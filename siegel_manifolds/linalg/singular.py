@@ -70,14 +70,16 @@ def difference(function: OddFunction, a: Decomposition, b: Decomposition, step: 
 
 
 @primitive
-def apply(matrix: Array, function: OddFunction) -> Array:
-    """Return ``U f(σ) V^H``."""
-    decomposition = np.linalg.svd(matrix)
-    return recompose(decomposition, function.value(decomposition.S))
+def apply(matrix: Array, function: OddFunction, at: Decomposition | None = None) -> Array:
+    """Return ``U f(σ) V^H``. ``at`` is the matrix's decomposition, if that is known."""
+    at = at or np.linalg.svd(matrix)
+    return recompose(at, function.value(at[1]))
 
 
-def _apply_vjp(result: np.ndarray, matrix: np.ndarray, function: OddFunction) -> Array:
-    at = np.linalg.svd(matrix)
+def _apply_vjp(
+    result: np.ndarray, matrix: np.ndarray, function: OddFunction, at: Decomposition | None = None
+) -> Array:
+    at = at or np.linalg.svd(matrix)
     return lambda cotangent: np.conj(difference(function, at, at, np.conj(cotangent)))
 
 

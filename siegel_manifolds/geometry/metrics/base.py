@@ -111,10 +111,11 @@ class ChartMetric(RiemannianMetric):
         size = math.prod(shape)
         small = size * chart.n**2 <= 2**17 and not compiled.pays_off(size, chart.n)
         if is_traced(a.array, b.array) or small or size == 0:
-            if batch_a != a.array.shape[:-2]:
-                chart.check(a)
-                a = a._replace(array=anp.reshape(a.array, (*batch_a, chart.n, chart.n)))
-            return self._dist(chart.frame(a), chart.frame(b))
+            if batch_a == a.array.shape[:-2]:
+                return self._dist(chart.frame(a), chart.frame(b))
+            spread = a._replace(array=anp.reshape(a.array, (*batch_a, chart.n, chart.n)))
+            with checks.explained_by(lambda: chart.check(a)):
+                return self._dist(chart.frame(spread), chart.frame(b))
         function = self._pair_distance(a, b)
         if math.prod(batch_b) == 1:  # Kernels factor their first operand only once.
             a, b, batch_a, batch_b = b, a, batch_b, batch_a
