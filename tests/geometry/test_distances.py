@@ -130,3 +130,19 @@ def test_finsler_weights_cover_the_usual_norms():
     for weights, expected in [([1, 1, 1], v.sum()), ([1, 0, 0], v[0]), ([4, 2, 0], v[:2] @ [4, 2])]:
         space.equip_with_metric(sm.SiegelFinslerMetric, weights=weights)
         assert space.metric.dist(a, b) == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("weights", "expected"),
+    [
+        pytest.param([1, 1, 1], 3.6051289359600918, id="fone"),
+        pytest.param([1, 0, 0], 2.089419764740047, id="finf"),
+        pytest.param([4, 2, 0], 10.324490944584532, id="fmin"),
+        pytest.param([3, 2, 0.5], 8.501222794048422, id="wsum"),
+    ],
+)
+def test_finsler_weights_give_geoopts_metrics(weights, expected, path):
+    """The values are geoopt 0.5.1's, whose wsum had the weights [0.5, 2, 3]."""
+    a, b = 1j * np.diag([1, 2, 3]), [[1 + 2j, 0.5, -1], [0.5, 5j, 1j], [-1, 1j, 2 + 1j]]
+    metric = sm.SiegelFinslerMetric(sm.SiegelUpperSpace(3), weights)
+    assert metric.dist(a, b) == pytest.approx(expected, rel=1e-11)

@@ -5,13 +5,21 @@ import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.learning.agglomerative_hierarchical_clustering import (
+    AgglomerativeHierarchicalClustering,
+)
 from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.geometric_median import GeometricMedian
 from geomstats.learning.incremental_frechet_mean import IncrementalFrechetMean
+from geomstats.learning.kernel_density_estimation_classifier import (
+    KernelDensityEstimationClassifier,
+)
 from geomstats.learning.kmeans import RiemannianKMeans
 from geomstats.learning.kmedoids import RiemannianKMedoids
 from geomstats.learning.knn import KNearestNeighborsClassifier
 from geomstats.learning.mdm import RiemannianMinimumDistanceToMean
+from geomstats.learning.pca import TangentPCA
+from geomstats.learning.preprocessing import ToTangentSpace
 from geomstats.learning.riemannian_mean_shift import RiemannianMeanShift
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score
@@ -79,10 +87,24 @@ def test_mean_shift(planted):
     assert distances.min(axis=1).max() < 0.02
 
 
-def test_learners_that_wrap_scikit_learn_refuse_complex_points():
+@pytest.mark.parametrize(
+    "learner",
+    [
+        KNearestNeighborsClassifier,
+        KernelDensityEstimationClassifier,
+        AgglomerativeHierarchicalClustering,
+    ],
+)
+def test_learners_that_wrap_scikit_learn_refuse_complex_points(learner):
     space = sm.SiegelUpperSpace(2)
     with pytest.raises(ValueError, match="Complex data not supported"):
-        KNearestNeighborsClassifier(space).fit(sample(space, 32), LABELS)
+        learner(space).fit(sample(space, 32), LABELS)
+
+
+@pytest.mark.parametrize("learner", [TangentPCA, ToTangentSpace])
+def test_tangent_learners_return_complex_features(learner):
+    space = sm.SiegelUpperSpace(2)
+    assert learner(space).fit_transform(sample(space, 20, bound=0.4)).imag.any()
 
 
 def test_products_of_unlike_factors():
