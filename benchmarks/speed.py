@@ -16,8 +16,8 @@ from pyriemann.geometry.distance import pairwise_distance
 
 import siegel_manifolds as sm
 from benchmarks.common import best_time, describe_machine, duration, emg_windows, header, row
-from siegel_manifolds.linalg import compiled
-from siegel_manifolds.linalg.parallel import n_threads
+from siegel_manifolds import kernels
+from siegel_manifolds.kernels.threads import n_threads
 
 N_POINTS = 20_000
 
@@ -50,7 +50,7 @@ def distances() -> dict[int, float]:
             if model == "poincare":
                 expected = geoopt_dist(points[0], points, "finf")()[:, 0]
             else:  # No peer has this distance.
-                with compiled.forced(False):
+                with kernels.forced(False):
                     expected = ours()
             assert_allclose(ours()[1:], expected[1:], rtol=1e-7)
             compare(f"{name} `dist`, n = {n}", "geoopt", best_time(ours) / N_POINTS, theirs, 6)

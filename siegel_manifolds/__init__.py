@@ -23,10 +23,10 @@ from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.geometry.symplectic import SymplecticGroup
 from siegel_manifolds.learning.registry import available_metrics, get_space, register_metric
-from siegel_manifolds.learning.signals import covariance_dynamics, sliding_windows
 from siegel_manifolds.learning.vantage_point import VantagePointTree
 from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
 from siegel_manifolds.linalg.takagi import takagi
+from siegel_manifolds.signals.windows import covariance_dynamics, sliding_windows
 
 if TYPE_CHECKING:
     from siegel_manifolds.learning.classifier import MinimaxClassifier

@@ -14,9 +14,15 @@ from sklearn.utils.validation import check_is_fitted
 from siegel_manifolds.geometry.charts import chart_named
 from siegel_manifolds.geometry.maps import Model
 from siegel_manifolds.geometry.spaces import SiegelSpace, SiegelUpperSpace
+from siegel_manifolds.inputs import (
+    Array,
+    as_matrices,
+    as_numbers,
+    require_finite,
+    require_number,
+    require_symmetric,
+)
 from siegel_manifolds.learning.registry import get_space
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
 from siegel_manifolds.linalg.matrices import real_inner
 from siegel_manifolds.linalg.power import operator_norm
 
@@ -36,7 +42,7 @@ _TURN = np.exp(np.linspace(0, 2j * np.pi, 721))
 
 def _scalars(points: Array, model: Model, name: str) -> np.ndarray:
     """Return checked points of order 1, given as matrices or as complex numbers."""
-    array, chart = checks.as_numbers(points, name), chart_named(model, "model")(1)
+    array, chart = as_numbers(points, name), chart_named(model, "model")(1)
     if array.ndim > 1 and array.shape[-2:] != (1, 1):
         raise ValueError(
             f"{name} must be complex numbers or 1 x 1 matrices, but has shape {array.shape}. "
@@ -91,7 +97,7 @@ def plot_ball(
 ) -> Axes:
     """Draw a ball and its centre at n = 1."""
     center = _scalars(center, model, "center").reshape(1, 1)
-    radius = checks.require_number(radius, "radius", at_least=0)
+    radius = require_number(radius, "radius", at_least=0)
     metric, turn = get_space(model, 1).metric, _TURN[:, None, None]
     if model == "klein":
         outline = metric.exp(radius * metric.normalize(turn, center), center)
@@ -112,7 +118,7 @@ def _plane(space: SiegelSpace, directions: Array) -> np.ndarray:
     vectors = space._chart.read(directions, "directions")
     if vectors.array.shape[:-2] != (2,):
         raise ValueError(f"directions must be two matrices; got shape {vectors.array.shape}.")
-    a, b = checks.require_symmetric(vectors) if space.symmetric else checks.require_finite(vectors)
+    a, b = require_symmetric(vectors) if space.symmetric else require_finite(vectors)
     a = a / (np.linalg.norm(a) or 1.0)
     across = b - real_inner(a, b) * a
     if not a.any() or np.linalg.norm(across) <= 1e-9 * np.linalg.norm(b):
@@ -151,14 +157,14 @@ def plot_ball_section(
         two diagonal entries.
     ax : Axes or None
     """
-    center = checks.as_matrices(center, "center")
+    center = as_matrices(center, "center")
     space = get_space(space, center.array.shape[-1]) if isinstance(space, str) else space
     if not isinstance(space, SiegelSpace) or isinstance(space, SiegelUpperSpace):
         raise ValueError(f"space must be 'klein', 'kobayashi' or an equipped disk; got {space!r}.")
     if center.array.shape != space.shape:
         raise ValueError(f"center must have shape {space.shape}, but has {center.array.shape}.")
     point = space._chart.frame(center).point
-    radius = checks.require_number(radius, "radius", at_least=0)
+    radius = require_number(radius, "radius", at_least=0)
     rays = np.tensordot(np.column_stack([_TURN.real, _TURN.imag]), _plane(space, directions), 1)
 
     def along(lengths: np.ndarray) -> np.ndarray:
@@ -184,7 +190,7 @@ def plot_convergence(
     check_is_fitted(ball)
     seconds, radii, bounds = (ball.history_[key] for key in ("seconds", "radius", "lower_bound"))
     if lower_bound is not None:
-        bounds = np.full(len(radii), checks.require_number(lower_bound, "lower_bound", above=0))
+        bounds = np.full(len(radii), require_number(lower_bound, "lower_bound", above=0))
     shown = (bounds > 0) & (radii > bounds)
     exact = ball.solver_ == "exact"
     defaults = {"label": "exact" if exact else "Bădoiu-Clarkson", "marker": "o" if exact else ""}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from siegel_manifolds.linalg import compiled
+from siegel_manifolds import kernels
 
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"
@@ -31,7 +31,7 @@ def rng():
 @pytest.fixture(params=["numpy", "compiled"])
 def path(request):
     """Run the test once on each path, whatever the size of its input."""
-    with compiled.forced(request.param == "compiled"):
+    with kernels.forced(request.param == "compiled"):
         yield request.param
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.linalg import compiled
+from siegel_manifolds import kernels
 from tests import references
 from tests.catalogue import make, sample, with_singular_values
 
@@ -70,7 +70,7 @@ def worst_errors(regime, name, orders, n_pairs):
         a, b = np.swapaxes([regime.draw(space, rng) for _ in range(n_pairs)], 0, 1)
         expected = np.array([references.dist(name, *pair) for pair in zip(a, b, strict=True)])
         for use_kernels in (False, True):
-            with compiled.forced(use_kernels):
+            with kernels.forced(use_kernels):
                 errors = np.abs([space.metric.dist(a, b), space.metric.dist(b, a)] - expected)
             error = np.max(errors / expected if regime.relative else errors)
             worst[int(use_kernels)] = np.maximum(worst[int(use_kernels)], error)

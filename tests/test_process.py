@@ -15,7 +15,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import siegel_manifolds as sm
-from siegel_manifolds.linalg.parallel import for_each_range
+from siegel_manifolds.kernels.threads import for_each_range
 from tests.catalogue import sample_for
 
 PACKAGE = Path(sm.__file__).parent
@@ -68,11 +68,11 @@ except ImportError as error:
 def test_a_read_only_install_compiles_once(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the folder's place stops even root from writing there.
-    (tmp_path / PACKAGE.name / "linalg" / "compiled" / "__pycache__").touch()
+    (tmp_path / PACKAGE.name / "kernels" / "__pycache__").touch()
     code = """
 import numpy as np, siegel_manifolds as sm
 sm.SiegelPoincareDisk(8).metric.dist(np.zeros((8, 8)), np.zeros((2000, 8, 8)))
-print(len(sm.linalg.compiled._compiled["step_singular_values"].stats.cache_hits))
+print(len(sm.kernels._compiled["step_singular_values"].stats.cache_hits))
 """
     variables = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     assert [python(code, tmp_path, **variables) for _ in range(2)] == ["0", "1"]

@@ -17,9 +17,22 @@ from siegel_manifolds.geometry.frames import (
     SPDFrame,
     UpperFrame,
 )
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array, detach
-from siegel_manifolds.linalg.checks import Fault, Index, Input
+from siegel_manifolds.inputs import (
+    Array,
+    Fault,
+    Index,
+    Input,
+    as_matrices,
+    detach,
+    entry_scales,
+    finite_fault,
+    first_index,
+    raise_first,
+    require_choice,
+    require_finite,
+    require_symmetric,
+    symmetry_fault,
+)
 from siegel_manifolds.linalg.matrices import symmetric_part, unit_diagonal
 
 _CHECKED_AT_ONCE = 2**17
@@ -36,6 +49,7 @@ class Chart(abc.ABC):
     upper: ClassVar[bool] = False
     """Whether kernels see the points in the upper space, rather than in a disk."""
     overflow_remedy: ClassVar[str]
+    asymmetry_remedy: ClassVar[str] = ""
 
     @property
     @abc.abstractmethod
@@ -43,7 +57,7 @@ class Chart(abc.ABC):
         """Return the point at the centre of the model."""
 
     @abc.abstractmethod
-    def _factor(self, point: Array) -> Frame:
+    def _factor(self, point: Array, margin: float) -> Frame:
         """Return the frame of finite points with the right symmetry."""
 
     @abc.abstractmethod
@@ -54,9 +68,9 @@ class Chart(abc.ABC):
     def _explain_outside(self, point: np.ndarray) -> str:
         """Say why one finite matrix with the right symmetry is not a point."""
 
-    def read(self, value: Any, name: str, offset: int = 0) -> Input:
+    def read(self, value: Any, name: str) -> Input:
         """Check the type and the shape of an argument."""
-        return checks.as_matrices(value, name, self.n, real=self.real, offset=offset)
+        return as_matrices(value, name, self.n, real=self.real)
 
     def clean(self, matrix: Array) -> Array:
         """Remove the asymmetry that rounding left."""
@@ -67,17 +81,17 @@ class Chart(abc.ABC):
         array, plain = points.array, detach(points.array)
         faults = []
         if not np.isfinite(plain).all():
-            faults.append(checks.finite_fault(plain))
+            faults.append(finite_fault(plain))
             array = plain = np.where(faults[0].failed[..., None, None], self.origin, plain)
         if self.symmetric and not (plain == plain.swapaxes(-1, -2)).all():
             allowed = points.tolerance * self._entry_scales(plain)
-            faults.append(checks.symmetry_fault(plain, allowed))
+            faults.append(symmetry_fault(plain, allowed, remedy=self.asymmetry_remedy))
         return faults, self.clean(array)
 
     def diagnose(self, points: Input) -> tuple[list[Fault], Frame]:
         """Return every reason why samples are not points, and their frame."""
         faults, array = self.screen(points)
-        frame = self._factor(array)
+        frame = self._factor(array, points.margin)
 
         def explain(index: Index) -> str:
             return self._explain_outside(detach(array)[index])
@@ -87,7 +101,7 @@ class Chart(abc.ABC):
     def frame(self, points: Input) -> Any:
         """Return the frame of points, or raise for the first sample that is not one."""
         faults, frame = self.diagnose(points)
-        checks.raise_first(faults, points.name, points.offset)
+        raise_first(faults, points.name, points.offset)
         return frame
 
     def check(self, points: Input) -> None:
@@ -98,14 +112,13 @@ class Chart(abc.ABC):
             return
         length = max(1, _CHECKED_AT_ONCE // array[0].size)
         for start in range(0, len(array), length):
-            chunk = array[start : start + length]
-            self.frame(points._replace(array=chunk, offset=points.offset + start))
+            self.frame(points._replace(array=array).chunk(slice(start, start + length)))
 
     def tangent(self, vectors: Input, base: Frame) -> Array:
         """Return clean tangent vectors, or raise for the first that is not one."""
         if not self.symmetric:
-            return checks.require_finite(vectors)
-        return checks.require_symmetric(vectors, units=self.tangent_units(base.point))
+            return require_finite(vectors)
+        return require_symmetric(vectors, units=self.tangent_units(base.point))
 
     def tangent_units(self, base_point: Array) -> Array:
         """Return the size of each entry of a tangent vector of length about 1.
@@ -125,10 +138,10 @@ class Chart(abc.ABC):
 
     def result_frame(self, points: np.ndarray, what: str) -> Frame:
         """Check computed points as `result` does, and return their frame."""
-        faults, frame = self.diagnose(Input(points, what, 1.0))
+        faults, frame = self.diagnose(Input(points, what, atol=1.0))
         lost = np.logical_or.reduce([fault.failed for fault in faults])
         if lost.any():
-            index = checks.first_index(lost)
+            index = first_index(lost)
             where = f" at index {list(index)}" if index else ""
             raise ValueError(
                 f"float64 cannot hold {what}{where}: it would land on the boundary of "
@@ -168,11 +181,11 @@ class UpperChart(Chart):
     def origin(self) -> np.ndarray:
         return 1j * np.eye(self.n)
 
-    def _factor(self, point: Array) -> Frame:
-        return UpperFrame(point)
+    def _factor(self, point: Array, margin: float) -> Frame:
+        return UpperFrame(point, margin)
 
     def _entry_scales(self, point: np.ndarray) -> Array:
-        return checks.entry_scales(point)
+        return entry_scales(point)
 
     def _explain_outside(self, point: np.ndarray) -> str:
         text, singular = _smallest_eigenvalue(point.imag, "has an imaginary part that is")
@@ -195,8 +208,8 @@ class SPDChart(UpperChart):
     def origin(self) -> np.ndarray:
         return np.eye(self.n)
 
-    def _factor(self, point: Array) -> Frame:
-        return SPDFrame(point)
+    def _factor(self, point: Array, margin: float) -> Frame:
+        return SPDFrame(point, margin)
 
     def _explain_outside(self, point: np.ndarray) -> str:
         text, singular = _smallest_eigenvalue(point, "is")
@@ -215,21 +228,25 @@ class PoincareChart(Chart):
         "Whiten the data or take a shorter step, to stay nearer the origin; or work in "
         "the upper space, which reaches much farther."
     )
+    asymmetry_remedy = (
+        " For contractions that are not symmetric, like the points of geomstats' Siegel, "
+        "build the disk with symmetric=False."
+    )
 
     @property
     def origin(self) -> np.ndarray:
         return np.zeros((self.n, self.n), complex)
 
-    def _factor(self, point: Array) -> Frame:
+    def _factor(self, point: Array, margin: float) -> Frame:
         plain = detach(point)
         if np.abs(plain.real).max(initial=0) + np.abs(plain.imag).max(initial=0) > 2:
             # Such a matrix is outside whatever its size, and its square may overflow.
             huge = np.abs(plain).max(axis=(-2, -1), keepdims=True) > 1
             point = np.where(huge, 2 * np.eye(self.n), plain)
-        return self._factor_bounded(point)
+        return self._factor_bounded(point, margin)
 
-    def _factor_bounded(self, point: Array) -> Frame:
-        return PoincareFrame(point, self.symmetric)
+    def _factor_bounded(self, point: Array, margin: float) -> Frame:
+        return PoincareFrame(point, self.symmetric, margin)
 
     def _entry_scales(self, point: np.ndarray) -> Array:
         return np.maximum(np.abs(point), 1.0)
@@ -248,8 +265,8 @@ class PoincareChart(Chart):
 class KleinChart(PoincareChart):
     """The same matrices, reached from the Poincaré disk by the spectral map."""
 
-    def _factor_bounded(self, point: Array) -> Frame:
-        return KleinFrame(point, self.symmetric)
+    def _factor_bounded(self, point: Array, margin: float) -> Frame:
+        return KleinFrame(point, self.symmetric, margin)
 
     def for_kernel(self, points: Input) -> Input:
         self.check(points)
@@ -266,4 +283,4 @@ CHARTS: dict[str, type[Chart]] = {
 
 def chart_named(model: Any, parameter: str) -> type[Chart]:
     """Return the chart class of a model that a user named."""
-    return CHARTS[checks.require_choice(model, parameter, tuple(CHARTS))]
+    return CHARTS[require_choice(model, parameter, tuple(CHARTS))]

@@ -9,7 +9,9 @@ import warnings
 import autograd.numpy as anp
 import numpy as np
 
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+)
 from siegel_manifolds.linalg.matrices import SINGULARITY_MARGIN, real_inner, scaled
 from siegel_manifolds.linalg.power import operator_norm
 

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.linalg import null_space
 
 from siegel_manifolds.geometry.charts import Chart
+from siegel_manifolds.inputs import EPSILON
 from siegel_manifolds.linalg.matrices import (
-    EPSILON,
     adjoint,
     blocks,
     from_real_dilation,

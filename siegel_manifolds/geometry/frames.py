@@ -16,9 +16,14 @@ import autograd.numpy as anp
 import numpy as np
 
 from siegel_manifolds.geometry import transitions
+from siegel_manifolds.inputs import (
+    Array,
+    detach,
+    is_traced,
+)
 from siegel_manifolds.linalg import singular
-from siegel_manifolds.linalg.autodiff import Array, detach, is_traced
 from siegel_manifolds.linalg.matrices import (
+    SINGULARITY_MARGIN,
     adjoint,
     from_spectrum,
     hermitian_dilation,
@@ -152,10 +157,10 @@ class UpperFrame(Frame):
 
     _axis: complex = 1j
 
-    def __init__(self, point: Array) -> None:
+    def __init__(self, point: Array, margin: float = SINGULARITY_MARGIN) -> None:
         self.point = point
         height = anp.real(point / self._axis)
-        self.left, self.left_inverse, self.inside = inverse_cholesky(height, relative=True)
+        self.left, self.left_inverse, self.inside = inverse_cholesky(height, True, margin)
 
     def _between(self, matrix: Array, other: "UpperFrame") -> Array:
         return self.left_inverse @ matrix @ transpose(other.left_inverse)
@@ -233,17 +238,17 @@ class PoincareFrame(Frame):
     L and R are the Cholesky factors of ``I - A A^H`` and ``I - A^H A``.
     """
 
-    def __init__(self, point: Array, symmetric: bool) -> None:
+    def __init__(self, point: Array, symmetric: bool, margin: float = SINGULARITY_MARGIN) -> None:
         self.point = point
         identity = identity_like(point)
         self.left, self.left_inverse, self.inside = inverse_cholesky(
-            identity - point @ adjoint(point), relative=False
+            identity - point @ adjoint(point), relative=False, margin=margin
         )
         if symmetric:
             self.right, self.right_inverse = anp.conj(self.left), anp.conj(self.left_inverse)
         else:
             self.right, self.right_inverse, inside = inverse_cholesky(
-                identity - adjoint(point) @ point, relative=False
+                identity - adjoint(point) @ point, relative=False, margin=margin
             )
             self.inside = self.inside & inside
 
@@ -285,11 +290,11 @@ class KleinFrame(Frame):
     It also holds the factor of ``M = I + dilation(K)``, for the Hilbert metric.
     """
 
-    def __init__(self, point: Array, symmetric: bool) -> None:
+    def __init__(self, point: Array, symmetric: bool, margin: float = SINGULARITY_MARGIN) -> None:
         self.point, self._symmetric = point, symmetric
         dilation = self.dilate(point)
         self.lower, self.inverse, self.inside = inverse_cholesky(
-            identity_like(dilation) + dilation, relative=False
+            identity_like(dilation) + dilation, relative=False, margin=margin
         )
 
     def dilate(self, matrix: Array) -> Array:

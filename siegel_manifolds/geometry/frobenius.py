@@ -6,8 +6,13 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_matrices import ComplexMatrices, ComplexMatricesMetric
 
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array, detach
+from siegel_manifolds.inputs import (
+    Array,
+    as_numbers,
+    detach,
+    finite_fault,
+    raise_first,
+)
 from siegel_manifolds.linalg.matrices import real_inner, root
 
 
@@ -26,7 +31,7 @@ class FrobeniusMetric(ComplexMatricesMetric):
     def squared_dist(self, point_a: Array, point_b: Array) -> Array:
         """Return the sum of the squared moduli of the entries' differences."""
         for name, point in (("point_a", point_a), ("point_b", point_b)):
-            checks.raise_first([checks.finite_fault(checks.as_numbers(detach(point), name))], name)
+            raise_first([finite_fault(as_numbers(detach(point), name))], name)
         step = anp.subtract(anp.multiply(point_b, np.float64(1)), point_a)
         return real_inner(step, step)
 

@@ -10,8 +10,15 @@ from geomstats.geometry.diffeo import Diffeo
 from siegel_manifolds.geometry import transitions
 from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
 from siegel_manifolds.geometry.frames import Frame
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array, is_traced
+from siegel_manifolds.inputs import (
+    Array,
+    Input,
+    as_matrices,
+    batch_shape,
+    is_traced,
+    require_choice,
+    symmetry_fault,
+)
 from siegel_manifolds.linalg.matrices import symmetric_part
 
 Model = Literal["upper", "poincare", "klein"]
@@ -57,7 +64,7 @@ def convert(
     >>> convert([[0.5]], "poincare", "klein").real
     array([[0.8]])
     """
-    return convert_input(checks.as_matrices(points, "points"), source, target, klein_map)
+    return convert_input(as_matrices(points, "points"), source, target, klein_map)
 
 
 def _charts(n: int, source: str, target: str) -> tuple[Chart, Chart]:
@@ -66,9 +73,9 @@ def _charts(n: int, source: str, target: str) -> tuple[Chart, Chart]:
     return kinds[0](n, symmetric), kinds[1](n, symmetric)
 
 
-def convert_input(points: checks.Input, source: str, target: str, klein_map: str) -> Array:
+def convert_input(points: Input, source: str, target: str, klein_map: str) -> Array:
     """Run `convert` on an argument that keeps its own name in errors."""
-    checks.require_choice(klein_map, "klein_map", ("spectral", "radial"))
+    require_choice(klein_map, "klein_map", ("spectral", "radial"))
     source_chart, target_chart = _charts(points.array.shape[-1], source, target)
     image = source_chart.frame(points).point
     if source == target:
@@ -77,7 +84,7 @@ def convert_input(points: checks.Input, source: str, target: str, klein_map: str
     image = _TO_AND_FROM_POINCARE[source_map][0](image)
     image = _TO_AND_FROM_POINCARE[target_map][1](image)
     if not target_chart.symmetric and not is_traced(image):
-        skew = checks.symmetry_fault(points.array, points.tolerance).failed
+        skew = symmetry_fault(points.array, points.tolerance).failed
         image = np.where(skew[..., None, None], image, symmetric_part(image))
     return target_chart.result(image, f"the {target} image of {points.name}")
 
@@ -89,12 +96,12 @@ class _ModelMap(Diffeo):
 
     def __call__(self, base_point: Array) -> Array:
         """Map points, shape (..., n, n)."""
-        points = checks.as_matrices(base_point, "base_point")
+        points = as_matrices(base_point, "base_point")
         return convert_input(points, self._source, self._target, "spectral")
 
     def inverse(self, image_point: Array) -> Array:
         """Map points back."""
-        points = checks.as_matrices(image_point, "image_point")
+        points = as_matrices(image_point, "image_point")
         return convert_input(points, self._target, self._source, "spectral")
 
     def tangent(
@@ -103,8 +110,8 @@ class _ModelMap(Diffeo):
         """Push a tangent vector forward. Give its base point or that point's image."""
         if base_point is None:
             base_point = self.inverse(_required(image_point))
-        vector = checks.as_matrices(tangent_vec, "tangent_vec")
-        return self._push(0, vector, checks.as_matrices(base_point, "base_point"))
+        vector = as_matrices(tangent_vec, "tangent_vec")
+        return self._push(0, vector, as_matrices(base_point, "base_point"))
 
     def inverse_tangent(
         self, image_tangent_vec: Array, image_point: Array = None, base_point: Array = None
@@ -112,14 +119,14 @@ class _ModelMap(Diffeo):
         """Pull a tangent vector back. Give its base point or that point's preimage."""
         if image_point is None:
             image_point = self(_required(base_point))
-        vector = checks.as_matrices(image_tangent_vec, "image_tangent_vec")
-        return self._push(1, vector, checks.as_matrices(image_point, "image_point"))
+        vector = as_matrices(image_tangent_vec, "image_tangent_vec")
+        return self._push(1, vector, as_matrices(image_point, "image_point"))
 
-    def _push(self, side: int, vector: checks.Input, point: checks.Input) -> Array:
+    def _push(self, side: int, vector: Input, point: Input) -> Array:
         chart = _charts(point.array.shape[-1], self._source, self._target)[side]
         frame: Frame = chart.frame(point)
         chart.read(vector.array, vector.name)
-        checks.batch_shape(vector, point)
+        batch_shape(vector, point)
         return chart.clean(self._tangents[side](chart.tangent(vector, frame), frame.point))
 
 
@@ -161,10 +168,10 @@ def cross_ratio(point_a: Array, point_b: Array) -> Array:
     >>> cross_ratio([[1j]], [[3j]]).real
     array([[0.25]])
     """
-    first = checks.as_matrices(point_a, "point_a")
+    first = as_matrices(point_a, "point_a")
     chart = UpperChart(first.array.shape[-1])
     second = chart.read(point_b, "point_b")
-    checks.batch_shape(first, second)
+    batch_shape(first, second)
     a, b = chart.frame(first).point, chart.frame(second).point
     ratio = (a - b) @ anp.linalg.inv(a - anp.conj(b))
     return ratio @ anp.conj(ratio)

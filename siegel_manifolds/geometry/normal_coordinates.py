@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.frobenius import FrobeniusMetric
 from siegel_manifolds.geometry.metrics import stable_spd
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
-from siegel_manifolds.linalg import compiled
 from siegel_manifolds.linalg.matrices import pack, positive_log, unpack
 
 
@@ -79,7 +79,7 @@ def _whitened(metric: Any, base: np.ndarray) -> NormalCoordinates:
     frame = chart.frame(chart.read(base, "base_point"))
 
     def encode(points: np.ndarray) -> np.ndarray:
-        if compiled.pays_off(len(points), chart.n):
+        if kernels.pays_off(len(points), chart.n):
             whitened = frame.whiten(metric.log(points, base))
         else:
             whitened = frame.log(chart.frame(chart.read(points, "point")))

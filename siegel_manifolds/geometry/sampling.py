@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.linalg.checks import require_count, require_number
+from siegel_manifolds.inputs import (
+    require_count,
+    require_number,
+)
 from siegel_manifolds.linalg.matrices import transpose
 
 RandomState = int | np.random.Generator | np.random.RandomState | None

@@ -13,8 +13,20 @@ from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Chart, KleinChart, PoincareChart, UpperChart
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
-from siegel_manifolds.linalg import checks, singular
-from siegel_manifolds.linalg.autodiff import Array, detach
+from siegel_manifolds.inputs import (
+    Array,
+    Input,
+    batch_shape,
+    detach,
+    finite_fault,
+    overall_symmetry_fault,
+    read,
+    require_count,
+    require_finite,
+    require_flag,
+    require_number,
+)
+from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import from_spectrum
 
 
@@ -30,8 +42,8 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     """What the three models share. Points are complex arrays, shape (..., n, n)."""
 
     def __init__(self, kind: type[Chart], n: int, symmetric: bool, equip: bool) -> None:
-        self.n = checks.require_count(n, "n", 1)
-        self.symmetric = checks.require_flag(symmetric, "symmetric")
+        self.n = require_count(n, "n", 1)
+        self.symmetric = require_flag(symmetric, "symmetric")
         self._chart = kind(self.n, self.symmetric)
         super().__init__(
             dim=self.n * (self.n + 1) // 2 if symmetric else self.n**2,
@@ -49,13 +61,12 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         """The centre of the model: iI in the upper space and 0 in the disks."""
         return self._chart.origin
 
-    def _read_loosely(self, value: Any, name: str, atol: float) -> checks.Input | np.ndarray:
+    def _read_loosely(self, value: Any, name: str, atol: float) -> Input | np.ndarray:
         """Return the matrices, or an array of False if the shape is wrong."""
-        array = checks.as_numbers(detach(value), name)
-        if array.shape[-2:] != self.shape:
-            return np.zeros(array.shape[:-2], bool)
-        matrices = self._chart.read(array, name)
-        return matrices._replace(tolerance=max(atol, matrices.tolerance))
+        given = read(detach(value), name)
+        if given.array.shape[-2:] != self.shape:
+            return np.zeros(given.array.shape[:-2], bool)
+        return self._chart.read(given, name)._replace(atol=atol)
 
     def belongs(self, point: Array, atol: float = gs.atol) -> Array:
         """Tell which samples are points of the space.
@@ -74,33 +85,33 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         vectors = self._read_loosely(vector, "vector", atol)
         if isinstance(vectors, np.ndarray):
             return vectors[()]
-        tangent = ~checks.finite_fault(vectors.array).failed
+        tangent = ~finite_fault(vectors.array).failed
         units = None
         if base_point is not None:
             base = self._chart.read(detach(base_point), "base_point")
-            tangent = tangent & np.ones(checks.batch_shape(vectors, base), bool)
+            tangent = tangent & np.ones(batch_shape(vectors, base), bool)
             units = self._chart.tangent_units(base.array)
         if self.symmetric:
             finite = vectors._replace(array=np.where(np.isfinite(vectors.array), vectors.array, 0))
-            tangent = tangent & ~checks.overall_symmetry_fault(finite, units).failed
+            tangent = tangent & ~overall_symmetry_fault(finite, units).failed
         return tangent
 
     def to_tangent(self, vector: Array, base_point: Array = None) -> Array:
         """Return the nearest tangent vector: the symmetric part, if points are symmetric."""
         vectors = self._chart.read(vector, "vector")
         bases = [] if base_point is None else [self._chart.read(base_point, "base_point")]
-        batch = checks.batch_shape(vectors, *bases)
-        return self._chart.clean(checks.require_finite(vectors)) * anp.ones((*batch, 1, 1))
+        batch = batch_shape(vectors, *bases)
+        return self._chart.clean(require_finite(vectors)) * anp.ones((*batch, 1, 1))
 
     def projection(self, point: Array, atol: float = gs.atol) -> np.ndarray:
         """Move matrices to a nearby point of the space; points stay where they are.
 
         A matrix outside is put at a relative margin ``atol`` from the boundary.
         """
-        checks.require_number(atol, "atol", above=0, below=1)
+        require_number(atol, "atol", above=0, below=1)
         points = self._chart.read(point, "point")
-        clean = self._chart.clean(checks.require_finite(points))
-        inside = self.belongs(clean)[..., None, None]
+        clean = self._chart.clean(require_finite(points))
+        inside = self.belongs(points._replace(array=clean))[..., None, None]
         moved = np.where(inside, clean, self._move_inside(clean, atol))
         return self._chart.result(moved, f"the projection with atol={atol:g}")
 

@@ -5,8 +5,18 @@ import numpy as np
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
 from siegel_manifolds.geometry.maps import Model, convert
-from siegel_manifolds.linalg import checks, singular
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    Fault,
+    Input,
+    as_matrices,
+    batch_shape,
+    raise_first,
+    read,
+    require_count,
+    require_finite,
+)
+from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import (
     adjoint,
     blocks,
@@ -37,7 +47,7 @@ class SymplecticGroup:
     """
 
     def __init__(self, n: int) -> None:
-        self.n = checks.require_count(n, "n", 1)
+        self.n = require_count(n, "n", 1)
         self.dim = self.n * (2 * self.n + 1)
         self.shape = (2 * self.n, 2 * self.n)
 
@@ -54,27 +64,29 @@ class SymplecticGroup:
 
     def belongs(self, element: Array, atol: float = 1e-10) -> Array:
         """Tell which matrices are real and symplectic, to a relative tolerance."""
-        array = checks.as_numbers(element, "element")
+        given = read(element, "element")
+        array = given.array
         if array.shape[-2:] != self.shape:
             return np.zeros(array.shape[:-2], bool)[()]
-        tolerance = max(atol, checks.symmetry_tolerance(array.dtype))
+        tolerance = max(atol, given.tolerance)
         usable = (np.isfinite(array) & np.isreal(array)).all(axis=(-2, -1))
         real = np.where(usable[..., None, None], array.real, 0).astype(float)
         return usable & (self._defect(real) <= tolerance)
 
-    def _read(self, element: Array, name: str) -> checks.Input:
-        if not isinstance(element, checks.Input) and np.iscomplexobj(element):
+    def _read(self, element: Array, name: str) -> Input:
+        element = read(element, name)
+        if np.iscomplexobj(element.array):
             raise TypeError(f"{name} must be in real form. Use from_disk_form first.")
-        elements = checks.as_matrices(element, name, 2 * self.n, real=True)
-        defect = self._defect(checks.require_finite(elements))
-        fault = checks.Fault(
+        elements = as_matrices(element, name, 2 * self.n, real=True)
+        defect = self._defect(require_finite(elements))
+        fault = Fault(
             defect > elements.tolerance,
             lambda index: (
                 f"is not symplectic: g.T @ J @ g differs from J by {defect[index]:.3g}, "
                 "relatively. Build elements with translation, rotation and compose."
             ),
         )
-        checks.raise_first([fault], name)
+        raise_first([fault], name)
         return elements
 
     def random_point(
@@ -106,17 +118,17 @@ class SymplecticGroup:
 
     def from_disk_form(self, element: Array) -> np.ndarray:
         """Undo `to_disk_form`."""
-        elements = checks.as_matrices(element, "element", 2 * self.n)
-        turn, shift, lower_left, lower_right = quarters(checks.require_finite(elements))
+        elements = as_matrices(element, "element", 2 * self.n)
+        turn, shift, lower_left, lower_right = quarters(require_finite(elements))
         gap = np.abs(lower_left - shift.conj()) + np.abs(lower_right - turn.conj())
         gap = gap.max(axis=(-2, -1))
-        fault = checks.Fault(
+        fault = Fault(
             gap > elements.tolerance * np.abs(turn).max(axis=(-2, -1)),
             lambda index: (
                 f"is not of the form [[A, B], [conj B, conj A]]: off by {gap[index]:.3g}."
             ),
         )
-        checks.raise_first([fault], "element")
+        raise_first([fault], "element")
         real_form = elements._replace(array=_real_form(turn, shift))
         return self._read(real_form, "element").array
 
@@ -130,7 +142,7 @@ class SymplecticGroup:
         """
         chart, elements = self._chart(model), self._read(element, "element")
         points = chart.read(point, "point")
-        checks.batch_shape(elements, points)
+        batch_shape(elements, points)
         point = chart.frame(points).point
         if model == "klein":
             moved = self.act(elements, convert(point, "klein", "poincare"), "poincare")
@@ -160,14 +172,14 @@ class SymplecticGroup:
 
         About the origin, which is the default, it is ``W -> U W U.T`` in the disks.
         """
-        unitaries = checks.as_matrices(unitary, "unitary", self.n)
-        turn = checks.require_finite(unitaries)
+        unitaries = as_matrices(unitary, "unitary", self.n)
+        turn = require_finite(unitaries)
         gap = np.abs(singular.singular_values(turn) - 1).max(axis=-1)
-        fault = checks.Fault(
+        fault = Fault(
             gap > unitaries.tolerance,
             lambda index: f"is not unitary: a singular value is {gap[index]:.3g} away from 1.",
         )
-        checks.raise_first([fault], "unitary")
+        raise_first([fault], "unitary")
         chart = self._chart(model)
         turn = singular.apply(turn, singular.SIGN)
         shift = self.translation(

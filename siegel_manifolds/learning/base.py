@@ -7,9 +7,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from siegel_manifolds.inputs import (
+    Array,
+)
 from siegel_manifolds.learning import registry
-from siegel_manifolds.learning.domain import Domain, as_samples
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.solvers.domain import Domain, as_samples
 
 
 class SpaceEstimator(BaseEstimator):

@@ -7,11 +7,15 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
+from siegel_manifolds.inputs import (
+    Array,
+    Fault,
+    finite_fault,
+    raise_first,
+)
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.method import Method
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.solvers.method import Method
+from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
@@ -73,14 +77,14 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
                 f"y must have one label per sample, {len(samples)}; got {len(labels)}."
             )
         if labels.dtype.kind == "f":
-            checks.raise_first([checks.finite_fault(labels[:, None], 1)], "y")
+            raise_first([finite_fault(labels[:, None], 1)], "y")
         elif labels.dtype == object:
             odd = np.array([not isinstance(label, str) for label in labels])
             text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
             if odd.all():
                 labels = np.array(labels.tolist())
             else:
-                checks.raise_first([checks.Fault(odd, lambda at: text.format(labels[at]))], "y")
+                raise_first([Fault(odd, lambda at: text.format(labels[at]))], "y")
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
         with domain.checking(samples):

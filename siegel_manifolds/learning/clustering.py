@@ -8,12 +8,14 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 from sklearn.exceptions import ConvergenceWarning
 
 from siegel_manifolds.geometry import sampling
+from siegel_manifolds.inputs import (
+    Array,
+    require_count,
+)
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN
-from siegel_manifolds.learning.solvers.method import Method
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.solvers.ball import ROUNDED_DOWN
+from siegel_manifolds.solvers.method import Method
+from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, SpaceEstimator):
@@ -78,8 +80,8 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """Cluster points, shape (n_samples, ...)."""
         domain, samples = self._read_training(X)
         method = Method.choose(domain, self.solver, self.tol)
-        max_iter = checks.require_count(self.max_iter, "max_iter", 1)
-        if checks.require_count(self.n_clusters, "n_clusters", 1) > len(samples):
+        max_iter = require_count(self.max_iter, "max_iter", 1)
+        if require_count(self.n_clusters, "n_clusters", 1) > len(samples):
             raise ValueError(f"n_clusters={self.n_clusters} exceeds n_samples={len(samples)}.")
         first = int(sampling.generator(self.random_state).choice(len(samples)))
         points = ArrayPoints(domain, samples)

@@ -9,10 +9,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.geometry.charts import CHARTS
 from siegel_manifolds.geometry.maps import convert_input
-from siegel_manifolds.learning.domain import spans
-from siegel_manifolds.learning.signals import as_real_signal
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    Fault,
+    Index,
+    as_matrices,
+    finite_fault,
+    first_index,
+    raise_first,
+    require_choice,
+    require_flag,
+    require_number,
+)
 from siegel_manifolds.linalg.matrices import (
     hermitian_power,
     scaled,
@@ -20,6 +28,8 @@ from siegel_manifolds.linalg.matrices import (
     transpose,
     unit_diagonal,
 )
+from siegel_manifolds.signals.windows import as_real_signal
+from siegel_manifolds.solvers.domain import spans
 
 _SINGULAR_CORRELATION = 1e-10
 """Single precision leaves eigenvalues nearly this large in dependent channels."""
@@ -78,11 +88,11 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         self.whiten = whiten
 
     def _read(self, X: Array) -> np.ndarray:
-        checks.require_choice(self.model, "model", (*CHARTS, "spd"))
-        checks.require_choice(self.real_part, "real_part", tuple(_DYNAMICS))
-        checks.require_number(self.scale, "scale")
-        checks.require_number(self.shrinkage, "shrinkage", at_least=0, at_most=1)
-        checks.require_flag(self.whiten, "whiten")
+        require_choice(self.model, "model", (*CHARTS, "spd"))
+        require_choice(self.real_part, "real_part", tuple(_DYNAMICS))
+        require_number(self.scale, "scale")
+        require_number(self.shrinkage, "shrinkage", at_least=0, at_most=1)
+        require_flag(self.whiten, "whiten")
         windows = as_real_signal(X, "X")
         if 0 in windows.shape[:1]:
             raise ValueError(f"X has no samples: its shape is {windows.shape}. Pass a window.")
@@ -107,18 +117,18 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         identity = np.eye(windows.shape[1])
         for span in spans(len(windows), max(windows[0].size, identity.size)):
             chunk = np.asarray(windows[span], float, order="C")
-            finite = checks.finite_fault(chunk)
+            finite = finite_fault(chunk)
             centred = _centre(np.where(finite.failed[:, None, None], 0, chunk))
             with np.errstate(over="ignore", invalid="ignore"):
                 covariance = _covariance(centred)
-            overflow = checks.Fault(
-                checks.finite_fault(covariance).failed,
+            overflow = Fault(
+                finite_fault(covariance).failed,
                 lambda index: "is too large for float64 to hold its covariance. Rescale it.",
             )
             covariance[overflow.failed] = 0
             target = scaled(covariance.diagonal(0, 1, 2).mean(axis=1), identity)
             covariance = (1 - self.shrinkage) * covariance + self.shrinkage * target
-            checks.raise_first([finite, overflow, _singular_fault(covariance)], "X", span.start)
+            raise_first([finite, overflow, _singular_fault(covariance)], "X", span.start)
             yield span, centred, covariance
 
     def fit(self, X: Array, y: Any = None) -> Self:
@@ -150,7 +160,7 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
             points[span] = symmetric_part(self.whitening_ @ point @ self.whitening_.T)
         if self.model in ("upper", "spd"):
             return points
-        return convert_input(checks.as_matrices(points, "X"), "upper", self.model, "spectral")
+        return convert_input(as_matrices(points, "X"), "upper", self.model, "spectral")
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the rows of a point, which are the next step's input features."""
@@ -191,11 +201,11 @@ def _lag(centred: np.ndarray) -> np.ndarray:
 _DYNAMICS = {"derivative": _derivative, "lag": _lag}
 
 
-def _singular_fault(covariance: np.ndarray) -> checks.Fault:
+def _singular_fault(covariance: np.ndarray) -> Fault:
     correlation, _ = unit_diagonal(covariance)
     smallest = np.linalg.eigvalsh(correlation)[:, 0]
 
-    def explain(index: checks.Index) -> str:
+    def explain(index: Index) -> str:
         variances = covariance[index].diagonal()
         if not variances.any():
             return "is flat in every channel, so it has no covariance. Drop this window."
@@ -203,7 +213,7 @@ def _singular_fault(covariance: np.ndarray) -> checks.Fault:
         if not variances.all():
             cause = f"channel {variances.argmin()} is flat"
         elif pairs.any():
-            cause = "channels {} and {} are duplicated".format(*checks.first_index(pairs))
+            cause = "channels {} and {} are duplicated".format(*first_index(pairs))
         elif (
             abs(covariance[index].sum()) < len(variances) * _SINGULAR_CORRELATION * variances.sum()
         ):
@@ -215,4 +225,4 @@ def _singular_fault(covariance: np.ndarray) -> checks.Fault:
             f"{smallest[index]:.2g}). Use shrinkage=0.01 or more, or drop a channel."
         )
 
-    return checks.Fault(smallest < _SINGULAR_CORRELATION, explain)
+    return Fault(smallest < _SINGULAR_CORRELATION, explain)

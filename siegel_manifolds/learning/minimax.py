@@ -9,13 +9,15 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import OutlierMixin
 
+from siegel_manifolds.inputs import (
+    Array,
+    require_count,
+)
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.domain import BORDERLINE, Domain, is_dask
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.ball import Report
-from siegel_manifolds.learning.solvers.method import Method
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.solvers.ball import Report
+from siegel_manifolds.solvers.domain import BORDERLINE, Domain, is_dask
+from siegel_manifolds.solvers.method import Method
+from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class MinimaxCenter(OutlierMixin, SpaceEstimator):
@@ -121,7 +123,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
                     "client. Pass a memory-mapped array, or a sample of the data."
                 )
             else:
-                from siegel_manifolds.learning.dask_points import DaskPoints
+                from siegel_manifolds.solvers.dask_points import DaskPoints
 
                 ball = method.enclose(DaskPoints(domain, samples), report)
         history[-1:] = [(history[-1][0] if history else 0.0, ball.radius, ball.lower_bound)]
@@ -144,7 +146,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     def _progress(self, method: Method, history: list) -> Iterator[Report]:
         start, bar = time.perf_counter(), None
         if not isinstance(self.verbose, bool | np.bool_):
-            checks.require_count(self.verbose, "verbose", 0)
+            require_count(self.verbose, "verbose", 0)
         if self.verbose:
             from tqdm import tqdm
 
@@ -165,7 +167,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         domain, samples = self._read(X, lazy=True)
         score = partial(_scores, domain, self.center_, self.radius_)
         if is_dask(samples):
-            from siegel_manifolds.learning.dask_points import map_samples
+            from siegel_manifolds.solvers.dask_points import map_samples
 
             return map_samples(score, samples)
         return score(samples, 0)

@@ -11,7 +11,10 @@ from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
 from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
-from siegel_manifolds.linalg import checks
+from siegel_manifolds.inputs import (
+    require_choice,
+    require_count,
+)
 
 Factory = Callable[[int], Any]
 
@@ -72,7 +75,7 @@ def available_metrics() -> list[str]:
 
 def require_known(name: Any, parameter: str) -> None:
     """Raise unless this is a name in the registry."""
-    checks.require_choice(name, parameter, list({**BUILT_IN, **_registered, **_inherited}))
+    require_choice(name, parameter, list({**BUILT_IN, **_registered, **_inherited}))
 
 
 def get_space(name: str, n: int) -> Any:
@@ -85,7 +88,7 @@ def get_space(name: str, n: int) -> Any:
     """
     require_known(name, "name")
     factory = BUILT_IN.get(name) or _registered.get(name) or pickle.loads(_inherited[name])
-    space = factory(checks.require_count(n, "n", 1))
+    space = factory(require_count(n, "n", 1))
     if not is_equipped(space):
         raise TypeError(f"The factory of {name!r} must return an equipped space; got {space!r}.")
     return space

@@ -8,15 +8,20 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from siegel_manifolds.geometry import pairs
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.geometry.normal_coordinates import normal_coordinates
+from siegel_manifolds.inputs import (
+    Array,
+    finite_fault,
+    raise_first,
+    require_count,
+    require_number,
+)
+from siegel_manifolds.kernels import pairs
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.domain import Domain, as_samples
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.mean import frechet_mean
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.solvers.domain import Domain, as_samples
+from siegel_manifolds.solvers.mean import frechet_mean
+from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEstimator):
@@ -59,8 +64,8 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
     def fit(self, X: Array, y: Any = None) -> Self:
         """Find the mean of points, shape (n_samples, ...)."""
         domain, samples = self._read_training(X)
-        tol = checks.require_number(self.tol, "tol", above=0)
-        max_iter = checks.require_count(self.max_iter, "max_iter", 1)
+        tol = require_number(self.tol, "tol", above=0)
+        max_iter = require_count(self.max_iter, "max_iter", 1)
         metric = getattr(domain.metric, "underlying_metric", domain.metric)
         if domain.checks_itself and not isinstance(metric, SiegelRiemannianMetric):
             raise ValueError(
@@ -101,7 +106,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
                 f"X must be real with shape (n_samples, {self._n_features_out}), as transform "
                 f"returns it; got {features.dtype} with shape {features.shape}."
             )
-        checks.raise_first([checks.finite_fault(features, 1)], "X")
+        raise_first([finite_fault(features, 1)], "X")
         return normal_coordinates(self.space_, self.mean_).decode(features.astype(float))
 
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.learning.domain import TRIANGLE_SLACK, Domain, as_samples, spans
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    require_count,
+)
+from siegel_manifolds.solvers.domain import TRIANGLE_SLACK, Domain, as_samples, spans
 
 _LEAF_SIZE = 4
 
@@ -85,7 +87,7 @@ class VantagePointTree:
         return self._query(queries, k, -1.0)
 
     def _query(self, queries: Array, k: int, sign: float) -> _Found:
-        checks.require_count(k, "k", 1, len(self.points))
+        require_count(k, "k", 1, len(self.points))
         samples = as_samples(queries, "queries")
         single = samples.shape == self._domain.shape
         samples = samples[None] if single else samples

@@ -11,9 +11,13 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from siegel_manifolds.linalg.autodiff import Array, detach, is_traced, namespace
-
-EPSILON = float(np.finfo(np.float64).eps)
+from siegel_manifolds.inputs import (
+    EPSILON,
+    Array,
+    detach,
+    is_traced,
+    namespace,
+)
 
 SINGULARITY_MARGIN = 4 * EPSILON
 """Times n, the relative eigenvalue below which rounding may have set its sign."""
@@ -170,11 +174,14 @@ def _cholesky_vjp(lower: np.ndarray, matrix: np.ndarray) -> Array:
 defvjp(cholesky, _cholesky_vjp)
 
 
-def inverse_cholesky(matrix: Array, relative: bool) -> tuple[Array, Array, np.ndarray]:
+def inverse_cholesky(
+    matrix: Array, relative: bool, margin: float = SINGULARITY_MARGIN
+) -> tuple[Array, Array, np.ndarray]:
     """Return the Cholesky factor, its inverse, and where the matrix is safely positive.
 
     Positivity is judged against the matrix's own diagonal if ``relative``, which
-    makes it free of units, and against 1 otherwise. Where it fails, the factors mean
+    makes it free of units, and against 1 otherwise, with the ``margin`` of the data's precision.
+    Where it fails, the factors mean
     nothing.
     """
     n = matrix.shape[-1]
@@ -184,7 +191,7 @@ def inverse_cholesky(matrix: Array, relative: bool) -> tuple[Array, Array, np.nd
         lower = cholesky(matrix)
     except np.linalg.LinAlgError:
         balanced = unit_diagonal(plain)[0] if relative else plain
-        positive = np.linalg.eigvalsh(balanced)[..., 0] > n * SINGULARITY_MARGIN
+        positive = np.linalg.eigvalsh(balanced)[..., 0] > n * margin
         lower = np.linalg.cholesky(np.where(positive[..., None, None], plain, np.eye(n)))
     # Inverting the transpose is plain back substitution: LAPACK finds nothing to pivot.
     inverse = transpose(namespace(lower).linalg.inv(transpose(lower)))
@@ -193,7 +200,7 @@ def inverse_cholesky(matrix: Array, relative: bool) -> tuple[Array, Array, np.nd
         columns *= np.sqrt(np.abs(plain.diagonal(0, -2, -1)))[..., None, :]
     with np.errstate(over="ignore"):
         condition = (columns * columns).sum(axis=-2).max(axis=-1)
-    return lower, inverse, positive & (condition < 1 / (n * SINGULARITY_MARGIN))
+    return lower, inverse, positive & (condition < 1 / (n * margin))
 
 
 @primitive

@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from siegel_manifolds.linalg.autodiff import Array
-from siegel_manifolds.linalg.checks import (
+from siegel_manifolds.inputs import (
+    EPSILON,
+    Array,
     as_matrices,
     require_choice,
     require_count,
@@ -14,7 +15,7 @@ from siegel_manifolds.linalg.checks import (
     require_number,
     require_symmetric,
 )
-from siegel_manifolds.linalg.matrices import EPSILON, adjoint, from_spectrum
+from siegel_manifolds.linalg.matrices import adjoint, from_spectrum
 
 Seed = int | np.random.Generator | None
 

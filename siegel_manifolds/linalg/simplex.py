@@ -6,7 +6,7 @@ SciPy has no solver for them but the general SLSQP. On a ball of 64 points that 
 
 import numpy as np
 
-from siegel_manifolds.linalg.matrices import EPSILON
+from siegel_manifolds.inputs import EPSILON
 
 
 def maximize_on_simplex(

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+)
 from siegel_manifolds.linalg.matrices import adjoint
 
 Decomposition = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from siegel_manifolds.linalg.autodiff import Array
-from siegel_manifolds.linalg.checks import as_matrices, require_symmetric
+from siegel_manifolds.inputs import (
+    Array,
+    as_matrices,
+    require_symmetric,
+)
 from siegel_manifolds.linalg.matrices import real_dilation
 
 

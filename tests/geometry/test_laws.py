@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from siegel_manifolds.linalg import compiled
+from siegel_manifolds import kernels
 from tests.catalogue import ALL, make, sample
 
 pytestmark = pytest.mark.parametrize("name", ALL)
@@ -52,7 +52,7 @@ def test_compiled_agrees_with_numpy(name, n, seed, bound):
     metric, a, b, _ = triples(name, n, seed, bound)
     results = []
     for use_kernels in (False, True):
-        with compiled.forced(use_kernels):
+        with kernels.forced(use_kernels):
             log = metric.log(b, a)
             distances = metric.dist(a, b), metric.dist(a[0], b), metric.dist_matrix(a, b)
             results.append([*distances, metric.dist_pairwise(a), log, metric.exp(0.5 * log, a)])
@@ -72,7 +72,7 @@ def test_any_batch_size_matches_single_pairs(name, n, count, path):
     space = make(name, n)
     metric, points = space.metric, sample(space, count + 1)
     base, rest = points[0], points[1:]
-    with compiled.forced(False):
+    with kernels.forced(False):
         expected = [metric.dist(base, point) for point in rest]
     assert_allclose(metric.dist(base, rest), expected, rtol=1e-11)
     assert_array_equal(metric.dist(rest, rest), np.zeros(count))

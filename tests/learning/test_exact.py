@@ -16,8 +16,8 @@ from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.solvers.interior_point import Squeeze
-from siegel_manifolds.learning.solvers.selection import exact_solver
+from siegel_manifolds.solvers.interior_point import Squeeze
+from siegel_manifolds.solvers.selection import exact_solver
 from tests.catalogue import ALL, MODELS, make, sample, sample_for
 from tests.learning import conic
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
+from siegel_manifolds import kernels
 from siegel_manifolds.learning.registry import BUILT_IN
-from siegel_manifolds.linalg import compiled
 from tests.catalogue import sample_for
 
 
@@ -27,7 +27,7 @@ def test_training_points_are_inside_on_either_path(name, solver, path):
     points = sample_for(name, 60, 3, bound=3)
     ball = sm.MinimaxCenter(name, solver=solver, max_iter=30).fit(points)
     for use_kernels in (False, True):
-        with compiled.forced(use_kernels):
+        with kernels.forced(use_kernels):
             assert np.all(ball.predict(points) == 1)
             assert all(ball.predict(points[[k]]) == 1 for k in ball.support_)
 

@@ -12,12 +12,19 @@ import numpy as np
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 from geomstats.geometry.scalar_product_metric import register_scaled_method
 
-from siegel_manifolds.geometry import pairs, sampling
+from siegel_manifolds import kernels
+from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.frames import Frame, Path
-from siegel_manifolds.linalg import checks, compiled
-from siegel_manifolds.linalg.autodiff import Array, is_traced
-from siegel_manifolds.linalg.checks import Input
+from siegel_manifolds.inputs import (
+    Array,
+    Input,
+    as_numbers,
+    batch_shape,
+    explained_by,
+    is_traced,
+)
+from siegel_manifolds.kernels import pairs
 from siegel_manifolds.linalg.matrices import scaled
 
 _LENGTHS = "dist_matrix", "vector_valued_dist", "dist_series", "dist_diagonal", "dist_bounds"
@@ -74,7 +81,7 @@ class ChartMetric(RiemannianMetric):
     def _frames(self, **points: Array) -> list[Any]:
         """Check named points that must broadcast together."""
         inputs = [self._chart.read(value, name) for name, value in points.items()]
-        checks.batch_shape(*inputs)
+        batch_shape(*inputs)
         return [self._chart.frame(argument) for argument in inputs]
 
     def _read_base(self, base_point: Array, name: str = "base_point") -> Input:
@@ -85,7 +92,7 @@ class ChartMetric(RiemannianMetric):
         chart = self._chart
         base = self._read_base(base_point, name)
         inputs = [chart.read(value, key) for key, value in vectors.items()]
-        checks.batch_shape(*inputs, base)
+        batch_shape(*inputs, base)
         frame = chart.frame(base)
         return [frame, *(chart.tangent(vector, frame) for vector in inputs)]
 
@@ -109,12 +116,12 @@ class ChartMetric(RiemannianMetric):
         shape = np.broadcast_shapes(batch_a, batch_b)
         pairs.require_room(shape)
         size = math.prod(shape)
-        small = size * chart.n**2 <= 2**17 and not compiled.pays_off(size, chart.n)
+        small = size * chart.n**2 <= 2**17 and not kernels.pays_off(size, chart.n)
         if is_traced(a.array, b.array) or small or size == 0:
             if batch_a == a.array.shape[:-2]:
                 return self._dist(chart.frame(a), chart.frame(b))
             spread = a._replace(array=anp.reshape(a.array, (*batch_a, chart.n, chart.n)))
-            with checks.explained_by(lambda: chart.check(a)):
+            with explained_by(lambda: chart.check(a)):
                 return self._dist(chart.frame(spread), chart.frame(b))
         function = self._pair_distance(a, b)
         if math.prod(batch_b) == 1:  # Kernels factor their first operand only once.
@@ -131,7 +138,7 @@ class ChartMetric(RiemannianMetric):
             If a sample is not a point of the space.
         """
         a, b = self._chart.read(point_a, "point_a"), self._chart.read(point_b, "point_b")
-        checks.batch_shape(a, b)
+        batch_shape(a, b)
         return self._measure(a, b, a.array.shape[:-2])
 
     def squared_dist(self, point_a: Array, point_b: Array) -> Array:
@@ -271,7 +278,7 @@ class ChartMetric(RiemannianMetric):
         batch_ndim = max(start.point.ndim, other.ndim) - 2
 
         def path(t: Array) -> Array:
-            times = np.atleast_1d(checks.as_numbers(t, "t"))
+            times = np.atleast_1d(as_numbers(t, "t"))
             if times.ndim != 1 or times.dtype.kind == "c" or not np.isfinite(times).all():
                 raise ValueError(f"t must be a finite real time or a list of them; got {t!r}.")
             points = follow(times.astype(float).reshape(-1, *(1,) * batch_ndim))

@@ -8,8 +8,10 @@ from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
 from siegel_manifolds.geometry.frames import length_from_sinh
 from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    as_numbers,
+)
 
 _LARGEST_AMPLIFICATION = 500.0
 
@@ -39,7 +41,7 @@ class SiegelFinslerMetric(RiemannianGeodesics, ComplexRiemannianMetric):
 
     def __init__(self, space: Any, weights: Array) -> None:
         super().__init__(space)
-        values = checks.as_numbers(weights, "weights")
+        values = as_numbers(weights, "weights")
         if (
             values.shape != (space.n,)
             or values.dtype.kind == "c"

@@ -11,12 +11,23 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
-from siegel_manifolds.geometry import chords, pairs
+from siegel_manifolds import kernels
+from siegel_manifolds.geometry import chords
 from siegel_manifolds.geometry.charts import Chart, KleinChart
 from siegel_manifolds.geometry.frames import KleinFrame, Path
 from siegel_manifolds.geometry.metrics.base import ChartMetric
-from siegel_manifolds.linalg import checks, compiled
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    Fault,
+    Input,
+    as_numbers,
+    batch_shape,
+    finite_fault,
+    raise_first,
+    require_choice,
+    require_number,
+)
+from siegel_manifolds.kernels import pairs
 from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
 
 
@@ -60,7 +71,7 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         return chords.hilbert_length(*_growths(start, end))
 
     def _kernel_dist(self, a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
-        growths = compiled.CHORD_EIGENVALUES(a, b, 2, symmetric=self._chart.symmetric)
+        growths = kernels.CHORD_EIGENVALUES(a, b, 2, symmetric=self._chart.symmetric)
         # Equal points leave the eigenvalue solver's floor times zero, of either sign.
         return np.abs(chords.hilbert_length(*growths.T))
 
@@ -127,10 +138,10 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
             Bisection stops at ``upper - lower <= rtol * lower``, or warns that
             rounding does not allow it.
         """
-        checks.require_choice(method, "method", ("bisection", "frobenius"))
-        checks.require_number(rtol, "rtol", above=0)
+        require_choice(method, "method", ("bisection", "frobenius"))
+        require_number(rtol, "rtol", above=0)
         inputs = self._chart.read(point_a, "point_a"), self._chart.read(point_b, "point_b")
-        checks.batch_shape(*inputs)
+        batch_shape(*inputs)
         ends = []
         for points in inputs:
             faults, clean = self._chart.screen(points)
@@ -149,24 +160,22 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         """Return the distance between diagonal points in O(n), from shapes (..., n)."""
         a = self._read_diagonal(diagonal_a, "diagonal_a")
         b = self._read_diagonal(diagonal_b, "diagonal_b")
-        checks.batch_shape(
-            checks.Input(a, "diagonal_a", 0), checks.Input(b, "diagonal_b", 0), point_ndim=1
-        )
+        batch_shape(Input(a, "diagonal_a"), Input(b, "diagonal_b"), point_ndim=1)
         return chords.polydisk_length(a, b)
 
     def _read_diagonal(self, value: Array, name: str) -> np.ndarray:
-        diagonal, n = checks.as_numbers(value, name).astype(complex), self._chart.n
+        diagonal, n = as_numbers(value, name).astype(complex), self._chart.n
         if diagonal.shape[-1:] != (n,):
             raise ValueError(f"{name} must have shape (..., {n}), but has {diagonal.shape}.")
         norms = np.abs(diagonal).max(axis=-1)
-        outside = checks.Fault(
+        outside = Fault(
             norms >= 1,
             lambda index: (
                 f"is outside the disk: its operator norm is {norms[index]:.16g}, not "
                 "below 1. Rescale it."
             ),
         )
-        checks.raise_first([checks.finite_fault(diagonal, 1), outside], name)
+        raise_first([finite_fault(diagonal, 1), outside], name)
         return diagonal
 
 

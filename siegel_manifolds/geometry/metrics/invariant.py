@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.geometry import pairs
+from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import KleinChart, PoincareChart, UpperChart
 from siegel_manifolds.geometry.frames import Frame, Path, length_from_sinh
 from siegel_manifolds.geometry.metrics.base import ChartMetric
-from siegel_manifolds.linalg import checks, compiled
-from siegel_manifolds.linalg.autodiff import Array, is_traced
-from siegel_manifolds.linalg.checks import Input
+from siegel_manifolds.inputs import (
+    Array,
+    Input,
+    batch_shape,
+    is_traced,
+)
+from siegel_manifolds.kernels import pairs
 from siegel_manifolds.linalg.singular import singular_values
 
 _SHORTEST_SINH = 1e-140
@@ -49,7 +53,7 @@ class InvariantMetric(ChartMetric):
 
     def _kernel_dist(self, a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
         chart = self._chart
-        sinh = compiled.STEP_SINGULAR_VALUES(
+        sinh = kernels.STEP_SINGULAR_VALUES(
             a, b, chart.n, upper=chart.upper, symmetric=chart.symmetric
         )
         distances = self._gauge_of_kernel(sinh)
@@ -85,24 +89,24 @@ class RiemannianGeodesics(InvariantMetric):
             If float64 cannot tell the result from the boundary.
         """
         vector = self._chart.read(tangent_vec, "tangent_vec")
-        return self._batched(compiled.EXPONENTIAL, super().exp, vector, base_point)
+        return self._batched(kernels.EXPONENTIAL, super().exp, vector, base_point)
 
     def log(self, point: Array, base_point: Array) -> Array:
         """Return the velocity of the geodesic that reaches ``point`` at time 1."""
         end = self._chart.read(point, "point")
-        return self._batched(compiled.LOGARITHM, super().log, end, base_point)
+        return self._batched(kernels.LOGARITHM, super().log, end, base_point)
 
     def _batched(
-        self, kernel: compiled.Kernel, careful: Any, argument: Input, base_point: Array
+        self, kernel: kernels.Kernel, careful: Any, argument: Input, base_point: Array
     ) -> Array:
         chart = self._chart
         base = self._read_base(base_point)
-        shape = checks.batch_shape(argument, base)
+        shape = batch_shape(argument, base)
         if (
             type(chart) not in (UpperChart, PoincareChart)
             or is_traced(argument.array, base.array)
             or not math.prod(shape)
-            or not compiled.pays_off(math.prod(shape), chart.n)
+            or not kernels.pays_off(math.prod(shape), chart.n)
         ):
             return careful(argument, base)
 

@@ -7,8 +7,11 @@ from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
 from siegel_manifolds.geometry.frames import Frame, length_from_sinh
 from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    batch_shape,
+    require_count,
+)
 from siegel_manifolds.linalg.matrices import adjoint, identity_like, real_inner, root
 
 _WIDEST_GRAM_SPREAD = 3e4
@@ -62,7 +65,7 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
             end_point = self.exp(self._chart.read(direction, "direction"), base_point)
         ends = self._chart.read(end_point, "end_point")
         vectors = self._chart.read(vector, "tangent_vec")
-        checks.batch_shape(vectors, self._read_base(base_point), ends)
+        batch_shape(vectors, self._read_base(base_point), ends)
         end = self._chart.frame(ends)
         return self._chart.clean(end.unwhiten(base.transport(base.whiten(vector), end)))
 
@@ -111,7 +114,7 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         It is ``2 sqrt(tr(R (sum of R^k / (2k + 1) for k < n_terms)²))``. It needs no
         eigenvalues, and converges slowly for far points.
         """
-        checks.require_count(n_terms, "n_terms", 1)
+        require_count(n_terms, "n_terms", 1)
         start, end = self._frames(point_a=point_a, point_b=point_b)
         centred = start.sinh_to(end) @ anp.linalg.inv(start.cosh_to(end))
         ratio, series = centred @ adjoint(centred), 0 * identity_like(centred)

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.linalg import compiled
-from siegel_manifolds.linalg.checks import Input, explained_by
-from siegel_manifolds.linalg.parallel import for_each_range, n_threads
+from siegel_manifolds import kernels
+from siegel_manifolds.inputs import (
+    Input,
+    explained_by,
+)
+from siegel_manifolds.kernels.threads import for_each_range, n_threads
 
 MAX_PAIRS = 2**30
 """The most distances that one call returns: 8 GiB."""
@@ -83,7 +86,7 @@ class PairFunction:
     ) -> None:
         """Pass the value of every pair to ``consume``, a stretch at a time."""
         n = a.array.shape[-1]
-        use_kernel = compiled.pays_off(pairing.size, n)
+        use_kernel = kernels.pays_off(pairing.size, n)
 
         def careful(rows_a: np.ndarray, rows_b: np.ndarray) -> np.ndarray:
             return self.careful(_take(a, rows_a), _take(b, rows_b))
@@ -106,7 +109,7 @@ class PairFunction:
             if use_kernel:
                 kernel_a = self.for_kernel(a)
                 kernel_b = kernel_a if b is a else self.for_kernel(b)
-            for_each_range(task, pairing.size, (length // compiled.LANES + 1) * compiled.LANES)
+            for_each_range(task, pairing.size, (length // kernels.LANES + 1) * kernels.LANES)
 
     def broadcast(self, a: Input, b: Input, pairing: Pairing, out: np.ndarray) -> np.ndarray:
         """Fill ``out``, whose first axis runs over the pairs."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from siegel_manifolds.learning.domain import TRIANGLE_SLACK
-from siegel_manifolds.learning.points import Points
-from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball, Report, reconciled, silent
+from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball, Report, reconciled, silent
+from siegel_manifolds.solvers.domain import TRIANGLE_SLACK
+from siegel_manifolds.solvers.points import Points
 
 _N_WITNESSES = 48
 

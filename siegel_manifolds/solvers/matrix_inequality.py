@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.geometry.cones import Cone, InvariantCone, KleinCone
-from siegel_manifolds.learning.domain import Domain
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball
-from siegel_manifolds.learning.solvers.interior_point import Squeeze, products_of, traces_of
-from siegel_manifolds.learning.solvers.walk import walk
-from siegel_manifolds.linalg.matrices import EPSILON, hermitian_power, pack, scaled
+from siegel_manifolds.inputs import EPSILON
+from siegel_manifolds.linalg.matrices import hermitian_power, pack, scaled
+from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball
+from siegel_manifolds.solvers.domain import Domain
+from siegel_manifolds.solvers.interior_point import Squeeze, products_of, traces_of
+from siegel_manifolds.solvers.points import ArrayPoints
+from siegel_manifolds.solvers.walk import walk
 
 _WARM_UP_STEPS = 10
 _MAX_ROUNDS = 40

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.extending import register_jitable
 
-from siegel_manifolds.linalg.compiled.lanes import (
+from siegel_manifolds.kernels.lanes import (
     abs2,
     conj,
     pick,

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from siegel_manifolds.learning.domain import BORDERLINE, Domain
+from siegel_manifolds.solvers.domain import BORDERLINE, Domain
 
 _SHORTLIST_ENTRIES = 2**19
 

@@ -1,6 +1,6 @@
 """Eigenvalues and singular vectors of lane matrices."""
 
-from siegel_manifolds.linalg.compiled.lanes import (
+from siegel_manifolds.kernels.lanes import (
     abs2,
     any_positive,
     conj,
@@ -15,7 +15,7 @@ from siegel_manifolds.linalg.compiled.lanes import (
     sqrt,
     zero_like,
 )
-from siegel_manifolds.linalg.compiled.products import Lanes, nan_unless_below, stage
+from siegel_manifolds.kernels.products import Lanes, nan_unless_below, stage
 
 # For matrices scaled to entries of at most 1: a squared off-diagonal entry that is
 # rounding noise, a floor that keeps it a safe divisor, and what counts as zero.

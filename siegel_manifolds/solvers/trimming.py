@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from siegel_manifolds.learning.points import ArrayPoints, largest
-from siegel_manifolds.learning.solvers.ball import Ball
+from siegel_manifolds.solvers.ball import Ball
+from siegel_manifolds.solvers.points import ArrayPoints, largest
 
 _N_CANDIDATES = 128
 _MAX_ROUNDS = 20

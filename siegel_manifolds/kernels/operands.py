@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.linalg.compiled import LANES
-from siegel_manifolds.linalg.compiled.lanes import abs2, gather, imag, spread
-from siegel_manifolds.linalg.compiled.products import (
+from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels.lanes import abs2, gather, imag, spread
+from siegel_manifolds.kernels.products import (
     Lanes,
     adjoint,
     factor,

@@ -15,9 +15,9 @@ from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
 from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
 from siegel_manifolds.geometry.metrics.stable_spd import stable
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
-from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver
-from siegel_manifolds.learning.solvers.matrix_inequality import hilbert_ball, thompson_ball
-from siegel_manifolds.learning.solvers.tangent import tangent_ball
+from siegel_manifolds.solvers.ball import Ball, CoreSolver
+from siegel_manifolds.solvers.matrix_inequality import hilbert_ball, thompson_ball
+from siegel_manifolds.solvers.tangent import tangent_ball
 
 # Exact types: a subclass may bend the geometry, as Minkowski's does the Euclidean one.
 _NONPOSITIVELY_CURVED = {

@@ -145,5 +145,5 @@ def _build(module: str, name: str, operand: np.dtype, out: np.dtype) -> Any:
 
 def _source_digest() -> str:
     folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "matrices.py"]
+    sources = [*sorted(folder.glob("*.py")), folder.parent / "linalg" / "matrices.py"]
     return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from siegel_manifolds.learning.domain import Domain
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report, silent
-from siegel_manifolds.learning.solvers.core_set import core_set
-from siegel_manifolds.learning.solvers.selection import exact_solver
-from siegel_manifolds.learning.solvers.trimming import trimmed_ball
-from siegel_manifolds.learning.solvers.walk import harmonic, walk
-from siegel_manifolds.linalg import checks
+from siegel_manifolds.inputs import (
+    require_choice,
+    require_count,
+    require_number,
+)
+from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, silent
+from siegel_manifolds.solvers.core_set import core_set
+from siegel_manifolds.solvers.domain import Domain
+from siegel_manifolds.solvers.points import ArrayPoints
+from siegel_manifolds.solvers.selection import exact_solver
+from siegel_manifolds.solvers.trimming import trimmed_ball
+from siegel_manifolds.solvers.walk import harmonic, walk
 
 _DEFAULT_STEPS = 1000
 _DEFAULT_PASSES = 100
@@ -42,7 +46,7 @@ class Method:
         contamination: Any = 0.0,
     ) -> "Method":
         """Check the parameters of `MinimaxCenter`, by name."""
-        checks.require_choice(solver, "solver", ("auto", "exact", "bc"))
+        require_choice(solver, "solver", ("auto", "exact", "bc"))
         if step is not None and not callable(step):
             raise TypeError(f"step must be None or a function of the step number; got {step!r}.")
         exact = None if solver == "bc" else _core_solver(domain, required=solver == "exact")
@@ -50,10 +54,10 @@ class Method:
             max_iter = _DEFAULT_PASSES if exact else _DEFAULT_STEPS
         return cls(
             exact,
-            checks.require_number(tol, "tol", above=0),
-            checks.require_count(max_iter, "max_iter", 1),
+            require_number(tol, "tol", above=0),
+            require_count(max_iter, "max_iter", 1),
             step or harmonic,
-            checks.require_number(contamination, "contamination", at_least=0, at_most=0.5),
+            require_number(contamination, "contamination", at_least=0, at_most=0.5),
         )
 
     @property
@@ -89,7 +93,7 @@ class Method:
         return ball
 
     def _share(self, number: int) -> float:
-        return checks.require_number(self.step(number), f"step({number})", at_least=0, at_most=1)
+        return require_number(self.step(number), f"step({number})", at_least=0, at_most=1)
 
 
 def _core_solver(domain: Domain, required: bool) -> CoreSolver | None:

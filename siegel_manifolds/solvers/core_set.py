@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from siegel_manifolds.learning.points import Points
-from siegel_manifolds.learning.solvers.ball import Ball, CoreSolver, Report, reconciled
-from siegel_manifolds.linalg import compiled
+from siegel_manifolds import kernels
+from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, reconciled
+from siegel_manifolds.solvers.points import Points
 
 _MIN_ADDED = 32
 _LOOSEST = 1e-2
@@ -44,7 +44,7 @@ def core_set(
         excess = 1 - core_radius / far.radius if outside else 0.0
         core_tol = max(0.5 * tol, min(_LOOSEST, excess**2 / 10))
         core.update(outside)
-        with compiled.forced(False):  # A core is never worth the wait for a compilation.
+        with kernels.forced(False):  # A core is never worth the wait for a compilation.
             ball = solve(np.stack(list(core.values())), center, core_tol)
         center, core_radius = ball.center, ball.radius
         if ball.lower_bound > bound:

@@ -6,8 +6,8 @@ NaN if the pair is invalid, nearly so, or did not converge.
 
 import numpy as np
 
-from siegel_manifolds.linalg.compiled import LANES
-from siegel_manifolds.linalg.compiled.lanes import (
+from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels.lanes import (
     any_positive,
     complex_matrix,
     imag,
@@ -19,7 +19,7 @@ from siegel_manifolds.linalg.compiled.lanes import (
     spread,
     sqrt,
 )
-from siegel_manifolds.linalg.compiled.operands import (
+from siegel_manifolds.kernels.operands import (
     Operand,
     factor_imaginary_part,
     factor_left_defect,
@@ -27,7 +27,7 @@ from siegel_manifolds.linalg.compiled.operands import (
     is_new,
     load_point,
 )
-from siegel_manifolds.linalg.compiled.products import (
+from siegel_manifolds.kernels.products import (
     Lanes,
     combine,
     factor,
@@ -36,7 +36,7 @@ from siegel_manifolds.linalg.compiled.products import (
     stage,
     times_adjoint,
 )
-from siegel_manifolds.linalg.compiled.spectra import eigenvalues
+from siegel_manifolds.kernels.spectra import eigenvalues
 from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE
 
 

@@ -13,14 +13,22 @@ import numpy as np
 from geomstats.geometry.complex_manifold import ComplexManifold
 from geomstats.geometry.spd_matrices import SPDMatrices
 
-from siegel_manifolds.geometry import pairs
+from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart, SPDChart
 from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
 from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.geometry.metrics.stable_spd import stable
+from siegel_manifolds.inputs import (
+    Array,
+    Fault,
+    as_numbers,
+    explained_by,
+    finite_fault,
+    raise_first,
+    read,
+)
+from siegel_manifolds.kernels import pairs
 from siegel_manifolds.learning import registry
-from siegel_manifolds.linalg import checks, compiled
-from siegel_manifolds.linalg.autodiff import Array
 
 _CHUNK_ENTRIES = 2**18
 
@@ -38,8 +46,8 @@ def is_dask(value: Any) -> bool:
 
 def as_samples(value: Any, name: str, lazy: bool = False) -> Array:
     """Return a numeric array without copying it; a Dask one only if ``lazy``."""
-    if not is_dask(value):
-        return checks.as_numbers(value, name)
+    if not lazy or not is_dask(value):
+        return as_numbers(value, name)
     if not lazy:
         raise TypeError(
             f"{name} is a Dask array, which only MinimaxCenter takes. If it fits in "
@@ -47,7 +55,7 @@ def as_samples(value: Any, name: str, lazy: bool = False) -> Array:
         )
     if any(map(math.isnan, value.shape)):
         raise ValueError(f"{name} has chunks of unknown size. Call {name}.compute_chunk_sizes().")
-    checks.as_numbers(np.empty(0, value.dtype), name)
+    as_numbers(np.empty(0, value.dtype), name)
     return value.rechunk(dict.fromkeys(range(1, value.ndim), -1))
 
 
@@ -113,7 +121,7 @@ class Domain:
 
     def one_job(self, n_pairs: float) -> contextlib.AbstractContextManager[None]:
         """Choose the compiled path, or not, for a block that measures this many pairs."""
-        return compiled.one_job(n_pairs, self.shape[-1])
+        return kernels.one_job(n_pairs, self.shape[-1])
 
     def clean(self, samples: np.ndarray) -> np.ndarray:
         """Return good samples in double precision, and symmetric if they should be."""
@@ -125,13 +133,15 @@ class Domain:
         """Raise for the first sample that is not a point of the space."""
         for span in self.spans(len(samples)):
             if self._chart:
-                self._chart.check(self._chart.read(samples[span], name, offset + span.start))
+                self._chart.check(
+                    self._chart.read(samples[span], name)._replace(offset=offset + span.start)
+                )
             else:
-                checks.raise_first(self._faults(samples[span]), name, offset + span.start)
+                raise_first(self._faults(samples[span]), name, offset + span.start)
 
-    def _faults(self, samples: np.ndarray) -> list[checks.Fault]:
+    def _faults(self, samples: np.ndarray) -> list[Fault]:
         clean = self.clean(samples)
-        finite = checks.finite_fault(clean, len(self.shape))
+        finite = finite_fault(clean, len(self.shape))
         inside = np.ones(len(clean), bool)
         if hasattr(self.space, "belongs") and not finite.failed.all():
             usable = clean[~finite.failed]
@@ -139,21 +149,21 @@ class Domain:
             if not accepted.all():
                 # geomstats' default tolerance is absolute, and tighter than most rounding.
                 size = max(1.0, float(np.abs(usable).max())) ** 2
-                loose = checks.symmetry_tolerance(samples.dtype) + 100 * size * np.finfo(float).eps
+                loose = read(samples, "").tolerance + 100 * size * np.finfo(float).eps
                 accepted = accepted | self.space.belongs(usable, atol=loose)
             inside[~finite.failed] = accepted
         text = (
             f"is not a point of {type(self.space).__name__}: the space's belongs returns "
             "False. Use its projection to move the sample there."
         )
-        return [finite, checks.Fault(~inside, lambda index: text)]
+        return [finite, Fault(~inside, lambda index: text)]
 
     @contextlib.contextmanager
     def checking(self, samples: np.ndarray, name: str = "X", offset: int = 0) -> Iterator[None]:
         """Make sure that a block which measures every sample names the first bad one."""
         if not self.checks_itself:
             self.check(samples, name, offset)
-        with checks.explained_by(lambda: self.check(samples, name, offset)):
+        with explained_by(lambda: self.check(samples, name, offset)):
             yield
 
     def measure(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -203,7 +213,7 @@ class Domain:
         self, center: np.ndarray, samples: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
         """Return distances that do not depend on how many are asked for."""
-        with compiled.forced(False):
+        with kernels.forced(False):
             return self.distances(center, samples, rows)
 
     def matrix(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from typing import Any
 import dask
 import numpy as np
 
-from siegel_manifolds.learning.domain import Domain
-from siegel_manifolds.learning.points import ArrayPoints, Farthest, largest
+from siegel_manifolds.solvers.domain import Domain
+from siegel_manifolds.solvers.points import ArrayPoints, Farthest, largest
 
 _MERGED_AT_ONCE = 16
 

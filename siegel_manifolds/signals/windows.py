@@ -6,9 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from siegel_manifolds.geometry.charts import SPDChart
-from siegel_manifolds.learning.domain import as_samples
-from siegel_manifolds.linalg import checks
-from siegel_manifolds.linalg.autodiff import Array
+from siegel_manifolds.inputs import (
+    Array,
+    as_matrices,
+    finite_fault,
+    raise_first,
+    require_count,
+    require_number,
+)
+from siegel_manifolds.solvers.domain import as_samples
 
 
 def as_real_signal(value: Any, name: str) -> np.ndarray:
@@ -54,8 +60,8 @@ def sliding_windows(signal: Array, width: int, step: int | None = None) -> np.nd
     (19, 8, 100)
     """
     array = as_real_signal(signal, "signal")
-    width = checks.require_count(width, "width", 1)
-    step = width if step is None else checks.require_count(step, "step", 1)
+    width = require_count(width, "width", 1)
+    step = width if step is None else require_count(step, "step", 1)
     if array.ndim != 2 or not array.size:
         raise ValueError(
             f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
@@ -68,7 +74,7 @@ def sliding_windows(signal: Array, width: int, step: int | None = None) -> np.nd
         )
     if width > len(array):
         raise ValueError(f"width must be at most the signal's {len(array)} times; got {width}.")
-    checks.raise_first([checks.finite_fault(array, 1)], "signal")
+    raise_first([finite_fault(array, 1)], "signal")
     return sliding_window_view(np.asarray(array, float), width, axis=0)[::step]
 
 
@@ -90,8 +96,8 @@ def covariance_dynamics(covariances: Array, dt: float = 1.0) -> np.ndarray:
     >>> covariance_dynamics([[[1]], [[2]], [[5]]]).ravel()
     array([1.+1.j, 3.+2.j, 3.+5.j])
     """
-    dt = checks.require_number(dt, "dt", above=0)
-    series = checks.as_matrices(as_samples(covariances, "covariances"), "covariances", real=True)
+    dt = require_number(dt, "dt", above=0)
+    series = as_matrices(as_samples(covariances, "covariances"), "covariances", real=True)
     shape = series.array.shape
     if len(shape) != 3 or shape[0] < 2:
         raise ValueError(

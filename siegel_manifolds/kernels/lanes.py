@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from siegel_manifolds.linalg.compiled import LANES
+from siegel_manifolds.kernels import LANES
 
 intrinsic: Callable[[Callable], Callable] = extending.intrinsic
 """Callers leave out the typing context, which numba's own annotations do not say."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from siegel_manifolds.geometry.normal_coordinates import NormalCoordinates, normal_coordinates
-from siegel_manifolds.learning.points import ArrayPoints
-from siegel_manifolds.learning.solvers.damping import measured_damping
-from siegel_manifolds.linalg.matrices import EPSILON
+from siegel_manifolds.inputs import EPSILON
+from siegel_manifolds.solvers.damping import measured_damping
+from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class Mean(NamedTuple):

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.geometry.normal_coordinates import closed_form, gram
-from siegel_manifolds.learning.solvers.ball import ROUNDED_DOWN, Ball
-from siegel_manifolds.learning.solvers.damping import measured_damping
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
+from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball
+from siegel_manifolds.solvers.damping import measured_damping
 
 _MAX_STEPS = 1000
 _PATIENCE = 30

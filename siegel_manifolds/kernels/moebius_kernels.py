@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from siegel_manifolds.linalg.compiled import LANES
-from siegel_manifolds.linalg.compiled.lanes import (
+from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels.lanes import (
     abs2,
     asinh,
     complex_matrix,
@@ -21,7 +21,7 @@ from siegel_manifolds.linalg.compiled.lanes import (
     sqrt,
     times_i,
 )
-from siegel_manifolds.linalg.compiled.operands import (
+from siegel_manifolds.kernels.operands import (
     Operand,
     factor_imaginary_part,
     factor_left_defect,
@@ -31,7 +31,7 @@ from siegel_manifolds.linalg.compiled.operands import (
     load_point,
     symmetrize,
 )
-from siegel_manifolds.linalg.compiled.products import (
+from siegel_manifolds.kernels.products import (
     Lanes,
     adjoint,
     combine,
@@ -43,7 +43,7 @@ from siegel_manifolds.linalg.compiled.products import (
     stage,
     times_adjoint,
 )
-from siegel_manifolds.linalg.compiled.spectra import orthogonalize_columns
+from siegel_manifolds.kernels.spectra import orthogonalize_columns
 
 # Lambert's fraction for tanh(x)/x, cut at 17 terms, is a ratio of two polynomials of
 # degree 8 in x^2: the odd and even parts of a Bessel polynomial. It is exact to

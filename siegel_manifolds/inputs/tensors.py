@@ -1,0 +1,42 @@
+"""Let functions written on arrays take PyTorch's tensors, and return tensors."""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def _adapted(function: Callable[_P, _R], differentiable: bool) -> Callable[_P, _R]:
+    @functools.wraps(function)
+    def door(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        tensor = getattr(sys.modules.get("torch"), "Tensor", None)
+        if tensor and any(isinstance(value, tensor) for value in (*args, *kwargs.values())):
+            from siegel_manifolds.inputs.torch_bridge import call
+
+            return call(function, differentiable, args, kwargs)
+        return function(*args, **kwargs)
+
+    return door
+
+
+def takes_tensors(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Adapt a function that autograd differentiates: PyTorch gets that same gradient."""
+    return _adapted(function, True)
+
+
+def takes_tensors_without_gradient(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Adapt any other function. A backward pass through its result raises."""
+    return _adapted(function, False)
+
+
+def to_backend(array: Any) -> Any:
+    """Return an array as geomstats' backend holds it: a tensor under PyTorch's."""
+    if sys.modules["geomstats.backend"].__name__.endswith("pytorch"):
+        torch = sys.modules["torch"]
+        return array if isinstance(array, torch.Tensor) else torch.from_numpy(np.array(array))
+    return array

@@ -1,0 +1,1 @@
+"""Plain functions from signals to windows, covariances and reflection coefficients."""
