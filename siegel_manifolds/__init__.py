@@ -72,6 +72,9 @@ __all__ = [
 # Importing scikit-learn takes longer than all the geometry, so estimators load on first use.
 _ESTIMATOR_MODULES = {
     "KCenters": "clustering",
+    "MetricEmbedding": "embedding",
+    "NearestMean": "nearest_mean",
+    "ReflectionCoefficients": "reflection",
     "MinimaxCenter": "minimax",
     "MinimaxClassifier": "classifier",
     "PairwiseDistances": "transformers",

@@ -15,7 +15,7 @@ from siegel_manifolds.geometry.charts import chart_named
 from siegel_manifolds.geometry.maps import Model
 from siegel_manifolds.geometry.spaces import SiegelSpace, SiegelUpperSpace
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
     as_matrices,
     as_numbers,
     require_finite,
@@ -40,7 +40,7 @@ _BOUNDARY: dict[str, Any] = {"color": "0.2", "linewidth": 1, "gid": "boundary"}
 _TURN = np.exp(np.linspace(0, 2j * np.pi, 721))
 
 
-def _scalars(points: Array, model: Model, name: str) -> np.ndarray:
+def _scalars(points: ArrayLike, model: Model, name: str) -> np.ndarray:
     """Return checked points of order 1, given as matrices or as complex numbers."""
     array, chart = as_numbers(points, name), chart_named(model, "model")(1)
     if array.ndim > 1 and array.shape[-2:] != (1, 1):
@@ -72,7 +72,7 @@ def _draw_ball(ax: Axes, outline: np.ndarray, center: complex, style: dict[str, 
 
 
 def plot_points(
-    points: Array, model: Model = "upper", ax: Axes | None = None, **style: Any
+    points: ArrayLike, model: Model = "upper", ax: Axes | None = None, **style: Any
 ) -> Axes:
     """Draw points of a model at n = 1: complex numbers, or 1 x 1 matrices."""
     values = _scalars(points, model, "points").ravel()
@@ -82,7 +82,11 @@ def plot_points(
 
 
 def plot_geodesic(
-    point_a: Array, point_b: Array, model: Model = "upper", ax: Axes | None = None, **style: Any
+    point_a: ArrayLike,
+    point_b: ArrayLike,
+    model: Model = "upper",
+    ax: Axes | None = None,
+    **style: Any,
 ) -> Axes:
     """Draw the geodesics between points at n = 1, where all the metrics agree."""
     ends = _scalars(point_a, model, "point_a"), _scalars(point_b, model, "point_b")
@@ -93,7 +97,7 @@ def plot_geodesic(
 
 
 def plot_ball(
-    center: Array, radius: float, model: Model = "upper", ax: Axes | None = None, **style: Any
+    center: ArrayLike, radius: float, model: Model = "upper", ax: Axes | None = None, **style: Any
 ) -> Axes:
     """Draw a ball and its centre at n = 1."""
     center = _scalars(center, model, "center").reshape(1, 1)
@@ -110,7 +114,7 @@ def plot_ball(
     return ax
 
 
-def _plane(space: SiegelSpace, directions: Array) -> np.ndarray:
+def _plane(space: SiegelSpace, directions: ArrayLike | None) -> np.ndarray:
     """Return two orthonormal tangent vectors that span the given ones."""
     if directions is None:
         corners = np.eye(space.n)[:2, :, None] * np.eye(space.n)
@@ -137,10 +141,10 @@ def _last_inside(is_inside: Any, outer: np.ndarray) -> np.ndarray:
 
 
 def plot_ball_section(
-    center: Array,
+    center: ArrayLike,
     radius: float,
     space: Any = "klein",
-    directions: Array = None,
+    directions: ArrayLike | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
@@ -202,7 +206,7 @@ def plot_convergence(
 
 
 def plot_scores(
-    ball: Any, X: Array, times: Array = None, ax: Axes | None = None, **style: Any
+    ball: Any, X: ArrayLike, times: ArrayLike | None = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
     """Draw each point's distance to the centre of a fitted `MinimaxCenter`, and its radius.
 

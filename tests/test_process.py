@@ -72,7 +72,7 @@ def test_a_read_only_install_compiles_once(tmp_path):
     code = """
 import numpy as np, siegel_manifolds as sm
 sm.SiegelPoincareDisk(8).metric.dist(np.zeros((8, 8)), np.zeros((2000, 8, 8)))
-print(len(sm.kernels._compiled["step_singular_values"].stats.cache_hits))
+print(sum(len(kernel.stats.cache_hits) for kernel in sm.kernels.cache._compiled.values()))
 """
     variables = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     assert [python(code, tmp_path, **variables) for _ in range(2)] == ["0", "1"]
@@ -112,9 +112,11 @@ def test_kernels_leave_no_ordinary_pair_to_numpy(name, monkeypatch):
 
 
 def test_imports_point_down_the_layers():
-    layers = ["linalg", "geometry", "learning", "visualization"]
+    layers = ["inputs", "linalg", "kernels", "geometry", "signals", "solvers", "learning"]
     for file in PACKAGE.glob("*/**/*.py"):
         level = layers.index(file.relative_to(PACKAGE).parts[0])
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith(PACKAGE.name):
-                assert layers.index(node.module.split(".")[1]) <= level, file
+                for alias in node.names:
+                    layer = f"{node.module}.{alias.name}".split(".")[1]
+                    assert layer == "_old_pickles" or layers.index(layer) <= level, file

@@ -14,7 +14,7 @@ from siegel_manifolds.geometry.frames import (
     Frame,
     KleinFrame,
     PoincareFrame,
-    SPDFrame,
+    PositiveFrame,
     UpperFrame,
 )
 from siegel_manifolds.inputs import (
@@ -33,7 +33,13 @@ from siegel_manifolds.inputs import (
     require_symmetric,
     symmetry_fault,
 )
-from siegel_manifolds.linalg.matrices import symmetric_part, unit_diagonal
+from siegel_manifolds.linalg.matrices import (
+    adjoint,
+    hermitian_part,
+    symmetric_part,
+    transpose,
+    unit_diagonal,
+)
 
 _CHECKED_AT_ONCE = 2**17
 
@@ -46,6 +52,10 @@ class Chart(abc.ABC):
     symmetric: bool = True
 
     real: ClassVar[bool] = False
+    keeps_real: ClassVar[bool] = False
+    """Whether real input stays real, and complex input complex."""
+    hermitian: ClassVar[bool] = False
+    """Whether ``symmetric`` is meant with conjugation."""
     upper: ClassVar[bool] = False
     """Whether kernels see the points in the upper space, rather than in a disk."""
     overflow_remedy: ClassVar[str]
@@ -70,11 +80,13 @@ class Chart(abc.ABC):
 
     def read(self, value: Any, name: str) -> Input:
         """Check the type and the shape of an argument."""
-        return as_matrices(value, name, self.n, real=self.real)
+        return as_matrices(value, name, self.n, real=None if self.keeps_real else self.real)
 
     def clean(self, matrix: Array) -> Array:
         """Remove the asymmetry that rounding left."""
-        return symmetric_part(matrix) if self.symmetric else matrix
+        if not self.symmetric:
+            return matrix
+        return hermitian_part(matrix) if self.hermitian else symmetric_part(matrix)
 
     def screen(self, points: Input) -> tuple[list[Fault], Array]:
         """Run the checks that cost O(n²); return their faults and clean matrices."""
@@ -83,9 +95,10 @@ class Chart(abc.ABC):
         if not np.isfinite(plain).all():
             faults.append(finite_fault(plain))
             array = plain = np.where(faults[0].failed[..., None, None], self.origin, plain)
-        if self.symmetric and not (plain == plain.swapaxes(-1, -2)).all():
+        mirror = adjoint if self.hermitian else transpose
+        if self.symmetric and not (plain == mirror(plain)).all():
             allowed = points.tolerance * self._entry_scales(plain)
-            faults.append(symmetry_fault(plain, allowed, remedy=self.asymmetry_remedy))
+            faults.append(symmetry_fault(plain, allowed, self.hermitian, self.asymmetry_remedy))
         return faults, self.clean(array)
 
     def diagnose(self, points: Input) -> tuple[list[Fault], Frame]:
@@ -118,9 +131,9 @@ class Chart(abc.ABC):
         """Return clean tangent vectors, or raise for the first that is not one."""
         if not self.symmetric:
             return require_finite(vectors)
-        return require_symmetric(vectors, units=self.tangent_units(base.point))
+        return require_symmetric(vectors, self.hermitian, self.tangent_units(base.point))
 
-    def tangent_units(self, base_point: Array) -> Array:
+    def tangent_units(self, base_point: Array) -> Array | float:
         """Return the size of each entry of a tangent vector of length about 1.
 
         A mean of logarithms cancels to nearly nothing, but keeps rounding of this size.
@@ -171,6 +184,12 @@ def _smallest_eigenvalue(matrix: np.ndarray, subject: str) -> tuple[str, bool]:
     return text, singular
 
 
+def _norm_too_large(point: np.ndarray) -> str:
+    norm = np.linalg.norm(point, 2)
+    text = f"is outside the disk: its operator norm is {norm:.16g}, not below 1"
+    return text + (" by more than rounding." if norm < 1 else ".")
+
+
 class UpperChart(Chart):
     """Complex symmetric matrices with a positive-definite imaginary part."""
 
@@ -209,7 +228,7 @@ class SPDChart(UpperChart):
         return np.eye(self.n)
 
     def _factor(self, point: Array, margin: float) -> Frame:
-        return SPDFrame(point, margin)
+        return PositiveFrame(point, margin)
 
     def _explain_outside(self, point: np.ndarray) -> str:
         text, singular = _smallest_eigenvalue(point, "is")
@@ -219,6 +238,17 @@ class SPDChart(UpperChart):
         imaginary = np.zeros(points.array.shape, complex)
         imaginary.imag = points.array  # Multiplying by 1j would warn about an infinity.
         return points._replace(array=imaginary)
+
+
+class HPDChart(SPDChart):
+    """Hermitian positive-definite matrices."""
+
+    real = False
+    keeps_real = True
+    hermitian = True
+
+    def for_kernel(self, points: Input) -> Input:
+        return points
 
 
 class PoincareChart(Chart):
@@ -252,14 +282,29 @@ class PoincareChart(Chart):
         return np.maximum(np.abs(point), 1.0)
 
     def _explain_outside(self, point: np.ndarray) -> str:
-        norm = np.linalg.norm(point, 2)
-        text = f"is outside the disk: its operator norm is {norm:.16g}, not below 1"
-        text += " by more than rounding." if norm < 1 else "."
+        text = _norm_too_large(point)
         if np.linalg.eigvalsh(point.imag)[0] > 0:
             return f"{text} If it is an upper-space point, use convert(points, 'upper', model)."
         if not point.imag.any() and np.linalg.eigvalsh(point.real)[0] > 0:
             return f"{text} If it is a covariance, use convert(1j * points, 'upper', model)."
         return f"{text} Rescale it, or use the space's projection to move it inside."
+
+
+class ContractionChart(PoincareChart):
+    """The Poincaré disk for reflection coefficients, which are real for a real signal."""
+
+    keeps_real = True
+    overflow_remedy = "Take a shorter step."
+
+    @property
+    def origin(self) -> np.ndarray:
+        return np.zeros((self.n, self.n))
+
+    def _explain_outside(self, point: np.ndarray) -> str:
+        return f"{_norm_too_large(point)} Use the space's projection to move it inside."
+
+    def for_kernel(self, points: Input) -> Input:
+        return points._replace(array=np.asarray(points.array, complex))
 
 
 class KleinChart(PoincareChart):

@@ -11,6 +11,7 @@ the points' difference, so it neither cancels for close points nor saturates for
 import abc
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -78,14 +79,14 @@ class Frame(abc.ABC):
         """Undo `whiten`."""
 
     @abc.abstractmethod
-    def sinh_to(self, other: Array) -> Array:
+    def sinh_to(self, other: Self) -> Array:
         """Return the sinh block of the motion to another frame."""
 
     @abc.abstractmethod
-    def cosh_to(self, other: Array) -> Array:
+    def cosh_to(self, other: Self) -> Array:
         """Return the cosh block that shares its right factor with the sinh block."""
 
-    def left_cosh_to(self, other: Array) -> Array:
+    def left_cosh_to(self, other: Self) -> Array:
         """Return the cosh block that shares its left factor with the sinh block."""
         return anp.conj(self.cosh_to(other))
 
@@ -94,30 +95,32 @@ class Frame(abc.ABC):
         """Return the point that this frame carries to ``centred``."""
 
     @abc.abstractmethod
-    def path_to(self, other: Array, straight: bool) -> Path:
+    def path_to(self, other: Self, straight: bool) -> Path:
         """Return the Riemannian geodesic, or the line that is ``straight`` at 0."""
 
     def exp(self, whitened: Array) -> Array:
         """Follow the Riemannian geodesic with this whitened velocity for unit time."""
         return self.from_disk(singular.apply(whitened, _DISK_RADIUS))
 
-    def log(self, other: "Frame") -> Array:
+    def log(self, other: Self) -> Array:
         """Undo `exp`. The cosh block undoes the other frame's rotation."""
         direction = singular.apply(self.sinh_to(other), _LENGTH_OVER_COSH)
         return direction @ adjoint(self.cosh_to(other))
 
-    def lengths_to(self, other: "Frame") -> Array:
+    def lengths_to(self, other: Self) -> Array:
         """Return the vector-valued distance."""
         return length_from_sinh(singular.singular_values(self.sinh_to(other)))
 
-    def transport(self, whitened: Array, other: "Frame") -> Array:
+    def transport(self, whitened: Array, other: Self) -> Array:
         """Transport a whitened vector to another frame, in parallel."""
         left = singular.apply(self.left_cosh_to(other), singular.SIGN)
         right = singular.apply(self.cosh_to(other), singular.SIGN)
         return adjoint(left) @ whitened @ right
 
 
-def _path(start: Array, end: Array, overlap: np.ndarray, straight: bool) -> Path:
+def _path(
+    start: "UpperFrame | PoincareFrame", end: Any, overlap: np.ndarray, straight: bool
+) -> Path:
     """Join two frames, from the numerator ``overlap`` of their left cosh block.
 
     In the start's frame, a point of the path is the end with each singular value
@@ -159,19 +162,21 @@ class UpperFrame(Frame):
 
     def __init__(self, point: Array, margin: float = SINGULARITY_MARGIN) -> None:
         self.point = point
-        height = anp.real(point / self._axis)
-        self.left, self.left_inverse, self.inside = inverse_cholesky(height, True, margin)
+        self.left, self.left_inverse, self.inside = inverse_cholesky(self._height(), True, margin)
 
-    def _between(self, matrix: Array, other: "UpperFrame") -> Array:
-        return self.left_inverse @ matrix @ transpose(other.left_inverse)
+    def _height(self) -> Array:
+        return anp.imag(self.point)
+
+    def _between(self, matrix: Array, other: Self) -> Array:
+        return self.left_inverse @ matrix @ adjoint(other.left_inverse)
 
     def whiten(self, vector: Array) -> Array:
         return self._between(vector / self._axis, self)
 
     def unwhiten(self, whitened: Array) -> Array:
-        return self._axis * (self.left @ whitened @ transpose(self.left))
+        return self._axis * (self.left @ whitened @ adjoint(self.left))
 
-    def sinh_to(self, other: "UpperFrame") -> Array:
+    def sinh_to(self, other: Self) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             sinh = self._between((other.point - self.point) * (0.5 / self._axis), other)
         if not np.isfinite(detach(sinh)).all():
@@ -181,13 +186,13 @@ class UpperFrame(Frame):
             )
         return sinh
 
-    def _overlap(self, other: "UpperFrame") -> Array:
+    def _overlap(self, other: Self) -> Array:
         return 0.5 * (other.point / self._axis + anp.conj(self.point / self._axis))
 
-    def cosh_to(self, other: "UpperFrame") -> Array:
+    def cosh_to(self, other: Self) -> Array:
         return self._between(self._overlap(other), other)
 
-    def path_to(self, other: "UpperFrame", straight: bool) -> Path:
+    def path_to(self, other: Self, straight: bool) -> Path:
         return _path(self, other, self._overlap(other), straight)
 
     def from_disk(self, centred: Array) -> Array:
@@ -221,10 +226,22 @@ class UpperFrame(Frame):
         return self.point.real - shift + 1j * (height_root @ transpose(height_root))
 
 
-class SPDFrame(UpperFrame):
-    """A positive-definite matrix P, seen as the point iP of the upper space."""
+class PositiveFrame(UpperFrame):
+    """A positive-definite matrix P, seen as the point iP of the upper space.
+
+    The same formulas serve Hermitian matrices, with their complex factors.
+    """
 
     _axis = 1.0
+
+    def _height(self) -> Array:
+        return self.point
+
+    def _overlap(self, other: Self) -> Array:
+        return 0.5 * (other.point + self.point)
+
+    def left_cosh_to(self, other: Self) -> Array:
+        return self.cosh_to(other)
 
     def _far_exp(self, whitened: np.ndarray) -> np.ndarray:
         exponents, vectors = np.linalg.eigh(whitened)
@@ -262,20 +279,20 @@ class PoincareFrame(Frame):
         """Return the sinh block from the difference of the points."""
         return self.left_inverse @ difference @ adjoint(other.right_inverse)
 
-    def sinh_to(self, other: "PoincareFrame") -> Array:
+    def sinh_to(self, other: Self) -> Array:
         return self.sinh_along(other.point - self.point, other)
 
-    def cosh_to(self, other: "PoincareFrame") -> Array:
+    def cosh_to(self, other: Self) -> Array:
         defect = identity_like(self.point) - adjoint(self.point) @ other.point
         return self.right_inverse @ defect @ adjoint(other.right_inverse)
 
-    def _overlap(self, other: "PoincareFrame") -> Array:
+    def _overlap(self, other: Self) -> Array:
         return identity_like(self.point) - other.point @ adjoint(self.point)
 
-    def left_cosh_to(self, other: "PoincareFrame") -> Array:
+    def left_cosh_to(self, other: Self) -> Array:
         return self.left_inverse @ other._overlap(self) @ adjoint(other.left_inverse)
 
-    def path_to(self, other: "PoincareFrame", straight: bool) -> Path:
+    def path_to(self, other: Self, straight: bool) -> Path:
         return _path(self, other, self._overlap(other), straight)
 
     def from_disk(self, centred: Array) -> Array:
@@ -322,7 +339,7 @@ class KleinFrame(Frame):
         poincare = self._poincare
         return transitions.spectral_tangent(poincare.unwhiten(whitened), poincare.point)
 
-    def sinh_to(self, other: "KleinFrame") -> Array:
+    def sinh_to(self, other: Self) -> Array:
         if is_traced(self.point, other.point):
             return self._poincare.sinh_to(other._poincare)
         difference = singular.difference(
@@ -333,15 +350,15 @@ class KleinFrame(Frame):
         )
         return self._poincare.sinh_along(difference, other._poincare)
 
-    def cosh_to(self, other: "KleinFrame") -> Array:
+    def cosh_to(self, other: Self) -> Array:
         return self._poincare.cosh_to(other._poincare)
 
-    def left_cosh_to(self, other: "KleinFrame") -> Array:
+    def left_cosh_to(self, other: Self) -> Array:
         return self._poincare.left_cosh_to(other._poincare)
 
     def from_disk(self, centred: Array) -> Array:
         return transitions.spectral(self._poincare.from_disk(centred))
 
-    def path_to(self, other: "KleinFrame", straight: bool) -> Path:
+    def path_to(self, other: Self, straight: bool) -> Path:
         path = self._poincare.path_to(other._poincare, straight)
         return lambda times: transitions.spectral(path(times))

@@ -2,18 +2,28 @@
 
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_matrices import ComplexMatrices, ComplexMatricesMetric
 
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.flat import Frobenius
+from siegel_manifolds.geometry.descriptions.point_sets import ForeignPoints
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     as_numbers,
-    detach,
-    finite_fault,
-    raise_first,
+    in_double,
+    read,
+    require_finite,
+    takes_tensors,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.linalg.matrices import real_inner, root
+
+
+def _read(value: ArrayLike, name: str) -> Array:
+    given = read(value, name)
+    return require_finite(in_double(given, given.array.dtype.kind != "c"))
 
 
 class FrobeniusMetric(ComplexMatricesMetric):
@@ -21,21 +31,27 @@ class FrobeniusMetric(ComplexMatricesMetric):
 
     has_nonpositive_curvature = True
 
+    def _describe(self) -> Description:
+        return Frobenius(type(self).__name__, ForeignPoints(self._space, real=False))
+
     @staticmethod
+    @takes_tensors
     def inner_product(
-        tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+        tangent_vec_a: ArrayLike, tangent_vec_b: ArrayLike, base_point: ArrayLike | None = None
     ) -> Array:
         """Return ``Re tr(a b^H)``."""
-        return real_inner(tangent_vec_a, tangent_vec_b)
+        return real_inner(
+            _read(tangent_vec_a, "tangent_vec_a"), _read(tangent_vec_b, "tangent_vec_b")
+        )
 
-    def squared_dist(self, point_a: Array, point_b: Array) -> Array:
+    @takes_tensors
+    def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the sum of the squared moduli of the entries' differences."""
-        for name, point in (("point_a", point_a), ("point_b", point_b)):
-            raise_first([finite_fault(as_numbers(detach(point), name))], name)
-        step = anp.subtract(anp.multiply(point_b, np.float64(1)), point_a)
+        step = _read(point_b, "point_b") - _read(point_a, "point_a")
         return real_inner(step, step)
 
-    def dist(self, point_a: Array, point_b: Array) -> Array:
+    @takes_tensors
+    def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the Frobenius norm of the difference."""
         return root(self.squared_dist(point_a, point_b))
 
@@ -48,8 +64,10 @@ class FrobeniusMatrices(ComplexMatrices):
         """Return the class of the default metric."""
         return FrobeniusMetric
 
-    def belongs(self, point: Array, atol: Any = None) -> Array:
+    @takes_tensors_without_gradient
+    def belongs(self, point: ArrayLike, atol: Any = None) -> Array:
         """Tell which samples are finite matrices of the right shape."""
-        if np.shape(point)[-2:] != self.shape:
-            return np.zeros(np.shape(point)[:-2], bool)
-        return np.isfinite(point).all(axis=(-2, -1))
+        array = as_numbers(point, "point")
+        if array.shape[-2:] != self.shape:
+            return np.zeros(array.shape[:-2], bool)
+        return np.all(np.isfinite(array), axis=(-2, -1))

@@ -12,12 +12,14 @@ from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
 from siegel_manifolds.geometry.frames import Frame
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     Input,
     as_matrices,
     batch_shape,
     is_traced,
     require_choice,
     symmetry_fault,
+    takes_tensors,
 )
 from siegel_manifolds.linalg.matrices import symmetric_part
 
@@ -31,8 +33,9 @@ _TO_AND_FROM_POINCARE: dict[str, tuple[Callable, Callable]] = {
 }
 
 
+@takes_tensors
 def convert(
-    points: Array,
+    points: ArrayLike,
     source: Model,
     target: Model,
     klein_map: Literal["spectral", "radial"] = "spectral",
@@ -94,18 +97,24 @@ class _ModelMap(Diffeo):
     _target: Model
     _tangents: tuple[Callable, Callable]
 
-    def __call__(self, base_point: Array) -> Array:
+    @takes_tensors
+    def __call__(self, base_point: ArrayLike) -> Array:
         """Map points, shape (..., n, n)."""
         points = as_matrices(base_point, "base_point")
         return convert_input(points, self._source, self._target, "spectral")
 
-    def inverse(self, image_point: Array) -> Array:
+    @takes_tensors
+    def inverse(self, image_point: ArrayLike) -> Array:
         """Map points back."""
         points = as_matrices(image_point, "image_point")
         return convert_input(points, self._target, self._source, "spectral")
 
+    @takes_tensors
     def tangent(
-        self, tangent_vec: Array, base_point: Array = None, image_point: Array = None
+        self,
+        tangent_vec: ArrayLike,
+        base_point: ArrayLike | None = None,
+        image_point: ArrayLike | None = None,
     ) -> Array:
         """Push a tangent vector forward. Give its base point or that point's image."""
         if base_point is None:
@@ -113,8 +122,12 @@ class _ModelMap(Diffeo):
         vector = as_matrices(tangent_vec, "tangent_vec")
         return self._push(0, vector, as_matrices(base_point, "base_point"))
 
+    @takes_tensors
     def inverse_tangent(
-        self, image_tangent_vec: Array, image_point: Array = None, base_point: Array = None
+        self,
+        image_tangent_vec: ArrayLike,
+        image_point: ArrayLike | None = None,
+        base_point: ArrayLike | None = None,
     ) -> Array:
         """Pull a tangent vector back. Give its base point or that point's preimage."""
         if image_point is None:
@@ -130,7 +143,7 @@ class _ModelMap(Diffeo):
         return chart.clean(self._tangents[side](chart.tangent(vector, frame), frame.point))
 
 
-def _required(point: Array) -> Array:
+def _required(point: ArrayLike | None) -> ArrayLike:
     if point is None:
         raise ValueError("Give base_point or image_point: the tangent map depends on it.")
     return point
@@ -157,7 +170,8 @@ class PoincareToKlein(_ModelMap):
     _tangents = transitions.spectral_tangent, transitions.inverse_spectral_tangent
 
 
-def cross_ratio(point_a: Array, point_b: Array) -> Array:
+@takes_tensors
+def cross_ratio(point_a: ArrayLike, point_b: ArrayLike) -> Array:
     """Return Siegel's matrix cross-ratio of upper-space points A and B.
 
     It is ``(A - B)(A - conj B)^-1 (conj A - conj B)(conj A - B)^-1``, and its

@@ -1,7 +1,8 @@
 """The three models of Siegel's space, as geomstats manifolds."""
 
 import abc
-from typing import Any
+import functools
+from typing import Any, ClassVar
 
 import autograd.numpy as anp
 import geomstats.backend as gs
@@ -11,10 +12,12 @@ from geomstats.geometry.complex_matrices import ComplexMatrices
 
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Chart, KleinChart, PoincareChart, UpperChart
+from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints, PointSet
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     Input,
     batch_shape,
     detach,
@@ -25,6 +28,8 @@ from siegel_manifolds.inputs import (
     require_finite,
     require_flag,
     require_number,
+    takes_tensors,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import from_spectrum
@@ -41,15 +46,30 @@ class _AmbientMatrices(ComplexMatrices):
 class SiegelSpace(ComplexVectorSpaceOpenSet):
     """What the three models share. Points are complex arrays, shape (..., n, n)."""
 
-    def __init__(self, kind: type[Chart], n: int, symmetric: bool, equip: bool) -> None:
+    _kind: ClassVar[type[Chart]]
+
+    def __init__(self, n: int, symmetric: bool, equip: bool) -> None:
         self.n = require_count(n, "n", 1)
         self.symmetric = require_flag(symmetric, "symmetric")
-        self._chart = kind(self.n, self.symmetric)
         super().__init__(
             dim=self.n * (self.n + 1) // 2 if symmetric else self.n**2,
             embedding_space=_AmbientMatrices(self.n),
             equip=equip,
         )
+
+    @functools.cached_property
+    def _chart(self) -> Chart:
+        return self._kind(self.n, self.symmetric)
+
+    def _points(self) -> PointSet:
+        return ChartPoints(self._chart)
+
+    def __getstate__(self) -> dict[str, Any]:
+        helpers = "_chart", "embedding_space"
+        return {key: value for key, value in vars(self).items() if key not in helpers}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, embedding_space=_AmbientMatrices(state["n"]))
 
     def __repr__(self) -> str:
         options = "" if self.symmetric else ", symmetric=False"
@@ -68,7 +88,8 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
             return np.zeros(given.array.shape[:-2], bool)
         return self._chart.read(given, name)._replace(atol=atol)
 
-    def belongs(self, point: Array, atol: float = gs.atol) -> Array:
+    @takes_tensors_without_gradient
+    def belongs(self, point: ArrayLike, atol: float = gs.atol) -> Array:
         """Tell which samples are points of the space.
 
         The boundary is excluded, and so is whatever rounding cannot tell from it.
@@ -80,7 +101,10 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         faults, _ = self._chart.diagnose(points)
         return ~np.logical_or.reduce([fault.failed for fault in faults])
 
-    def is_tangent(self, vector: Array, base_point: Array = None, atol: float = gs.atol) -> Array:
+    @takes_tensors_without_gradient
+    def is_tangent(
+        self, vector: ArrayLike, base_point: ArrayLike | None = None, atol: float = gs.atol
+    ) -> Array:
         """Tell which vectors are finite and, if the points are, symmetric."""
         vectors = self._read_loosely(vector, "vector", atol)
         if isinstance(vectors, np.ndarray):
@@ -96,14 +120,16 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
             tangent = tangent & ~overall_symmetry_fault(finite, units).failed
         return tangent
 
-    def to_tangent(self, vector: Array, base_point: Array = None) -> Array:
+    @takes_tensors
+    def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the nearest tangent vector: the symmetric part, if points are symmetric."""
         vectors = self._chart.read(vector, "vector")
         bases = [] if base_point is None else [self._chart.read(base_point, "base_point")]
         batch = batch_shape(vectors, *bases)
         return self._chart.clean(require_finite(vectors)) * anp.ones((*batch, 1, 1))
 
-    def projection(self, point: Array, atol: float = gs.atol) -> np.ndarray:
+    @takes_tensors
+    def projection(self, point: ArrayLike, atol: float = gs.atol) -> np.ndarray:
         """Move matrices to a nearby point of the space; points stay where they are.
 
         A matrix outside is put at a relative margin ``atol`` from the boundary.
@@ -133,9 +159,10 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         frame = self._chart.frame(self._chart.read(self.origin, "origin"))
         return self._chart.result(frame.exp(whitened), f"a sample with bound={bound:g}")
 
+    @takes_tensors_without_gradient
     def random_tangent_vec(
         self,
-        base_point: Array = None,
+        base_point: ArrayLike | None = None,
         n_samples: int = 1,
         *,
         random_state: sampling.RandomState = None,
@@ -172,8 +199,10 @@ class SiegelUpperSpace(SiegelSpace):
     2.0
     """
 
+    _kind = UpperChart
+
     def __init__(self, n: int, equip: bool = True) -> None:
-        super().__init__(UpperChart, n, True, equip)
+        super().__init__(n, True, equip)
 
     @staticmethod
     def default_metric() -> type:
@@ -210,8 +239,10 @@ class SiegelPoincareDisk(_Disk):
         Whether to equip the space with its default metric.
     """
 
+    _kind = PoincareChart
+
     def __init__(self, n: int, symmetric: bool = True, equip: bool = True) -> None:
-        super().__init__(PoincareChart, n, symmetric, equip)
+        super().__init__(n, symmetric, equip)
 
     @staticmethod
     def default_metric() -> type:
@@ -227,8 +258,10 @@ class SiegelKleinDisk(_Disk):
     `SiegelPoincareDisk`.
     """
 
+    _kind = KleinChart
+
     def __init__(self, n: int, symmetric: bool = True, equip: bool = True) -> None:
-        super().__init__(KleinChart, n, symmetric, equip)
+        super().__init__(n, symmetric, equip)
 
     @staticmethod
     def default_metric() -> type:

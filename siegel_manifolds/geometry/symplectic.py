@@ -7,6 +7,7 @@ from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
 from siegel_manifolds.geometry.maps import Model, convert
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     Fault,
     Input,
     as_matrices,
@@ -15,6 +16,7 @@ from siegel_manifolds.inputs import (
     read,
     require_count,
     require_finite,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import (
@@ -62,7 +64,8 @@ class SymplecticGroup:
         size = np.abs(inverse) @ np.abs(element) + 1e-3
         return (np.abs(inverse @ element - self.identity) / size).max(axis=(-2, -1))
 
-    def belongs(self, element: Array, atol: float = 1e-10) -> Array:
+    @takes_tensors_without_gradient
+    def belongs(self, element: ArrayLike, atol: float = 1e-10) -> Array:
         """Tell which matrices are real and symplectic, to a relative tolerance."""
         given = read(element, "element")
         array = given.array
@@ -73,7 +76,7 @@ class SymplecticGroup:
         real = np.where(usable[..., None, None], array.real, 0).astype(float)
         return usable & (self._defect(real) <= tolerance)
 
-    def _read(self, element: Array, name: str) -> Input:
+    def _read(self, element: ArrayLike, name: str) -> Input:
         element = read(element, name)
         if np.iscomplexobj(element.array):
             raise TypeError(f"{name} must be in real form. Use from_disk_form first.")
@@ -99,15 +102,18 @@ class SymplecticGroup:
         turn = self.rotation(sampling.haar_unitary(rng, batch, self.n))
         return from_spectrum(vectors, np.exp(0.5 * exponents)) @ turn
 
-    def compose(self, element_a: Array, element_b: Array) -> np.ndarray:
+    @takes_tensors_without_gradient
+    def compose(self, element_a: ArrayLike, element_b: ArrayLike) -> np.ndarray:
         """Return the motion that applies ``element_b`` and then ``element_a``."""
         return self._read(element_a, "element_a").array @ self._read(element_b, "element_b").array
 
-    def inverse(self, element: Array) -> np.ndarray:
+    @takes_tensors_without_gradient
+    def inverse(self, element: ArrayLike) -> np.ndarray:
         """Return the inverse, ``[[D.T, -B.T], [-C.T, A.T]]``."""
         return _inverse(self._read(element, "element").array)
 
-    def to_disk_form(self, element: Array) -> np.ndarray:
+    @takes_tensors_without_gradient
+    def to_disk_form(self, element: ArrayLike) -> np.ndarray:
         """Return the complex ``[[A, B], [conj B, conj A]]`` of the same motion.
 
         It acts on the Poincaré disk as ``(AW + B)(conj(B) W + conj(A))^-1``.
@@ -116,7 +122,8 @@ class SymplecticGroup:
         turn, shift = 0.5 * (a + d + 1j * (b - c)), 0.5 * (a - d - 1j * (b + c))
         return blocks(turn, shift, shift.conj(), turn.conj())
 
-    def from_disk_form(self, element: Array) -> np.ndarray:
+    @takes_tensors_without_gradient
+    def from_disk_form(self, element: ArrayLike) -> np.ndarray:
         """Undo `to_disk_form`."""
         elements = as_matrices(element, "element", 2 * self.n)
         turn, shift, lower_left, lower_right = quarters(require_finite(elements))
@@ -135,7 +142,8 @@ class SymplecticGroup:
     def _chart(self, model: Model) -> Chart:
         return chart_named(model, "model")(self.n)
 
-    def act(self, element: Array, point: Array, model: Model = "upper") -> np.ndarray:
+    @takes_tensors_without_gradient
+    def act(self, element: ArrayLike, point: ArrayLike, model: Model = "upper") -> np.ndarray:
         """Move symmetric points of a model: ``(AZ + B)(CZ + D)^-1`` in the upper space.
 
         The Klein disk is reached by the spectral map.
@@ -151,7 +159,8 @@ class SymplecticGroup:
         moved = np.linalg.solve(transpose(c @ point + d), transpose(a @ point + b))
         return chart.result(moved, "the moved point")
 
-    def translation(self, point: Array, model: Model = "upper") -> np.ndarray:
+    @takes_tensors_without_gradient
+    def translation(self, point: ArrayLike, model: Model = "upper") -> np.ndarray:
         """Return a motion that takes the origin of the model to ``point``.
 
         In the upper space it is ``Z -> X + Y^½ Z Y^½``. In the disks it is the
@@ -167,7 +176,10 @@ class SymplecticGroup:
         turn = hermitian_power(np.eye(self.n) - poincare @ adjoint(poincare), -0.5)
         return _real_form(turn, turn @ poincare)
 
-    def rotation(self, unitary: Array, center: Array = None, model: Model = "upper") -> np.ndarray:
+    @takes_tensors_without_gradient
+    def rotation(
+        self, unitary: ArrayLike, center: ArrayLike | None = None, model: Model = "upper"
+    ) -> np.ndarray:
         """Return the motion that fixes ``center`` and turns the space by ``unitary``.
 
         About the origin, which is the default, it is ``W -> U W U.T`` in the disks.

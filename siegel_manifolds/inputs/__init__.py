@@ -8,6 +8,7 @@ from siegel_manifolds.inputs.arrays import (
     detach,
     is_traced,
     namespace,
+    spans,
 )
 from siegel_manifolds.inputs.containers import RaggedError, as_numbers, read
 from siegel_manifolds.inputs.faults import (
@@ -70,6 +71,7 @@ __all__ = [
     "require_flag",
     "require_number",
     "require_symmetric",
+    "spans",
     "symmetry_fault",
     "takes_tensors",
     "takes_tensors_without_gradient",

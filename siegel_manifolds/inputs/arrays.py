@@ -1,5 +1,6 @@
 """The arrays that pass the door, and what lets one formula serve plain and traced ones."""
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import autograd.numpy as anp
@@ -11,6 +12,8 @@ Array: TypeAlias = npt.NDArray[Any]
 """A NumPy array, or autograd's traced stand-in for one."""
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+_CHUNK_ENTRIES = 2**18
 
 
 class Input(NamedTuple):
@@ -47,6 +50,12 @@ class Input(NamedTuple):
 
 ArrayLike: TypeAlias = npt.ArrayLike | Input
 """What a user may pass for an array: anything that `read` takes."""
+
+
+def spans(total: int, entries: int) -> list[slice]:
+    """Cut ``total`` samples, of this many entries each, into even chunks."""
+    count = math.ceil(total / max(1, _CHUNK_ENTRIES // max(entries, 1)))
+    return [slice(k * total // count, (k + 1) * total // count) for k in range(count)]
 
 
 def is_traced(*arrays: object) -> bool:

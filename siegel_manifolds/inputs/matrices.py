@@ -11,8 +11,8 @@ from siegel_manifolds.inputs.faults import Fault, Index, finite_fault, first_ind
 _REAL_FORM = "np.block([[C.real, -C.imag], [C.imag, C.real]])"
 
 
-def as_matrices(value: Any, name: str, n: int | None = None, *, real: bool = False) -> Input:
-    """Return square matrices in double precision, complex unless ``real``."""
+def as_matrices(value: Any, name: str, n: int | None = None, *, real: bool | None = False) -> Input:
+    """Return square matrices in double precision: ``real``, complex, or for None as they came."""
     given = read(value, name)
     array, shape = given.array, given.array.shape
     if len(shape) < 2 or shape[-1] != shape[-2] or shape[-1] != (n or max(shape[-1], 1)):
@@ -26,7 +26,7 @@ def as_matrices(value: Any, name: str, n: int | None = None, *, real: bool = Fal
             "upper-space points, pass their .imag. For Hermitian covariances C, use the space "
             f"'hpd-affine', or pass {_REAL_FORM}."
         )
-    return in_double(given, real)
+    return in_double(given, array.dtype.kind != "c" if real is None else real)
 
 
 def in_double(given: Input, real: bool) -> Input:

@@ -1,19 +1,15 @@
 """Decide when a compiled kernel pays, and run it. Numba is imported on first use."""
 
 import contextlib
-import functools
-import hashlib
-import importlib
 import math
-import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+
+from siegel_manifolds.kernels import cache
 
 LANES = 8
 """Matrices processed at once. A few 8 x 8 operands then fit in a first-level cache."""
@@ -39,7 +35,7 @@ def pays_off(n_pairs: float, n: int) -> bool:
 
     The answer does not depend on what is already compiled, so neither do results.
     """
-    if n > _MAX_ORDER or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if n > _MAX_ORDER or cache.jit_is_disabled():
         return False
     decided = _forced.get()
     return n_pairs * (n * n + 8) >= _WORTHWHILE_WORK if decided is None else decided
@@ -80,8 +76,17 @@ class Kernel:
         # Real outputs are reduced along their short axis next, so it goes outermost.
         out: np.ndarray = np.empty((padded, width), dtype, "F" if dtype is np.float64 else "C")
         scratch = _scratch(self.n_slots, self.slot_order * n)
-        run = _compile(self.module, self.name, a[0].dtype, out.dtype)
-        run(_operand(*a, padded), _operand(*b, padded), n, upper, symmetric, scratch, out)
+        cache.run(
+            self.module,
+            self.name,
+            _operand(*a, padded),
+            _operand(*b, padded),
+            n,
+            upper,
+            symmetric,
+            scratch,
+            out,
+        )
         return out[:n_pairs]
 
 
@@ -108,42 +113,3 @@ def _scratch(n_slots: int, order: int) -> np.ndarray:
         scratch = memory[skip : skip + n_slots * slot_length].reshape(n_slots, -1)
         _per_thread.scratch = scratch
     return scratch
-
-
-_compiling = threading.Lock()
-_compiled: dict[str, Callable[..., None]] = {}
-
-
-def _compile(module: str, name: str, operand: np.dtype, out: np.dtype) -> Callable[..., None]:
-    if name not in _compiled:
-        with _compiling:
-            if name not in _compiled:
-                _compiled[name] = _build(module, name, operand, out)
-    return _compiled[name]
-
-
-def _build(module: str, name: str, operand: np.dtype, out: np.dtype) -> Any:
-    import numba
-    from numba import types
-
-    function = getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    # Numba's cache watches only the kernel's own file, not the stages it calls.
-    function.__qualname__ = f"{name}_{_source_digest()}"
-    table = types.Array(numba.from_dtype(operand), 2, "C", readonly=True)
-    side = types.Tuple((table, types.int64[::1], types.float64))
-    output = types.Array(numba.from_dtype(out), 2, "A")
-    flag = types.boolean
-    signature = types.none(side, side, types.int64, flag, flag, types.float64[:, ::1], output)
-    build = functools.partial(
-        numba.njit, signature, nogil=True, error_model="numpy", no_cfunc_wrapper=True
-    )
-    try:
-        return build(cache=True)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return build(cache=False)(function)
-
-
-def _source_digest() -> str:
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "linalg" / "matrices.py"]
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]

@@ -1,1 +1,1 @@
-"""Estimators, the metric registry, and features of signals."""
+"""What users construct: estimators, feature transformers and the registry."""

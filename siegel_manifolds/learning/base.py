@@ -3,15 +3,16 @@
 import copy
 from typing import Any
 
-import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from siegel_manifolds.inputs import (
-    Array,
-)
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.protocols import Space
+from siegel_manifolds.inputs import Array, ArrayLike, Input, read
 from siegel_manifolds.learning import registry
-from siegel_manifolds.solvers.domain import Domain, as_samples
+from siegel_manifolds.learning.feature_names import check_feature_names, store_feature_names
+from siegel_manifolds.solvers.measuring import distance_matrix
 
 
 class SpaceEstimator(BaseEstimator):
@@ -20,37 +21,41 @@ class SpaceEstimator(BaseEstimator):
     `fit` stores nothing until it has everything, so a failure leaves an earlier fit whole.
     """
 
-    space: Any
-    space_: Any
+    space: str | Space
+    space_: Space
     n_features_in_: int
 
-    def _read_training(self, X: Array, lazy: bool = False) -> tuple[Domain, Array]:
-        samples = as_samples(X, "X", lazy)
-        domain = Domain.of(self.space, samples)
-        domain.require_stack(samples)
-        return domain, samples
+    def _read_training(self, X: ArrayLike, lazy: bool = False) -> tuple[Space, Description, Input]:
+        samples = read(X, "X", lazy=lazy)
+        space = registry.resolve(self.space, samples)
+        metric = describe(space)
+        metric.points.require_stack(samples)
+        return space, metric, samples
 
-    def _read(self, X: Array, lazy: bool = False) -> tuple[Domain, Array]:
+    def _read(self, X: ArrayLike, lazy: bool = False) -> tuple[Description, Input]:
         check_is_fitted(self)
-        domain, samples = Domain(self.space_), as_samples(X, "X", lazy)
-        if samples.ndim == len(domain.shape) + 1 and samples.shape[1] != self.n_features_in_:
+        metric, samples = describe(self.space_), read(X, "X", lazy=lazy)
+        check_feature_names(self, samples)
+        shape = samples.array.shape
+        if len(shape) == len(metric.shape) + 1 and shape[1] != self.n_features_in_:
             raise ValueError(
-                f"X has {samples.shape[1]} features, but {type(self).__name__} is expecting "
+                f"X has {shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input: it was fitted on points of shape "
-                f"{domain.shape}, and X has shape {samples.shape}. Fit it on data of this size."
+                f"{metric.shape}, and X has shape {shape}. Fit it on data of this size."
             )
-        domain.require_stack(samples)
-        return domain, samples
+        metric.points.require_stack(samples)
+        return metric, samples
 
-    def _distances_to(self, X: Array, attribute: str) -> np.ndarray:
+    def _distances_to(self, X: ArrayLike, attribute: str) -> Array:
         """Return the distances from the samples to a fitted stack of points."""
-        domain, samples = self._read(X)
-        with domain.checking(samples):
-            return domain.matrix(samples, getattr(self, attribute))
+        metric, samples = self._read(X)
+        with metric.checking(samples):
+            return distance_matrix(metric, samples.array, getattr(self, attribute))
 
-    def _store(self, domain: Domain, **fitted: Any) -> None:
+    def _store(self, space: Space, samples: Input, **fitted: Any) -> None:
         # A copy keeps its metric if the user equips the space with another.
-        self.__dict__.update(fitted, space_=copy.copy(domain.space), n_features_in_=domain.shape[0])
+        self.__dict__.update(fitted, space_=copy.copy(space), n_features_in_=space.shape[0])
+        store_feature_names(self, samples)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,21 +1,22 @@
 """Classification by one ball per class."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
+from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
     Fault,
     finite_fault,
     raise_first,
 )
 from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.method import Method
-from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
@@ -52,7 +53,7 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
 
     def __init__(
         self,
-        space: Any = "upper",
+        space: str | Space = "upper",
         contamination: float = 0.1,
         *,
         solver: Literal["auto", "exact", "bc"] = "auto",
@@ -65,16 +66,16 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Array, y: Array) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit one ball to the points of each label in ``y``."""
-        domain, samples = self._read_training(X)
+        space, metric, samples = self._read_training(X)
         method = Method.choose(
-            domain, self.solver, self.tol, self.max_iter, contamination=self.contamination
+            metric, self.solver, self.tol, self.max_iter, contamination=self.contamination
         )
         labels = column_or_1d(y, warn=True)
-        if len(labels) != len(samples):
+        if len(labels) != len(samples.array):
             raise ValueError(
-                f"y must have one label per sample, {len(samples)}; got {len(labels)}."
+                f"y must have one label per sample, {len(samples.array)}; got {len(labels)}."
             )
         if labels.dtype.kind == "f":
             raise_first([finite_fault(labels[:, None], 1)], "y")
@@ -87,13 +88,14 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
                 raise_first([Fault(odd, lambda at: text.format(labels[at]))], "y")
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
-        with domain.checking(samples):
+        with metric.checking(samples):
             balls = [
-                method.enclose(ArrayPoints(domain, samples, np.flatnonzero(codes == code)))
+                method.enclose(ArrayPoints(metric, samples.array, np.flatnonzero(codes == code)))
                 for code in range(len(classes))
             ]
         self._store(
-            domain,
+            space,
+            samples,
             classes_=classes,
             centers_=np.stack([ball.center for ball in balls]),
             radii_=np.array([ball.radius for ball in balls]),
@@ -102,12 +104,12 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
         )
         return self
 
-    def decision_function(self, X: Array) -> np.ndarray:
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
         """Return minus the distance to each centre; for two classes, the second's lead."""
         scores = -self._distances_to(X, "centers_")
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def predict(self, X: Array) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the label of the nearest centre."""
         nearest = self._distances_to(X, "centers_").argmin(axis=1)
         return self.classes_[nearest]

@@ -8,14 +8,15 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 from sklearn.exceptions import ConvergenceWarning
 
 from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
     require_count,
 )
 from siegel_manifolds.learning.base import SpaceEstimator
 from siegel_manifolds.solvers.ball import ROUNDED_DOWN
+from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.method import Method
-from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, SpaceEstimator):
@@ -61,7 +62,7 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def __init__(
         self,
-        space: Any = "upper",
+        space: str | Space = "upper",
         n_clusters: int = 2,
         *,
         max_iter: int = 20,
@@ -76,16 +77,18 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.tol = tol
         self.random_state = random_state
 
-    def fit(self, X: Array, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster points, shape (n_samples, ...)."""
-        domain, samples = self._read_training(X)
-        method = Method.choose(domain, self.solver, self.tol)
+        space, metric, samples = self._read_training(X)
+        method = Method.choose(metric, self.solver, self.tol)
         max_iter = require_count(self.max_iter, "max_iter", 1)
-        if require_count(self.n_clusters, "n_clusters", 1) > len(samples):
-            raise ValueError(f"n_clusters={self.n_clusters} exceeds n_samples={len(samples)}.")
-        first = int(sampling.generator(self.random_state).choice(len(samples)))
-        points = ArrayPoints(domain, samples)
-        with domain.checking(samples):
+        if require_count(self.n_clusters, "n_clusters", 1) > len(samples.array):
+            raise ValueError(
+                f"n_clusters={self.n_clusters} exceeds n_samples={len(samples.array)}."
+            )
+        first = int(sampling.generator(self.random_state).choice(len(samples.array)))
+        points = ArrayPoints(metric, samples.array)
+        with metric.checking(samples):
             centers, distances = _farthest_first(points, first, self.n_clusters)
             # The seeds and the next farthest point are this far apart, and two share a ball.
             bound = 0.5 * distances.min(axis=0).max() * ROUNDED_DOWN
@@ -100,7 +103,8 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 stacklevel=2,
             )
         self._store(
-            domain,
+            space,
+            samples,
             cluster_centers_=centers,
             labels_=labels,
             radii_=radii,
@@ -111,15 +115,15 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         )
         return self
 
-    def transform(self, X: Array) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the distance to each centre."""
         return self._distances_to(X, "cluster_centers_")
 
-    def predict(self, X: Array) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the index of the nearest centre."""
         return self._distances_to(X, "cluster_centers_").argmin(axis=1)
 
-    def score(self, X: Array, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: Any = None) -> float:
         """Return minus the largest distance from a sample to its nearest centre."""
         return -float(self._distances_to(X, "cluster_centers_").min(axis=1).max())
 

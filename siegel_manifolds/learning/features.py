@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from siegel_manifolds.geometry.charts import CHARTS
 from siegel_manifolds.geometry.maps import convert_input
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
     Fault,
     Index,
     as_matrices,
@@ -20,6 +20,7 @@ from siegel_manifolds.inputs import (
     require_choice,
     require_flag,
     require_number,
+    spans,
 )
 from siegel_manifolds.linalg.matrices import (
     hermitian_power,
@@ -29,7 +30,6 @@ from siegel_manifolds.linalg.matrices import (
     unit_diagonal,
 )
 from siegel_manifolds.signals.windows import as_real_signal
-from siegel_manifolds.solvers.domain import spans
 
 _SINGULAR_CORRELATION = 1e-10
 """Single precision leaves eigenvalues nearly this large in dependent channels."""
@@ -87,7 +87,7 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         self.shrinkage = shrinkage
         self.whiten = whiten
 
-    def _read(self, X: Array) -> np.ndarray:
+    def _read(self, X: ArrayLike) -> np.ndarray:
         require_choice(self.model, "model", (*CHARTS, "spd"))
         require_choice(self.real_part, "real_part", tuple(_DYNAMICS))
         require_number(self.scale, "scale")
@@ -131,7 +131,7 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
             raise_first([finite, overflow, _singular_fault(covariance)], "X", span.start)
             yield span, centred, covariance
 
-    def fit(self, X: Array, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the whitening from windows."""
         windows = self._read(X)
         total = sum(covariance.sum(axis=0) for *_, covariance in self._covariances(windows))
@@ -143,7 +143,7 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         self.__dict__.update(whitening_=whitening, n_features_in_=len(whitening))
         return self
 
-    def transform(self, X: Array) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """Return one point per window, shape (n_windows, n_channels, n_channels)."""
         check_is_fitted(self)
         windows, n = self._read(X), self.n_features_in_

@@ -9,15 +9,19 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import OutlierMixin
 
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
+    Input,
     require_count,
 )
 from siegel_manifolds.learning.base import SpaceEstimator
 from siegel_manifolds.solvers.ball import Report
-from siegel_manifolds.solvers.domain import BORDERLINE, Domain, is_dask
+from siegel_manifolds.solvers.data_sets import ArrayPoints
+from siegel_manifolds.solvers.measuring import BORDERLINE, careful_distances, distances_from
 from siegel_manifolds.solvers.method import Method
-from siegel_manifolds.solvers.points import ArrayPoints
 
 
 class MinimaxCenter(OutlierMixin, SpaceEstimator):
@@ -84,7 +88,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
     def __init__(
         self,
-        space: Any = "upper",
+        space: str | Space = "upper",
         *,
         solver: Literal["auto", "exact", "bc"] = "auto",
         tol: float = 1e-6,
@@ -106,29 +110,30 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         """The centre, under geomstats' name."""
         return self.center_
 
-    def fit(self, X: Array, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Enclose points: an array (n_samples, ...) that may be memory-mapped, or Dask's."""
-        domain, samples = self._read_training(X, lazy=True)
+        space, metric, samples = self._read_training(X, lazy=True)
         method = Method.choose(
-            domain, self.solver, self.tol, self.max_iter, self.step, self.contamination
+            metric, self.solver, self.tol, self.max_iter, self.step, self.contamination
         )
         history: list[tuple[float, float, float]] = []
         with self._progress(method, history) as report:
-            if not is_dask(samples):
-                with domain.checking(samples):
-                    ball = method.enclose(ArrayPoints(domain, samples), report)
+            if not samples.lazy:
+                with metric.checking(samples):
+                    ball = method.enclose(ArrayPoints(metric, samples.array), report)
             elif method.contamination:
                 raise ValueError(
                     "contamination must be 0 for a Dask array: it ranks every point on the "
                     "client. Pass a memory-mapped array, or a sample of the data."
                 )
             else:
-                from siegel_manifolds.solvers.dask_points import DaskPoints
+                from siegel_manifolds.solvers.dask_data import DaskPoints
 
-                ball = method.enclose(DaskPoints(domain, samples), report)
+                ball = method.enclose(DaskPoints(metric, samples), report)
         history[-1:] = [(history[-1][0] if history else 0.0, ball.radius, ball.lower_bound)]
         self._store(
-            domain,
+            space,
+            samples,
             center_=np.array(ball.center),
             radius_=float(ball.radius),
             lower_bound_=float(ball.lower_bound),
@@ -162,30 +167,28 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         with contextlib.nullcontext() if bar is None else bar:
             yield report
 
-    def score_samples(self, X: Array) -> Array:
+    def score_samples(self, X: ArrayLike) -> Array:
         """Return minus the distance to the centre; lazily for a Dask array."""
-        domain, samples = self._read(X, lazy=True)
-        score = partial(_scores, domain, self.center_, self.radius_)
-        if is_dask(samples):
-            from siegel_manifolds.solvers.dask_points import map_samples
+        metric, samples = self._read(X, lazy=True)
+        score = partial(_scores, metric, self.center_, self.radius_)
+        if samples.lazy:
+            from siegel_manifolds.solvers.dask_data import map_samples
 
             return map_samples(score, samples)
-        return score(samples, 0)
+        return score(samples)
 
-    def decision_function(self, X: Array) -> Array:
+    def decision_function(self, X: ArrayLike) -> Array:
         """Return the radius minus the distance: negative outside the ball."""
         return self.score_samples(X) - self.offset_
 
-    def predict(self, X: Array) -> Array:
+    def predict(self, X: ArrayLike) -> Array:
         """Return +1 inside the ball, as for every kept training point, and -1 outside."""
         return np.where(self.decision_function(X) >= 0, 1, -1)
 
 
-def _scores(
-    domain: Domain, center: np.ndarray, radius: float, samples: np.ndarray, offset: int
-) -> np.ndarray:
-    with domain.checking(samples, offset=offset):
-        distances = domain.distances(center, samples)
+def _scores(metric: Description, center: np.ndarray, radius: float, samples: Input) -> np.ndarray:
+    with metric.checking(samples):
+        distances = distances_from(metric, center, samples.array)
         borderline = np.flatnonzero((distances > radius) & (distances <= (1 + BORDERLINE) * radius))
-        distances[borderline] = domain.careful_distances(center, samples, borderline)
+        distances[borderline] = careful_distances(metric, center, samples.array, borderline)
     return np.negative(distances, out=distances)

@@ -7,16 +7,19 @@ from typing import Any
 
 from geomstats.geometry import spd_matrices as spd
 
+from siegel_manifolds.geometry.descriptions.point_sets import require_shape
 from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
 from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
+from siegel_manifolds.geometry.protocols import Space, is_equipped
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.inputs import (
+    Input,
     require_choice,
     require_count,
 )
 
-Factory = Callable[[int], Any]
+Factory = Callable[[int], Space]
 
 
 def _spd(metric: type) -> Factory:
@@ -78,7 +81,7 @@ def require_known(name: Any, parameter: str) -> None:
     require_choice(name, parameter, list({**BUILT_IN, **_registered, **_inherited}))
 
 
-def get_space(name: str, n: int) -> Any:
+def get_space(name: str, n: int) -> Space:
     """Return a new equipped space for points whose last axis has length n.
 
     Examples
@@ -94,9 +97,21 @@ def get_space(name: str, n: int) -> Any:
     return space
 
 
-def is_equipped(space: Any) -> bool:
-    """Tell whether this is a space with a metric that measures."""
-    return hasattr(space, "shape") and hasattr(getattr(space, "metric", None), "dist")
+def resolve(space: str | Space, samples: Input) -> Space:
+    """Return an estimator's ``space``; a registered name takes its size from the data."""
+    if not isinstance(space, str):
+        if not is_equipped(space):
+            raise TypeError(
+                "space must be a registered name or a geomstats space equipped with a "
+                f"metric, such as 'upper' or SiegelUpperSpace(3); got {space!r}."
+            )
+        return space
+    require_known(space, "space")
+    shape = samples.array.shape
+    if space == "frobenius" and len(shape) == 3 and 0 not in shape:
+        return FrobeniusMatrices(*shape[1:])
+    require_shape(samples, ("n", "n") if space in BUILT_IN else ("...",))
+    return get_space(space, shape[-1])
 
 
 def export_registered() -> dict[str, bytes]:

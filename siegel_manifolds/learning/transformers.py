@@ -8,20 +8,22 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
-from siegel_manifolds.geometry.normal_coordinates import normal_coordinates
+from siegel_manifolds.geometry.adapter import describe, describe_by_methods
+from siegel_manifolds.geometry.descriptions import Description, NormalCoordinates
+from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
+    Input,
+    as_numbers,
     finite_fault,
     raise_first,
     require_count,
     require_number,
 )
-from siegel_manifolds.kernels import pairs
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.solvers.domain import Domain, as_samples
+from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.mean import frechet_mean
-from siegel_manifolds.solvers.points import ArrayPoints
+from siegel_manifolds.solvers.measuring import pairwise_distances
 
 
 class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEstimator):
@@ -55,26 +57,29 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
     mean_: np.ndarray
     n_iter_: int
     _n_features_out: int
+    _basis_from_methods = False
+    """Whether the basis comes from the metric's own inner product, as in some older fits."""
 
-    def __init__(self, space: Any = "upper", *, tol: float = 1e-9, max_iter: int = 300) -> None:
+    def __init__(
+        self, space: str | Space = "upper", *, tol: float = 1e-9, max_iter: int = 300
+    ) -> None:
         self.space = space
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Array, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Find the mean of points, shape (n_samples, ...)."""
-        domain, samples = self._read_training(X)
+        space, metric, samples = self._read_training(X)
         tol = require_number(self.tol, "tol", above=0)
         max_iter = require_count(self.max_iter, "max_iter", 1)
-        metric = getattr(domain.metric, "underlying_metric", domain.metric)
-        if domain.checks_itself and not isinstance(metric, SiegelRiemannianMetric):
+        if metric.finsler:
             raise ValueError(
-                f"space must have a Riemannian metric, but {type(metric).__name__} is a Finsler "
+                f"space must have a Riemannian metric, but {metric.finsler} is a Finsler "
                 "metric with no inner product. Use 'upper', 'poincare' or 'spd-affine', or "
                 "SiegelKleinDisk(n).equip_with_metric(SiegelRiemannianMetric)."
             )
-        domain.check(samples)
-        mean, n_iter = frechet_mean(ArrayPoints(domain, samples), tol, max_iter)
+        metric.points.check(samples)
+        mean, n_iter = frechet_mean(ArrayPoints(metric, samples.array), tol, max_iter)
         if mean.residual > tol:
             warnings.warn(
                 f"The mean did not converge in {n_iter} steps: its residual is "
@@ -82,32 +87,43 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        self._store(domain, mean_=mean.point, n_iter_=n_iter, _n_features_out=len(mean.pull))
+        self._store(
+            space,
+            samples,
+            mean_=mean.point,
+            n_iter_=n_iter,
+            _n_features_out=len(mean.pull),
+            _basis_from_methods=False,
+        )
         return self
 
-    def transform(self, X: Array) -> np.ndarray:
+    def _coordinates(self) -> NormalCoordinates:
+        metric = (describe_by_methods if self._basis_from_methods else describe)(self.space_)
+        return metric.coordinates(self.mean_)
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the features, shape (n_samples, n_features)."""
-        domain, samples = self._read(X)
-        if np.iscomplexobj(samples) and not np.iscomplexobj(self.mean_):
+        metric, samples = self._read(X)
+        if np.iscomplexobj(samples.array) and not np.iscomplexobj(self.mean_):
             raise TypeError("X is complex, but the training points were real. Fit on complex ones.")
-        domain.check(samples)
-        encode = normal_coordinates(domain.space, self.mean_).encode
-        features = np.empty((len(samples), self._n_features_out))
-        for span in domain.spans(len(samples)):
-            features[span] = encode(domain.clean(samples[span]))
+        metric.points.check(samples)
+        encode = self._coordinates().encode
+        features = np.empty((len(samples.array), self._n_features_out))
+        for span in metric.points.spans(len(samples.array)):
+            features[span] = encode(metric.points.clean(samples.array[span]))
         return features
 
-    def inverse_transform(self, X: Array) -> np.ndarray:
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """Return the points that have these features."""
         check_is_fitted(self)
-        features = as_samples(X, "X")
+        features = as_numbers(X, "X")
         if features.shape[1:] != (self._n_features_out,) or np.iscomplexobj(features):
             raise ValueError(
                 f"X must be real with shape (n_samples, {self._n_features_out}), as transform "
                 f"returns it; got {features.dtype} with shape {features.shape}."
             )
         raise_first([finite_fault(features, 1)], "X")
-        return normal_coordinates(self.space_, self.mean_).decode(features.astype(float))
+        return self._coordinates().decode(features.astype(float))
 
 
 class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEstimator):
@@ -133,28 +149,32 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
 
     points_: np.ndarray
 
-    def __init__(self, space: Any = "upper") -> None:
+    def __init__(self, space: str | Space = "upper") -> None:
         self.space = space
 
-    def _keep(self, domain: Domain, samples: np.ndarray) -> None:
-        self._store(domain, points_=np.array(domain.clean(samples)), _n_features_out=len(samples))
+    def _keep(self, space: Space, metric: Description, samples: Input) -> None:
+        self._store(
+            space,
+            samples,
+            points_=np.array(metric.points.clean(samples.array)),
+            _n_features_out=len(samples.array),
+        )
 
-    def fit(self, X: Array, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Remember points, shape (n_samples, ...)."""
-        domain, samples = self._read_training(X)
-        domain.check(samples)
-        self._keep(domain, samples)
+        space, metric, samples = self._read_training(X)
+        metric.points.check(samples)
+        self._keep(space, metric, samples)
         return self
 
-    def fit_transform(self, X: Array, y: Any = None) -> np.ndarray:
+    def fit_transform(self, X: ArrayLike, y: Any = None) -> np.ndarray:
         """Remember points, and return their exactly symmetric matrix of distances."""
-        domain, samples = self._read_training(X)
-        pairs.require_room((len(samples),) * 2)
-        with domain.checking(samples):
-            distances = domain.pairwise(samples)
-        self._keep(domain, samples)
+        space, metric, samples = self._read_training(X)
+        with metric.checking(samples):
+            distances = pairwise_distances(metric, samples.array)
+        self._keep(space, metric, samples)
         return distances
 
-    def transform(self, X: Array) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the distances, shape (n_samples, n_training_points)."""
         return self._distances_to(X, "points_")

@@ -1,14 +1,22 @@
 """Exact nearest and farthest neighbours in any metric space."""
 
+import copy
+import functools
 from typing import Any
 
 import numpy as np
 
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
+    read,
     require_count,
+    spans,
 )
-from siegel_manifolds.solvers.domain import TRIANGLE_SLACK, Domain, as_samples, spans
+from siegel_manifolds.learning import registry
+from siegel_manifolds.solvers.measuring import TRIANGLE_SLACK
 
 _LEAF_SIZE = 4
 
@@ -38,18 +46,25 @@ class VantagePointTree:
     # A node is a stretch of `_order`: its vantage point, then the nearer half of the
     # others, then the farther half. Arrays about nodes are indexed by where they start.
 
-    def __init__(self, space: Any, points: Array) -> None:
-        samples = as_samples(points, "points")
-        self._domain = Domain.of(space, samples, "points")
-        self._domain.require_stack(samples, "points")
-        self._domain.check(samples, "points")
-        self.space, self.points = self._domain.space, np.array(self._domain.clean(samples))
-        size = len(samples)
+    def __init__(self, space: str | Space, points: ArrayLike) -> None:
+        samples = read(points, "points")
+        self.space = copy.copy(registry.resolve(space, samples))
+        self._metric.points.require_stack(samples)
+        self._metric.points.check(samples)
+        self.points = np.array(self._metric.points.clean(samples.array))
+        size = len(self.points)
         self._order, self._stops = np.arange(size), np.full(size, size)
         self._shells = np.zeros((size, 2))
         nodes = np.zeros(1, int)
         while len(nodes := nodes[self._stops[nodes] - nodes > _LEAF_SIZE]):
             nodes = self._split(nodes)
+
+    @functools.cached_property
+    def _metric(self) -> Description:
+        return describe(self.space)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_metric"}
 
     def _children(self, nodes: np.ndarray, stops: np.ndarray) -> np.ndarray:
         return np.concatenate([nodes + 1, (nodes + 1 + stops) // 2])
@@ -71,31 +86,31 @@ class VantagePointTree:
 
     def _paired(self, queries: np.ndarray, rows: np.ndarray, indices: np.ndarray) -> np.ndarray:
         out = np.empty(len(rows))
-        for span in self._domain.spans(len(rows)):
-            out[span] = self._domain.measure(queries[rows[span]], self.points[indices[span]])
+        for span in self._metric.points.spans(len(rows)):
+            out[span] = self._metric.dist(queries[rows[span]], self.points[indices[span]])
         return out
 
-    def nearest(self, queries: Array, k: int = 1) -> _Found:
+    def nearest(self, queries: ArrayLike, k: int = 1) -> _Found:
         """Return the distances and the indices of the k nearest points, nearest first.
 
         Both have shape (n_queries, k), or (k,) for a single point.
         """
         return self._query(queries, k, 1.0)
 
-    def farthest(self, queries: Array, k: int = 1) -> _Found:
+    def farthest(self, queries: ArrayLike, k: int = 1) -> _Found:
         """Return the same as `nearest` for the k farthest points, farthest first."""
         return self._query(queries, k, -1.0)
 
-    def _query(self, queries: Array, k: int, sign: float) -> _Found:
+    def _query(self, queries: ArrayLike, k: int, sign: float) -> _Found:
         require_count(k, "k", 1, len(self.points))
-        samples = as_samples(queries, "queries")
-        single = samples.shape == self._domain.shape
-        samples = samples[None] if single else samples
-        self._domain.require_stack(samples, "queries")
-        self._domain.check(samples, "queries")
-        with self._domain.one_job(len(samples) * len(self.points) / 10):
+        given = read(queries, "queries")
+        single = given.array.shape == self._metric.shape
+        samples = given.array[None] if single else given.array
+        self._metric.points.require_stack(given._replace(array=samples))
+        self._metric.points.check(given._replace(array=samples))
+        with self._metric.one_job(len(samples) * len(self.points) / 10):
             found = [
-                self._search(self._domain.clean(samples[span]), k, sign)
+                self._search(self._metric.points.clean(samples[span]), k, sign)
                 for span in spans(len(samples), len(self.points) // _LEAF_SIZE + k)
             ]
         keys, indices = map(np.concatenate, zip(*found, strict=True))

@@ -1,1 +1,1 @@
-"""Batched matrix functions and compiled kernels. Nothing here knows of manifolds."""
+"""Batched matrix functions and their derivative rules. Nothing here knows of manifolds."""

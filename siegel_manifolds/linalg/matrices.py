@@ -6,6 +6,8 @@ conjugations around each derivative rule.
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -18,6 +20,9 @@ from siegel_manifolds.inputs import (
     is_traced,
     namespace,
 )
+
+Pullback = Callable[[Array], Array]
+"""Takes the cotangent of a result, and returns that of an argument."""
 
 SINGULARITY_MARGIN = 4 * EPSILON
 """Times n, the relative eigenvalue below which rounding may have set its sign."""
@@ -33,7 +38,8 @@ def transpose(matrix: Array) -> Array:
 
 def adjoint(matrix: Array) -> Array:
     """Return the conjugate transpose."""
-    return namespace(matrix).conj(transpose(matrix))
+    swapped = transpose(matrix)
+    return namespace(matrix).conj(swapped) if matrix.dtype.kind == "c" else swapped
 
 
 def symmetric_part(matrix: Array) -> Array:
@@ -41,12 +47,17 @@ def symmetric_part(matrix: Array) -> Array:
     return 0.5 * (matrix + transpose(matrix))
 
 
+def hermitian_part(matrix: Array) -> Array:
+    """Average with the conjugate transpose."""
+    return 0.5 * (matrix + adjoint(matrix))
+
+
 def identity_like(matrix: Array) -> np.ndarray:
     """Return one identity matrix of the same order."""
     return np.eye(matrix.shape[-1])
 
 
-def scaled(scalars: Array, matrix: Array) -> Array:
+def scaled(scalars: Any, matrix: Array) -> Array:
     """Multiply each matrix by its own scalar."""
     return (scalars if is_traced(scalars) else np.asarray(scalars))[..., None, None] * matrix
 
@@ -129,6 +140,19 @@ def unpack(vector: np.ndarray) -> np.ndarray:
     return matrix
 
 
+def to_real_vectors(stack: Array) -> Array:
+    """Flatten each sample: its real parts, then any imaginary ones."""
+    flat = stack.reshape(len(stack), math.prod(stack.shape[1:]))
+    return np.hstack([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat
+
+
+def from_real_vectors(vectors: Array, like: Array) -> Array:
+    """Undo `to_real_vectors`, for samples with the shape and the dtype of ``like``."""
+    if np.iscomplexobj(like):
+        vectors = vectors[:, : like.size] + 1j * vectors[:, like.size :]
+    return vectors.reshape(len(vectors), *like.shape)
+
+
 def hermitian_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     """Raise a positive-definite matrix to a real power."""
     values, vectors = np.linalg.eigh(matrix)
@@ -159,7 +183,7 @@ def cholesky(matrix: Array) -> Array:
     return np.linalg.cholesky(matrix)
 
 
-def _cholesky_vjp(lower: np.ndarray, matrix: np.ndarray) -> Array:
+def _cholesky_vjp(lower: np.ndarray, matrix: np.ndarray) -> Pullback:
     inverse = np.linalg.inv(lower)
 
     def vjp(cotangent: np.ndarray) -> np.ndarray:
@@ -186,7 +210,7 @@ def inverse_cholesky(
     """
     n = matrix.shape[-1]
     plain = detach(matrix)
-    positive: Array = True
+    positive: Array | bool = True
     try:
         lower = cholesky(matrix)
     except np.linalg.LinAlgError:
@@ -209,7 +233,7 @@ def eigenvalue_range(matrix: Array) -> Array:
     return np.linalg.eigvalsh(matrix)[..., [0, -1]]
 
 
-def _eigenvalue_range_vjp(ends: np.ndarray, matrix: np.ndarray) -> Array:
+def _eigenvalue_range_vjp(ends: np.ndarray, matrix: np.ndarray) -> Pullback:
     vectors = np.linalg.eigh(matrix)[1][..., [0, -1]]
     return lambda cotangent: np.conj(from_spectrum(vectors, cotangent * (ends != 0)))
 

@@ -7,21 +7,23 @@ import numpy as np
 
 from siegel_manifolds.inputs import (
     EPSILON,
-    Array,
+    ArrayLike,
     as_matrices,
     require_choice,
     require_count,
     require_finite,
     require_number,
     require_symmetric,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.linalg.matrices import adjoint, from_spectrum
 
 Seed = int | np.random.Generator | None
 
 
+@takes_tensors_without_gradient
 def power_method(
-    matrix: Array, *, tol: float = 1e-10, max_iter: int = 10_000, random_state: Seed = 0
+    matrix: ArrayLike, *, tol: float = 1e-10, max_iter: int = 10_000, random_state: Seed = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Find an eigenvalue of largest modulus of Hermitian matrices, and its vector.
 
@@ -49,8 +51,9 @@ def power_method(
     return values[..., 0][()], vectors[..., 0]
 
 
+@takes_tensors_without_gradient
 def deflation(
-    matrix: Array,
+    matrix: ArrayLike,
     n_values: int | None = None,
     *,
     tol: float = 1e-10,
@@ -85,8 +88,9 @@ def deflation(
     return values * scale[..., 0], vectors
 
 
+@takes_tensors_without_gradient
 def operator_norm(
-    matrix: Array,
+    matrix: ArrayLike,
     method: Literal["svd", "power"] = "svd",
     *,
     tol: float = 1e-10,

@@ -13,7 +13,7 @@ from autograd.extend import defvjp, primitive
 from siegel_manifolds.inputs import (
     Array,
 )
-from siegel_manifolds.linalg.matrices import adjoint
+from siegel_manifolds.linalg.matrices import Pullback, adjoint
 
 Decomposition = tuple[np.ndarray, np.ndarray, np.ndarray]
 """``(U, σ, V^H)``, as NumPy's `svd` returns it."""
@@ -49,7 +49,7 @@ def singular_values(matrix: Array) -> Array:
     return np.linalg.svd(matrix, compute_uv=False)
 
 
-def _singular_values_vjp(values: np.ndarray, matrix: np.ndarray) -> Array:
+def _singular_values_vjp(values: np.ndarray, matrix: np.ndarray) -> Pullback:
     decomposition = np.linalg.svd(matrix)
     return lambda cotangent: np.conj(recompose(decomposition, cotangent * (values > 0)))
 
@@ -80,7 +80,7 @@ def apply(matrix: Array, function: OddFunction, at: Decomposition | None = None)
 
 def _apply_vjp(
     result: np.ndarray, matrix: np.ndarray, function: OddFunction, at: Decomposition | None = None
-) -> Array:
+) -> Pullback:
     at = at or np.linalg.svd(matrix)
     return lambda cotangent: np.conj(difference(function, at, at, np.conj(cotangent)))
 

@@ -3,14 +3,16 @@
 import numpy as np
 
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
     as_matrices,
     require_symmetric,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.linalg.matrices import real_dilation
 
 
-def takagi(matrix: Array) -> tuple[np.ndarray, np.ndarray]:
+@takes_tensors_without_gradient
+def takagi(matrix: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Factor complex symmetric matrices as ``U @ diag(values) @ U.T``, with U unitary.
 
     Repeated and zero singular values are handled.

@@ -7,14 +7,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from siegel_manifolds.geometry.charts import SPDChart
 from siegel_manifolds.inputs import (
-    Array,
+    ArrayLike,
     as_matrices,
     finite_fault,
     raise_first,
+    read,
     require_count,
     require_number,
 )
-from siegel_manifolds.solvers.domain import as_samples
 
 
 def as_real_signal(value: Any, name: str) -> np.ndarray:
@@ -28,7 +28,7 @@ def as_real_signal(value: Any, name: str) -> np.ndarray:
                 )
         if all(dtype.kind != "c" for dtype in value.dtypes):
             value = value.to_numpy(float, na_value=np.nan)
-    array = as_samples(value, name)
+    array = read(value, name).array
     if array.dtype.kind == "c":
         raise TypeError(
             f"{name} must be real, but has dtype {array.dtype}. Give the real and the "
@@ -37,7 +37,7 @@ def as_real_signal(value: Any, name: str) -> np.ndarray:
     return array
 
 
-def sliding_windows(signal: Array, width: int, step: int | None = None) -> np.ndarray:
+def sliding_windows(signal: ArrayLike, width: int, step: int | None = None) -> np.ndarray:
     """Cut a signal into windows, in the layout of MNE and pyRiemann.
 
     Parameters
@@ -78,7 +78,7 @@ def sliding_windows(signal: Array, width: int, step: int | None = None) -> np.nd
     return sliding_window_view(np.asarray(array, float), width, axis=0)[::step]
 
 
-def covariance_dynamics(covariances: Array, dt: float = 1.0) -> np.ndarray:
+def covariance_dynamics(covariances: ArrayLike, dt: float = 1.0) -> np.ndarray:
     """Return the paper's upper-space points ``dΣ/dt + iΣ`` for a series of covariances.
 
     The derivative is the forward difference, and the backward one at the last time.
@@ -97,7 +97,7 @@ def covariance_dynamics(covariances: Array, dt: float = 1.0) -> np.ndarray:
     array([1.+1.j, 3.+2.j, 3.+5.j])
     """
     dt = require_number(dt, "dt", above=0)
-    series = as_matrices(as_samples(covariances, "covariances"), "covariances", real=True)
+    series = as_matrices(covariances, "covariances", real=True)
     shape = series.array.shape
     if len(shape) != 3 or shape[0] < 2:
         raise ValueError(

@@ -1,1 +1,1 @@
-"""Methods that find centres. Each is a plain function."""
+"""Plain functions that find balls, means and embeddings, and the data sets they read."""

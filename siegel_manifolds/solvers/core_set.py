@@ -4,7 +4,7 @@ import numpy as np
 
 from siegel_manifolds import kernels
 from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, reconciled
-from siegel_manifolds.solvers.points import Points
+from siegel_manifolds.solvers.data_sets import Points
 
 _MIN_ADDED = 32
 _LOOSEST = 1e-2

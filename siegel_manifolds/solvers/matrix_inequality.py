@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.geometry.cones import Cone, InvariantCone, KleinCone
+from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import EPSILON
 from siegel_manifolds.linalg.matrices import hermitian_power, pack, scaled
 from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball
-from siegel_manifolds.solvers.domain import Domain
+from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.interior_point import Squeeze, products_of, traces_of
-from siegel_manifolds.solvers.points import ArrayPoints
 from siegel_manifolds.solvers.walk import walk
 
 _WARM_UP_STEPS = 10
@@ -29,32 +29,33 @@ Round = Callable[[Any, float, float], tuple[np.ndarray, float]]
 """Takes a cone, the radius and a tolerance; returns what locates a centre, and a bound."""
 
 
-def thompson_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
+def thompson_ball(metric: Description, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
     """Solve for the Thompson or the Kobayashi metric: one program is enough."""
     return _recentre(metric, points, center, tol, InvariantCone, _thompson_round)
 
 
-def hilbert_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
+def hilbert_ball(metric: Description, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
     """Solve for the Hilbert metric, whose program is only quasi-convex."""
     return _recentre(metric, points, center, tol, KleinCone, _hilbert_round)
 
 
 def _recentre(
-    metric: Any,
+    metric: Description,
     points: np.ndarray,
     center: np.ndarray,
     tol: float,
     cone_type: Callable[..., Cone],
     improve: Round,
 ) -> Ball:
+    assert metric.program is not None
     # Programs are best conditioned near the answer, and a short walk gets near cheaply.
-    rough = walk(ArrayPoints(Domain(metric._space, metric), points), _WARM_UP_STEPS)
+    rough = walk(ArrayPoints(metric, points), _WARM_UP_STEPS)
     distances = metric.dist(center, points)
     if rough.radius < distances.max():
         center, distances = rough.center, metric.dist(rough.center, points)
     best = Ball(center, distances.max(), 0.0, np.arange(len(points)), 0)
     while not best.is_within(tol) and best.n_iter < _MAX_ROUNDS:
-        cone = cone_type(metric._chart, best.center, points)
+        cone = cone_type(metric.program.chart, best.center, points)
         # The spectra and `dist` round differently, which shows how far either is good.
         noise = np.abs(np.abs(cone.logs).max(axis=1) - distances).max()
         solution, bound = improve(cone, best.radius, tol)

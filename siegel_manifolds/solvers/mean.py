@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.geometry.normal_coordinates import NormalCoordinates, normal_coordinates
+from siegel_manifolds.geometry.descriptions import NormalCoordinates
 from siegel_manifolds.inputs import EPSILON
 from siegel_manifolds.solvers.damping import measured_damping
-from siegel_manifolds.solvers.points import ArrayPoints
+from siegel_manifolds.solvers.data_sets import ArrayPoints
 
 
 class Mean(NamedTuple):
@@ -28,28 +28,34 @@ class Mean(NamedTuple):
         return excess / (self.variance or 1.0) ** 0.5
 
 
-def _evaluate(points: ArrayPoints, point: np.ndarray) -> Mean:
-    coordinates = normal_coordinates(points.domain.space, point)
+def _evaluate(points: ArrayPoints, point: np.ndarray, shares: np.ndarray) -> Mean:
+    coordinates = points.metric.coordinates(point)
     total, squares = np.zeros(1), 0.0
-    for span in points.domain.spans(len(points)):
+    for span in points.metric.points.spans(len(points)):
         vectors = coordinates.encode(points.take(np.arange(span.start, span.stop)))
-        total, squares = total + vectors.sum(axis=0), squares + np.vdot(vectors, vectors)
+        total, squares = (
+            total + shares[span] @ vectors,
+            squares + shares[span] @ (vectors**2).sum(1),
+        )
     resolution = float(np.linalg.norm(coordinates.encode(point[None] * (1 - 16 * EPSILON))))
-    return Mean(point, coordinates, total / len(points), float(squares) / len(points), resolution)
+    return Mean(point, coordinates, total, float(squares), resolution)
 
 
-def frechet_mean(points: ArrayPoints, tol: float, max_iter: int) -> tuple[Mean, int]:
-    """Descend the variance; return the last iterate and the number of steps.
+def frechet_mean(
+    points: ArrayPoints, tol: float, max_iter: int, weights: np.ndarray | None = None
+) -> tuple[Mean, int]:
+    """Descend the weighted variance; return the last iterate and the number of steps.
 
     The plain unit step diverges on spread-out data under negative curvature, so each
     is divided by the second derivative met on the one before.
     """
-    mean, damping = _evaluate(points, points.first()), 1.0
+    shares = np.full(len(points), 1 / len(points)) if weights is None else weights / weights.sum()
+    mean, damping = _evaluate(points, points.first(), shares), 1.0
     for n_steps in range(max_iter):
         if mean.residual <= tol:
             return mean, n_steps
         try:
-            trial = _evaluate(points, mean.coordinates.decode(mean.pull[None] / damping)[0])
+            trial = _evaluate(points, mean.coordinates.decode(mean.pull[None] / damping)[0], shares)
         except ValueError:  # The step left the range of float64.
             damping *= 4
             continue

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import (
     require_choice,
     require_count,
@@ -15,8 +16,7 @@ from siegel_manifolds.inputs import (
 )
 from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, silent
 from siegel_manifolds.solvers.core_set import core_set
-from siegel_manifolds.solvers.domain import Domain
-from siegel_manifolds.solvers.points import ArrayPoints
+from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.selection import exact_solver
 from siegel_manifolds.solvers.trimming import trimmed_ball
 from siegel_manifolds.solvers.walk import harmonic, walk
@@ -38,7 +38,7 @@ class Method:
     @classmethod
     def choose(
         cls,
-        domain: Domain,
+        metric: Description,
         solver: Any,
         tol: Any,
         max_iter: Any = None,
@@ -49,7 +49,7 @@ class Method:
         require_choice(solver, "solver", ("auto", "exact", "bc"))
         if step is not None and not callable(step):
             raise TypeError(f"step must be None or a function of the step number; got {step!r}.")
-        exact = None if solver == "bc" else _core_solver(domain, required=solver == "exact")
+        exact = None if solver == "bc" else _core_solver(metric, required=solver == "exact")
         if max_iter is None:
             max_iter = _DEFAULT_PASSES if exact else _DEFAULT_STEPS
         return cls(
@@ -74,7 +74,7 @@ class Method:
         def solve(kept: Any, start: np.ndarray | None) -> Ball:
             if self.exact:
                 return core_set(kept, self.exact, self.tol, self.max_iter, report, start)
-            with kept.domain.one_job(2 * len(kept)):
+            with kept.metric.one_job(2 * len(kept)):
                 return walk(kept, self.max_iter, self._share, report)
 
         if n_kept < len(points):
@@ -96,18 +96,18 @@ class Method:
         return require_number(self.step(number), f"step({number})", at_least=0, at_most=1)
 
 
-def _core_solver(domain: Domain, required: bool) -> CoreSolver | None:
-    exact = exact_solver(domain.metric)
-    n, metric = domain.shape[-1], type(domain.space.metric).__name__
+def _core_solver(metric: Description, required: bool) -> CoreSolver | None:
+    exact = exact_solver(metric)
+    n = metric.shape[-1]
     if exact is None and required:
         raise ValueError(
-            f"solver='exact' has no method for {metric}. Use solver='bc'; or, if this is a "
+            f"solver='exact' has no method for {metric.name}. Use solver='bc'; or, if this is a "
             "Riemannian metric of non-positive curvature on a simply connected space, set "
             "has_nonpositive_curvature = True on it."
         )
     if exact and required and n > exact.largest_n:
         raise ValueError(
-            f"solver='exact' takes n up to {exact.largest_n} for {metric}; got n = {n}. "
+            f"solver='exact' takes n up to {exact.largest_n} for {metric.name}; got n = {n}. "
             "Use solver='bc', a Riemannian metric, or fewer channels."
         )
     return exact.solve if exact and (required or n <= exact.practical_n) else None

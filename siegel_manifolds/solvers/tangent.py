@@ -5,12 +5,10 @@ any weights w in the simplex, ``r*² >= Σ w ‖u‖² - ‖Σ w u‖²``: the c
 """
 
 from collections import deque
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.geometry.normal_coordinates import closed_form, gram
+from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
 from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball
 from siegel_manifolds.solvers.damping import measured_damping
@@ -19,28 +17,14 @@ _MAX_STEPS = 1000
 _PATIENCE = 30
 
 
-def _logarithms(
-    metric: Any, center: np.ndarray, points: np.ndarray
-) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-    """Return their Gram matrix, and the exponential of any combination of them."""
-    coordinates = closed_form(metric, center)
-    if coordinates:
-        vectors = coordinates.encode(points)
-        return vectors @ vectors.T, lambda shares: coordinates.decode(shares[None] @ vectors)[0]
-    logs = metric.log(points, center)
-    return gram(metric, logs, center), lambda shares: metric.exp(
-        np.tensordot(shares, logs, 1), center
-    )
-
-
-def tangent_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
+def tangent_ball(metric: Description, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
     """Step toward the centre of the logarithms' Euclidean ball, damped for curvature.
 
     Each step minimises the largest linearised squared distance plus ``damping`` times
     its squared length. The damping is the second derivative met on the step before:
     1 in a flat space, and up to about the radius in a curved one.
     """
-    products, move = _logarithms(metric, center, points)
+    products, move = metric.logarithms(center, points)
     best = Ball(center, np.inf, 0.0, np.arange(len(points)), 0)
     recent: deque[float] = deque(maxlen=5)
     weights, damping, last_gain = None, 1.0, 0
@@ -59,7 +43,7 @@ def tangent_ball(metric: Any, points: np.ndarray, center: np.ndarray, tol: float
         pull = weights @ products @ weights
         try:
             trial = move(weights / damping)
-            trial_products, trial_move = _logarithms(metric, trial, points)
+            trial_products, trial_move = metric.logarithms(trial, points)
         except ValueError:  # The step left the range of float64.
             damping *= 4
             continue

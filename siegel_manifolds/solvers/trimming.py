@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from siegel_manifolds.solvers.ball import Ball
-from siegel_manifolds.solvers.points import ArrayPoints, largest
+from siegel_manifolds.solvers.data_sets import ArrayPoints, largest
+from siegel_manifolds.solvers.measuring import pairwise_distances
 
 _N_CANDIDATES = 128
 _MAX_ROUNDS = 20
@@ -15,8 +16,8 @@ def _medoid(points: ArrayPoints) -> np.ndarray:
     """Return the point of an evenly spaced sample with the least summed distance to it."""
     count = min(len(points), _N_CANDIDATES)
     sample = points.take(np.arange(count) * len(points) // count)
-    with points.domain.one_job(len(points)):
-        return sample[points.domain.pairwise(sample).sum(axis=1).argmin()]
+    with points.metric.one_job(len(points)):
+        return sample[pairwise_distances(points.metric, sample).sum(axis=1).argmin()]
 
 
 def trimmed_ball(

@@ -2,12 +2,17 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball, Report, reconciled, silent
-from siegel_manifolds.solvers.domain import TRIANGLE_SLACK
-from siegel_manifolds.solvers.points import Points
+from siegel_manifolds.solvers.data_sets import Points
+from siegel_manifolds.solvers.measuring import (
+    TRIANGLE_SLACK,
+    distances_from,
+    pairwise_distances,
+)
 
 _N_WITNESSES = 48
 
@@ -38,7 +43,7 @@ class _FarthestFinder:
 
     def move(self, center: np.ndarray) -> None:
         """Find the point farthest from a new centre."""
-        measure = self._points.domain.distances
+        measure = partial(distances_from, self._points.metric)
         # One call serves if there are about as many rivals as at the step before.
         measured = measure(center, self._stack[: self._n_rivals * 5 // 4 // 8 * 8 + 16])
         drift, distances = measured[0], measured[1:]
@@ -68,9 +73,9 @@ def walk(
 
     The bound is half the largest distance among the points visited most.
     """
-    domain = points.domain
+    metric = points.metric
     center = points.first()
-    finder, move = _FarthestFinder(points, center), domain.mover(center)
+    finder, move = _FarthestFinder(points, center), metric.mover(center)
     best_center, best_radius, bound = center, finder.distance, 0.5 * finder.distance
     visits, visited = Counter({0: 1}), {0: center}
     n_iter = 0
@@ -84,6 +89,6 @@ def walk(
             best_center, best_radius = center, finder.distance
         report(best_radius, bound)
     witnesses = np.stack([visited[index] for index, _ in visits.most_common(_N_WITNESSES)])
-    bound = max(bound, 0.5 * domain.pairwise(witnesses).max()) * ROUNDED_DOWN
+    bound = max(bound, 0.5 * pairwise_distances(metric, witnesses).max()) * ROUNDED_DOWN
     radius = points.farthest(best_center, 1).radius
     return Ball(best_center, radius, reconciled(bound, radius), np.array(sorted(visits)), n_iter)

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import autograd.numpy as anp
 import numpy as np
@@ -15,14 +15,20 @@ from geomstats.geometry.scalar_product_metric import register_scaled_method
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Chart
+from siegel_manifolds.geometry.descriptions import Description, NormalCoordinates
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.frames import Frame, Path
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     Input,
     as_numbers,
     batch_shape,
+    detach,
     explained_by,
     is_traced,
+    takes_tensors,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.kernels import pairs
 from siegel_manifolds.linalg.matrices import scaled
@@ -39,9 +45,25 @@ class ChartMetric(RiemannianMetric):
     Arrays have shape (..., n, n), and their leading axes broadcast.
     """
 
+    _riemannian: ClassVar[bool] = False
+    _cone_program: ClassVar[Literal["thompson", "hilbert"] | None] = None
+
     def __init__(self, space: Any) -> None:
-        self._chart = self._chart_of(space)
+        self._chart_of(space)
         super().__init__(space)
+
+    @functools.cached_property
+    def _chart(self) -> Chart:
+        return self._chart_of(self._space)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_chart"}
+
+    def _describe(self) -> Description:
+        return ByChart(self)
+
+    def _normal_coordinates(self, base: Array) -> NormalCoordinates:
+        raise NotImplementedError(f"{type(self).__name__} has no inner product.")
 
     def _chart_of(self, space: Any) -> Chart:
         if not isinstance(getattr(space, "_chart", None), Chart):
@@ -78,16 +100,18 @@ class ChartMetric(RiemannianMetric):
     def _for_kernel(self, points: Input) -> Input:
         return points
 
-    def _frames(self, **points: Array) -> list[Any]:
+    def _frames(self, **points: ArrayLike) -> list[Any]:
         """Check named points that must broadcast together."""
         inputs = [self._chart.read(value, name) for name, value in points.items()]
         batch_shape(*inputs)
         return [self._chart.frame(argument) for argument in inputs]
 
-    def _read_base(self, base_point: Array, name: str = "base_point") -> Input:
+    def _read_base(self, base_point: ArrayLike | None, name: str = "base_point") -> Input:
         return self._chart.read(self._chart.origin if base_point is None else base_point, name)
 
-    def _at(self, base_point: Array, name: str = "base_point", **vectors: Array) -> list[Any]:
+    def _at(
+        self, base_point: ArrayLike | None, name: str = "base_point", **vectors: ArrayLike | None
+    ) -> list[Any]:
         """Check a base point (the origin if None) and named tangent vectors there."""
         chart = self._chart
         base = self._read_base(base_point, name)
@@ -129,7 +153,8 @@ class ChartMetric(RiemannianMetric):
         pairing = pairs.broadcast_pairs(batch_a, batch_b)
         return function.broadcast(a, b, pairing, np.empty(size)).reshape(shape)[()]
 
-    def dist(self, point_a: Array, point_b: Array) -> Array:
+    @takes_tensors
+    def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the distances between points.
 
         Raises
@@ -141,11 +166,13 @@ class ChartMetric(RiemannianMetric):
         batch_shape(a, b)
         return self._measure(a, b, a.array.shape[:-2])
 
-    def squared_dist(self, point_a: Array, point_b: Array) -> Array:
+    @takes_tensors
+    def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the squared distances between points."""
         return self.dist(point_a, point_b) ** 2
 
-    def dist_matrix(self, points_a: Array, points_b: Array) -> Array:
+    @takes_tensors
+    def dist_matrix(self, points_a: ArrayLike, points_b: ArrayLike) -> Array:
         """Return the distance of every pair, shape (len(points_a), len(points_b)).
 
         One call returns at most 2**30 distances.
@@ -153,7 +180,7 @@ class ChartMetric(RiemannianMetric):
         a, b = self._chart.read(points_a, "points_a"), self._chart.read(points_b, "points_b")
         return self._measure(a, b, a.array.shape[:-2] + (1,) * (b.array.ndim - 2))
 
-    def _read_stack(self, points: Array, name: str, at_least: int = 0) -> Input:
+    def _read_stack(self, points: ArrayLike, name: str, at_least: int = 0) -> Input:
         stack = self._chart.read(points, name)
         if stack.array.ndim != 3 or len(stack.array) < at_least:
             raise ValueError(
@@ -164,7 +191,8 @@ class ChartMetric(RiemannianMetric):
             self._chart.check(stack)
         return stack
 
-    def dist_pairwise(self, points: Array, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
+    @takes_tensors
+    def dist_pairwise(self, points: ArrayLike, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
         """Return the symmetric matrix of distances among at most 32,768 points.
 
         The other arguments are geomstats', and are ignored: all cores are used.
@@ -182,7 +210,8 @@ class ChartMetric(RiemannianMetric):
         self._pair_distance(stack).run(stack, stack, pairs.distinct_pairs(len(out)), store)
         return out
 
-    def diameter(self, points: Array) -> float:
+    @takes_tensors_without_gradient
+    def diameter(self, points: ArrayLike) -> float:
         """Return the largest distance among points."""
         stack, largest = self._read_stack(points, "points", 1), [0.0]
         self._pair_distance(stack).run(
@@ -193,13 +222,18 @@ class ChartMetric(RiemannianMetric):
         )
         return max(largest)
 
-    def closest_neighbor_index(self, point: Array, neighbors: Array) -> Array:
+    @takes_tensors_without_gradient
+    def closest_neighbor_index(self, point: ArrayLike, neighbors: ArrayLike) -> Array:
         """Return the index in ``neighbors`` that is closest to each point."""
         a, b = self._chart.read(point, "point"), self._read_stack(neighbors, "neighbors", 1)
         return np.argmin(self._measure(a, b, (*a.array.shape[:-2], 1)), axis=-1)
 
+    @takes_tensors
     def inner_product(
-        self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+        self,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        base_point: ArrayLike | None = None,
     ) -> Array:
         """Raise: a Finsler metric has no inner product."""
         raise NotImplementedError(
@@ -207,22 +241,28 @@ class ChartMetric(RiemannianMetric):
             "product. Use norm, or equip the space with a Riemannian metric."
         )
 
-    def norm(self, vector: Array, base_point: Array = None) -> Array:
+    @takes_tensors
+    def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the lengths of tangent vectors, at the origin by default."""
         base, vector = self._at(base_point, vector=vector)
         return self._norm(vector, base)
 
-    def squared_norm(self, vector: Array, base_point: Array = None) -> Array:
+    @takes_tensors
+    def squared_norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the squared lengths of tangent vectors."""
         return self.norm(vector, base_point) ** 2
 
-    def normalize(self, vector: Array, base_point: Array = None) -> Array:
+    @takes_tensors
+    def normalize(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Scale tangent vectors to length 1; zero stays zero."""
         base, vector = self._at(base_point, vector=vector)
         length = self._norm(vector, base)
         return scaled(1 / (length + (length == 0)), vector)
 
-    def random_unit_tangent_vec(self, base_point: Array = None, n_vectors: int = 1) -> Array:
+    @takes_tensors_without_gradient
+    def random_unit_tangent_vec(
+        self, base_point: ArrayLike | None = None, n_vectors: int = 1
+    ) -> Array:
         """Draw tangent vectors of length 1, in isotropic directions."""
         (base,) = self._at(base_point)
         batch = np.broadcast_shapes(
@@ -232,7 +272,8 @@ class ChartMetric(RiemannianMetric):
         whitened = self._chart.clean(noise.real if self._chart.real else noise)
         return self.normalize(base.unwhiten(whitened), base.point)
 
-    def exp(self, tangent_vec: Array, base_point: Array) -> Array:
+    @takes_tensors
+    def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
         """Return where the geodesic with this velocity is at time 1.
 
         Raises
@@ -243,18 +284,24 @@ class ChartMetric(RiemannianMetric):
         base, vector = self._at(base_point, tangent_vec=tangent_vec)
         return self._chart.result(self._exp(vector, base), "the result of exp")
 
-    def log(self, point: Array, base_point: Array) -> Array:
+    @takes_tensors
+    def log(self, point: ArrayLike, base_point: ArrayLike) -> Array:
         """Return the velocity of the geodesic that reaches ``point`` at time 1."""
         end, base = self._frames(point=point, base_point=self._read_base(base_point))
         return self._chart.clean(self._log(end, base))
 
-    def injectivity_radius(self, base_point: Array = None) -> Array:
+    @takes_tensors_without_gradient
+    def injectivity_radius(self, base_point: ArrayLike | None = None) -> Array:
         """Return infinity for each base point: `exp` is one-to-one everywhere."""
         (base,) = self._at(base_point)
         return np.full(base.point.shape[:-2], np.inf)[()]
 
+    @takes_tensors
     def geodesic(
-        self, initial_point: Array, end_point: Array = None, initial_tangent_vec: Array = None
+        self,
+        initial_point: ArrayLike,
+        end_point: ArrayLike | None = None,
+        initial_tangent_vec: ArrayLike | None = None,
     ) -> Callable[[Array], Array]:
         """Return a geodesic of constant speed, as a function of time.
 
@@ -267,21 +314,26 @@ class ChartMetric(RiemannianMetric):
             start, other = self._at(
                 initial_point, "initial_point", initial_tangent_vec=initial_tangent_vec
             )
-            follow = self._shot(other, start)
         else:
             start, end = self._frames(initial_point=initial_point, end_point=end_point)
             other = end.point
-            if is_traced(start.point, other):
-                follow = self._shot(self._log(end, start), start)
-            else:
-                follow = self._path(start, end)
         batch_ndim = max(start.point.ndim, other.ndim) - 2
 
-        def path(t: Array) -> Array:
-            times = np.atleast_1d(as_numbers(t, "t"))
-            if times.ndim != 1 or times.dtype.kind == "c" or not np.isfinite(times).all():
+        @functools.cache
+        def curve(traced: bool) -> Path:
+            if end_point is None:
+                return self._shot(other, start)
+            return self._shot(self._log(end, start), start) if traced else self._path(start, end)
+
+        curve(is_traced(start.point, other))
+
+        @takes_tensors
+        def path(t: ArrayLike) -> Array:
+            times = as_numbers(t, "t")
+            if times.ndim > 1 or times.dtype.kind == "c" or not np.isfinite(detach(times)).all():
                 raise ValueError(f"t must be a finite real time or a list of them; got {t!r}.")
-            points = follow(times.astype(float).reshape(-1, *(1,) * batch_ndim))
+            follow = curve(is_traced(start.point, other, times))
+            points = follow(anp.reshape(times * np.float64(1), (-1, *(1,) * batch_ndim)))
             points = anp.moveaxis(points, 0, batch_ndim) if batch_ndim else points
             return self._chart.result(points, "a point of the geodesic")
 

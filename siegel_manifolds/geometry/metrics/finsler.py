@@ -10,6 +10,7 @@ from siegel_manifolds.geometry.frames import length_from_sinh
 from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     as_numbers,
 )
 
@@ -39,7 +40,7 @@ class SiegelFinslerMetric(RiemannianGeodesics, ComplexRiemannianMetric):
     2.0
     """
 
-    def __init__(self, space: Any, weights: Array) -> None:
+    def __init__(self, space: Any, weights: ArrayLike) -> None:
         super().__init__(space)
         values = as_numbers(weights, "weights")
         if (

@@ -18,6 +18,7 @@ from siegel_manifolds.geometry.frames import KleinFrame, Path
 from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     Fault,
     Input,
     as_numbers,
@@ -26,6 +27,8 @@ from siegel_manifolds.inputs import (
     raise_first,
     require_choice,
     require_number,
+    takes_tensors,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.kernels import pairs
 from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
@@ -58,6 +61,8 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
     >>> print(metric.dist([[0.5, 0], [0, 0]], [[0, 0], [0, 0.5]]).round(6))  # log 2
     0.693147
     """
+
+    _cone_program = "hilbert"
 
     def _chart_of(self, space: Any) -> Chart:
         if not isinstance(getattr(space, "_chart", None), KleinChart):
@@ -106,7 +111,8 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
 
         return follow
 
-    def chord(self, point_a: Array, point_b: Array) -> tuple[Array, Array]:
+    @takes_tensors
+    def chord(self, point_a: ArrayLike, point_b: ArrayLike) -> tuple[Array, Array]:
         """Return ``(α₋, α₊)``, where the line ``a + α (b - a)`` meets the boundary.
 
         ``α₋ < 0`` and ``α₊ > 1``. For equal points they are infinite.
@@ -115,10 +121,11 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         with np.errstate(divide="ignore"):
             return -1 / anp.abs(forward), 1 + 1 / anp.abs(backward)
 
+    @takes_tensors_without_gradient
     def dist_bounds(
         self,
-        point_a: Array,
-        point_b: Array,
+        point_a: ArrayLike,
+        point_b: ArrayLike,
         method: Literal["bisection", "frobenius"] = "bisection",
         rtol: float = 1e-6,
     ) -> Bounds:
@@ -156,14 +163,15 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
             return Bounds(*chords.frobenius_bounds(a, b))
         return Bounds(*chords.bisection_bounds(a, b, rtol))
 
-    def dist_diagonal(self, diagonal_a: Array, diagonal_b: Array) -> np.ndarray:
+    @takes_tensors_without_gradient
+    def dist_diagonal(self, diagonal_a: ArrayLike, diagonal_b: ArrayLike) -> np.ndarray:
         """Return the distance between diagonal points in O(n), from shapes (..., n)."""
         a = self._read_diagonal(diagonal_a, "diagonal_a")
         b = self._read_diagonal(diagonal_b, "diagonal_b")
         batch_shape(Input(a, "diagonal_a"), Input(b, "diagonal_b"), point_ndim=1)
         return chords.polydisk_length(a, b)
 
-    def _read_diagonal(self, value: Array, name: str) -> np.ndarray:
+    def _read_diagonal(self, value: ArrayLike, name: str) -> np.ndarray:
         diagonal, n = as_numbers(value, name).astype(complex), self._chart.n
         if diagonal.shape[-1:] != (n,):
             raise ValueError(f"{name} must have shape (..., {n}), but has {diagonal.shape}.")
@@ -194,7 +202,7 @@ def _growths(start: KleinFrame, end: KleinFrame) -> tuple[Array, Array]:
     return _cone_range(step, start)[1], _cone_range(-step, end)[1]
 
 
-def _fraction(lowest: Array, highest: Array, length: Array, times: Array) -> Array:
+def _fraction(lowest: Array, highest: Array, length: Array, times: Array | float) -> Array:
     """Return the multiple of a step, with this cone range, that is ``times * length`` long."""
     exponent = anp.minimum(2 * times * length, 700.0)
     still = length == 0

@@ -12,9 +12,11 @@ from siegel_manifolds.geometry.frames import Frame, Path, length_from_sinh
 from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     Input,
     batch_shape,
     is_traced,
+    takes_tensors,
 )
 from siegel_manifolds.kernels import pairs
 from siegel_manifolds.linalg.singular import singular_values
@@ -40,7 +42,8 @@ class InvariantMetric(ChartMetric):
         They come from a Gram matrix: each square is off by eps times the largest.
         """
 
-    def vector_valued_dist(self, point_a: Array, point_b: Array) -> Array:
+    @takes_tensors
+    def vector_valued_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the n lengths that classify a pair up to motions, in descending order."""
         start, end = self._frames(point_a=point_a, point_b=point_b)
         return start.lengths_to(end)
@@ -53,6 +56,8 @@ class InvariantMetric(ChartMetric):
 
     def _kernel_dist(self, a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
         chart = self._chart
+        if chart.hermitian:
+            return np.full(len(a[1]), np.nan)
         sinh = kernels.STEP_SINGULAR_VALUES(
             a, b, chart.n, upper=chart.upper, symmetric=chart.symmetric
         )
@@ -80,7 +85,8 @@ class RiemannianGeodesics(InvariantMetric):
     def _path(self, start: Frame, end: Frame) -> Path:
         return start.path_to(end, straight=False)
 
-    def exp(self, tangent_vec: Array, base_point: Array) -> Array:
+    @takes_tensors
+    def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
         """Return where the geodesic with this velocity is at time 1.
 
         Raises
@@ -91,13 +97,14 @@ class RiemannianGeodesics(InvariantMetric):
         vector = self._chart.read(tangent_vec, "tangent_vec")
         return self._batched(kernels.EXPONENTIAL, super().exp, vector, base_point)
 
-    def log(self, point: Array, base_point: Array) -> Array:
+    @takes_tensors
+    def log(self, point: ArrayLike, base_point: ArrayLike) -> Array:
         """Return the velocity of the geodesic that reaches ``point`` at time 1."""
         end = self._chart.read(point, "point")
         return self._batched(kernels.LOGARITHM, super().log, end, base_point)
 
     def _batched(
-        self, kernel: kernels.Kernel, careful: Any, argument: Input, base_point: Array
+        self, kernel: kernels.Kernel, careful: Any, argument: Input, base_point: ArrayLike
     ) -> Array:
         chart = self._chart
         base = self._read_base(base_point)
@@ -124,6 +131,8 @@ class RiemannianGeodesics(InvariantMetric):
 
 class LargestLength(InvariantMetric):
     """The metric of the largest length, which a Gram matrix gives to full precision."""
+
+    _cone_program = "thompson"
 
     def _gauge(self, lengths: Array) -> Array:
         return lengths[..., 0][()]

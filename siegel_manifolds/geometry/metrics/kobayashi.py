@@ -6,9 +6,7 @@ from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
 from siegel_manifolds.geometry.frames import Frame, Path, disk_radius
 from siegel_manifolds.geometry.metrics.invariant import LargestLength
-from siegel_manifolds.inputs import (
-    Array,
-)
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import scaled
 

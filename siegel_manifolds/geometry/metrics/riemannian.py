@@ -5,12 +5,18 @@ import numpy as np
 from autograd import make_vjp
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
+from siegel_manifolds.geometry.descriptions import NormalCoordinates
 from siegel_manifolds.geometry.frames import Frame, length_from_sinh
+from siegel_manifolds.geometry.metrics.at_zero import AtZero
 from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
+from siegel_manifolds.geometry.normal_coordinates import whitened_coordinates
 from siegel_manifolds.inputs import (
     Array,
+    ArrayLike,
     batch_shape,
     require_count,
+    takes_tensors,
+    takes_tensors_without_gradient,
 )
 from siegel_manifolds.linalg.matrices import adjoint, identity_like, real_inner, root
 
@@ -18,7 +24,7 @@ _WIDEST_GRAM_SPREAD = 3e4
 """Up to this ratio of ``cosh²(v / 2)``, a Gram matrix costs the distance under 1e-12."""
 
 
-class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
+class SiegelRiemannianMetric(RiemannianGeodesics, AtZero, ComplexRiemannianMetric):
     """Siegel's metric: the distance is the 2-norm of the vector-valued distance.
 
     Between iP and iQ it is the affine-invariant distance of SPD matrices, and at
@@ -31,6 +37,10 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
     """
 
     has_nonpositive_curvature = True
+    _riemannian = True
+
+    def _normal_coordinates(self, base: Array) -> NormalCoordinates:
+        return whitened_coordinates(self, base)
 
     def _gauge(self, lengths: Array) -> Array:
         return root(anp.sum(lengths * lengths, axis=-1))
@@ -43,19 +53,24 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         whitened = base.whiten(vector)
         return root(real_inner(whitened, whitened))
 
+    @takes_tensors
     def inner_product(
-        self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+        self,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        base_point: ArrayLike | None = None,
     ) -> Array:
         """Return the real inner product of tangent vectors, at the origin by default."""
         base, a, b = self._at(base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b)
         return real_inner(base.whiten(a), base.whiten(b))
 
+    @takes_tensors
     def parallel_transport(
         self,
-        tangent_vec: Array,
-        base_point: Array,
-        direction: Array = None,
-        end_point: Array = None,
+        tangent_vec: ArrayLike,
+        base_point: ArrayLike,
+        direction: ArrayLike | None = None,
+        end_point: ArrayLike | None = None,
     ) -> Array:
         """Transport vectors along the geodesic given by ``direction`` or ``end_point``."""
         if (direction is None) == (end_point is None):
@@ -69,12 +84,13 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         end = self._chart.frame(ends)
         return self._chart.clean(end.unwhiten(base.transport(base.whiten(vector), end)))
 
+    @takes_tensors
     def curvature(
         self,
-        tangent_vec_a: Array,
-        tangent_vec_b: Array,
-        tangent_vec_c: Array,
-        base_point: Array = None,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        tangent_vec_c: ArrayLike,
+        base_point: ArrayLike | None = None,
     ) -> Array:
         """Return ``R(a, b)c``, with geomstats' sign: ``<R(a, b)b, a>`` is not positive."""
         base, *vectors = self._at(
@@ -88,8 +104,12 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         bracket = (left - adjoint(left)) @ c - c @ (right - adjoint(right))
         return self._chart.clean(base.unwhiten(-0.25 * bracket))
 
+    @takes_tensors
     def sectional_curvature(
-        self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array = None
+        self,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        base_point: ArrayLike | None = None,
     ) -> Array:
         """Return the curvature of the plane of two vectors, between -1 and 0.
 
@@ -108,7 +128,8 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         spans_plane = squared_area > 1e-24 * squared_a * squared_b
         return -twist * spans_plane / (8 * squared_area + ~spans_plane)
 
-    def dist_series(self, point_a: Array, point_b: Array, n_terms: int) -> Array:
+    @takes_tensors
+    def dist_series(self, point_a: ArrayLike, point_b: ArrayLike, n_terms: int) -> Array:
         """Approximate the distance from below, by the paper's series in the cross-ratio.
 
         It is ``2 sqrt(tr(R (sum of R^k / (2k + 1) for k < n_terms)²))``. It needs no
@@ -123,7 +144,8 @@ class SiegelRiemannianMetric(RiemannianGeodesics, ComplexRiemannianMetric):
         half_log = series @ centred
         return 2 * root(real_inner(half_log, half_log))
 
-    def riemannian_gradient(self, gradient: Array, base_point: Array) -> np.ndarray:
+    @takes_tensors_without_gradient
+    def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> np.ndarray:
         """Turn autograd's gradient of a real function into the Riemannian gradient.
 
         Pass what ``autograd.grad`` returned as it is: the conjugate of the Euclidean

@@ -16,10 +16,11 @@ from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
 import siegel_manifolds as sm
+from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.solvers.interior_point import Squeeze
 from siegel_manifolds.solvers.selection import exact_solver
 from tests.catalogue import ALL, MODELS, make, sample, sample_for
-from tests.learning import conic
+from tests.solvers import conic
 
 EXACT = [name for name in ALL if "finsler" not in name]
 NAMES = [name for name in sm.learning.registry.BUILT_IN if name != "spd-bures-wasserstein"]
@@ -120,7 +121,7 @@ def test_raw_bounds_never_exceed_a_radius_reached(name, tol):
     space = make(name, 2)
     for seed in range(2):
         points = sample(space, 12, seed, bound=0.3 + seed)
-        bound = exact_solver(space.metric).solve(points, points[0], tol).lower_bound
+        bound = exact_solver(describe(space)).solve(points, points[0], tol).lower_bound
         assert 0 < bound <= proved(space, points, tol=1e-8).radius_
 
 
@@ -236,7 +237,7 @@ def test_metrics_without_an_exact_method(space):
     assert sm.MinimaxCenter(space, max_iter=3).fit(points).solver_ == "bc"
     with pytest.raises(ValueError, match="solver='exact' has no method"):
         proved(space, points)
-    assert exact_solver(Minkowski(3).metric) is None
+    assert exact_solver(describe(Minkowski(3))) is None
 
 
 def test_limits_on_n():

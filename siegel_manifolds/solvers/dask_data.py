@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import dask
 import numpy as np
 
-from siegel_manifolds.solvers.domain import Domain
-from siegel_manifolds.solvers.points import ArrayPoints, Farthest, largest
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.inputs import Input
+from siegel_manifolds.solvers.data_sets import ArrayPoints, Farthest, largest
 
 _MERGED_AT_ONCE = 16
 
@@ -18,8 +19,9 @@ class DaskPoints:
 
     shortlist_size = 256
 
-    def __init__(self, domain: Domain, array: Any) -> None:
-        self.domain, self._array = domain, array
+    def __init__(self, metric: Description, samples: Input) -> None:
+        self.metric, self._array = metric, cast(Any, samples.array)
+        self._samples = samples._replace(array=np.empty(0), lazy=False)
         self._checked = False
 
     def __len__(self) -> int:
@@ -28,12 +30,14 @@ class DaskPoints:
     def first(self) -> np.ndarray:
         """Return the first point."""
         head = self._array[:1].compute()
-        self.domain.check(head)
-        return self.domain.clean(head)[0]
+        self.metric.points.check(self._samples._replace(array=head))
+        return self.metric.points.clean(head)[0]
 
     def farthest(self, center: np.ndarray, count: int) -> Farthest:
         """Make one pass over the blocks."""
-        scan = dask.delayed(partial(_scan, self.domain, center, count, self._checked))
+        scan = dask.delayed(
+            partial(_scan, self.metric, self._samples, center, count, self._checked)
+        )
         merge = dask.delayed(partial(_merge, count))
         lengths = self._array.chunks[0]
         blocks = zip(
@@ -51,12 +55,20 @@ class DaskPoints:
 
 
 def _scan(
-    domain: Domain, center: np.ndarray, count: int, checked: bool, block: np.ndarray, offset: int
+    metric: Description,
+    samples: Input,
+    center: np.ndarray,
+    count: int,
+    checked: bool,
+    block: np.ndarray,
+    offset: int,
 ) -> Farthest | ValueError:
     """Scan a block. An error is returned, so that the one of the first bad sample wins."""
-    points = ArrayPoints(domain, block)
+    points = ArrayPoints(metric, block)
     try:
-        with domain.checking(block[:0] if checked else block, offset=offset):
+        with metric.checking(
+            samples._replace(array=block[:0] if checked else block, offset=offset)
+        ):
             far = points.farthest(center, count)
     except ValueError as error:
         return error
@@ -73,10 +85,11 @@ def _merge(count: int, *parts: Any) -> Farthest | ValueError:
     return Farthest(indices[chosen], distances[chosen], points[chosen], max(radii))
 
 
-def map_samples(function: Callable[[np.ndarray, int], np.ndarray], array: Any) -> Any:
-    """Return, lazily, one number per sample from ``function(block, offset)``."""
+def map_samples(function: Callable[[Input], np.ndarray], samples: Input) -> Any:
+    """Return, lazily, the one number per sample that ``function`` gives for each block."""
+    array, empty = cast(Any, samples.array), samples._replace(array=np.empty(0), lazy=False)
 
     def on_block(block: np.ndarray, block_info: dict) -> np.ndarray:
-        return function(block, block_info[0]["array-location"][0][0])
+        return function(empty._replace(array=block, offset=block_info[0]["array-location"][0][0]))
 
     return array.map_blocks(on_block, drop_axis=range(1, array.ndim), meta=np.empty(0))

@@ -4,7 +4,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from siegel_manifolds.solvers.domain import BORDERLINE, Domain
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.solvers.measuring import (
+    BORDERLINE,
+    careful_distances,
+    distances_from,
+)
 
 _SHORTLIST_ENTRIES = 2**19
 
@@ -22,7 +27,7 @@ class Farthest(NamedTuple):
 class Points(Protocol):
     """What a solver needs of a data set."""
 
-    domain: Domain
+    metric: Description
     shortlist_size: int
     """How many of the farthest points are cheap to keep at hand."""
 
@@ -38,8 +43,10 @@ class Points(Protocol):
 class ArrayPoints:
     """An array, which may be memory-mapped, or some of its rows. It is never copied whole."""
 
-    def __init__(self, domain: Domain, array: np.ndarray, rows: np.ndarray | None = None) -> None:
-        self.domain, self._array, self._rows = domain, array, rows
+    def __init__(
+        self, metric: Description, array: np.ndarray, rows: np.ndarray | None = None
+    ) -> None:
+        self.metric, self._array, self._rows = metric, array, rows
         self.shortlist_size = max(32, min(len(self) // 2, _SHORTLIST_ENTRIES // array[0].size))
 
     def __len__(self) -> int:
@@ -50,11 +57,11 @@ class ArrayPoints:
 
     def subset(self, indices: np.ndarray) -> "ArrayPoints":
         """Return the data set of these points."""
-        return ArrayPoints(self.domain, self._array, self._rows_at(indices))
+        return ArrayPoints(self.metric, self._array, self._rows_at(indices))
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         """Return clean copies of these points."""
-        return self.domain.clean(self._array[self._rows_at(indices)])
+        return self.metric.points.clean(self._array[self._rows_at(indices)])
 
     def first(self) -> np.ndarray:
         """Return the first point."""
@@ -62,14 +69,14 @@ class ArrayPoints:
 
     def distances(self, center: np.ndarray) -> np.ndarray:
         """Return the distances from ``center`` to all the points."""
-        return self.domain.distances(center, self._array, self._rows)
+        return distances_from(self.metric, center, self._array, self._rows)
 
     def farthest(self, center: np.ndarray, count: int) -> Farthest:
         """Make one pass over the data."""
         distances = self.distances(center)
         radius = distances.max()
         borderline = self._rows_at(np.flatnonzero(distances >= (1 - BORDERLINE) * radius))
-        careful = self.domain.careful_distances(center, self._array, borderline)
+        careful = careful_distances(self.metric, center, self._array, borderline)
         indices = largest(distances, count)
         radius = float(max(radius, careful.max()) * (1 + 1e-14))
         return Farthest(indices, distances[indices], self.take(indices), radius)

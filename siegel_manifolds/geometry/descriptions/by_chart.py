@@ -1,0 +1,44 @@
+"""Our own metrics, which check their input and have batched forms."""
+
+from typing import TYPE_CHECKING
+
+from siegel_manifolds.geometry.descriptions.base import (
+    ConeProgram,
+    Description,
+    Mover,
+    NormalCoordinates,
+)
+from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
+from siegel_manifolds.inputs import Array
+
+if TYPE_CHECKING:
+    from siegel_manifolds.geometry.metrics.base import ChartMetric
+
+
+class ByChart(Description):
+    """A `ChartMetric`, which states its own facts."""
+
+    checks_input = True
+
+    def __init__(self, metric: "ChartMetric") -> None:
+        super().__init__(type(metric).__name__, ChartPoints(metric._chart))
+        self._metric = metric
+        self.nonpositive_curvature = metric._riemannian
+        self.finsler = None if metric._riemannian else self.name
+        if metric._cone_program:
+            self.program = ConeProgram(metric._cone_program, metric._chart)
+
+    def dist(self, a: Array, b: Array) -> Array:
+        return self._metric.dist(a, b)
+
+    def dist_matrix(self, a: Array, b: Array) -> Array:
+        return self._metric.dist_matrix(a, b)
+
+    def dist_pairwise(self, points: Array) -> Array:
+        return self._metric.dist_pairwise(points)
+
+    def mover(self, start: Array) -> Mover:
+        return self._metric._mover(start)
+
+    def coordinates(self, base: Array) -> NormalCoordinates:
+        return self._metric._normal_coordinates(base)

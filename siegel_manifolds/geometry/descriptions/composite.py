@@ -1,0 +1,176 @@
+"""Multiples and products of metrics, from the descriptions of their parts."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from siegel_manifolds.geometry.descriptions.base import (
+    Description,
+    Logarithms,
+    Mover,
+    NormalCoordinates,
+)
+from siegel_manifolds.geometry.descriptions.point_sets import PointSet, complex_for_real
+from siegel_manifolds.inputs import Array, Fault, Input
+
+
+class Scaled(Description):
+    """A metric with every distance multiplied by one number."""
+
+    def __init__(self, inner: Description, factor: float) -> None:
+        super().__init__(inner.name, inner.points)
+        self._inner, self.scale = inner.unscaled, factor * inner.scale
+        self.checks_input, self.finsler = inner.checks_input, inner.finsler
+        self.nonpositive_curvature, self.program = inner.nonpositive_curvature, inner.program
+
+    @property
+    def unscaled(self) -> Description:
+        return self._inner
+
+    def dist(self, a: Array, b: Array) -> Array:
+        return self.scale * self._inner.dist(a, b)
+
+    def dist_matrix(self, a: Array, b: Array) -> Array:
+        return self.scale * self._inner.dist_matrix(a, b)
+
+    def dist_pairwise(self, points: Array) -> Array:
+        distances = self._inner.dist_pairwise(points)
+        return np.multiply(distances, self.scale, out=distances)
+
+    def mover(self, start: Array) -> Mover:
+        return self._inner.mover(start)
+
+    def coordinates(self, base: Array) -> NormalCoordinates:
+        encode, decode = self._inner.coordinates(base)
+        return NormalCoordinates(
+            lambda points: self.scale * encode(points), lambda vectors: decode(vectors / self.scale)
+        )
+
+    def logarithms(self, center: Array, points: Array) -> Logarithms:
+        products, move = self._inner.logarithms(center, points)
+        return Logarithms(self.scale**2 * products, move)
+
+
+class ProductPoints(PointSet):
+    """The factors' entries one after another, seen in any shape."""
+
+    def __init__(self, name: str, shape: tuple[int, ...], factors: Sequence[PointSet]) -> None:
+        super().__init__(shape, all(factor.real for factor in factors))
+        self._name, self._factors = name, factors
+        ends = [0, *itertools.accumulate(factor.size for factor in factors)]
+        self._places = list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+    def _parts(self, points: Array) -> list[Array]:
+        batch = points.shape[: points.ndim - len(self.shape)]
+        flat = points.reshape(*batch, self.size)
+        return [
+            flat[..., place].reshape(*batch, *factor.shape)
+            for factor, place in zip(self._factors, self._places, strict=True)
+        ]
+
+    def split(self, points: Array) -> list[Array]:
+        """Return each factor's points."""
+        parts = zip(self._factors, self._parts(points), strict=True)
+        return [part.real if factor.real else part for factor, part in parts]
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """Undo `split`."""
+        batch = parts[0].shape[: parts[0].ndim - len(self._factors[0].shape)]
+        flat = [part.reshape(*batch, f.size) for f, part in zip(self._factors, parts, strict=True)]
+        return np.concatenate(flat, axis=-1).reshape(*batch, *self.shape)
+
+    def require_dtype(self, samples: Input) -> None:
+        if self.real and samples.array.dtype.kind == "c":
+            raise complex_for_real(samples, self._name)
+
+    def clean(self, samples: Array) -> Array:
+        parts = zip(self._factors, self.split(samples), strict=True)
+        return self.join([factor.clean(part) for factor, part in parts])
+
+    def faults(self, samples: Input) -> list[Fault]:
+        faults = []
+        for k, part in enumerate(self._parts(samples.array)):
+            factor, found = self._factors[k], []
+            if factor.real and np.iscomplexobj(part):
+                imaginary = np.asarray(part.imag.reshape(len(part), -1).any(axis=1))
+                found.append(Fault(imaginary, lambda index: "has an imaginary part, but is real."))
+                part = part.real
+            found += factor.faults(samples._replace(array=part))
+            faults += [_in_factor(k, fault) for fault in found]
+        return faults
+
+
+def _in_factor(number: int, fault: Fault) -> Fault:
+    return Fault(
+        fault.failed, lambda at: f"is not a point: its factor {number} {fault.explain(at)}"
+    )
+
+
+def _hypotenuse(sides: Iterable[Array]) -> Array:
+    parts = iter(sides)
+    total = np.square(next(parts))
+    for side in parts:
+        total += np.square(side, out=side)
+    return np.sqrt(total, out=total)
+
+
+class Product(Description):
+    """The root of the sum of the factors' squared distances."""
+
+    points: ProductPoints
+
+    def __init__(self, name: str, shape: tuple[int, ...], factors: Sequence[Description]) -> None:
+        super().__init__(name, ProductPoints(name, shape, [factor.points for factor in factors]))
+        self.factors = tuple(factors)
+        # Splitting drops the imaginary parts of a real factor unseen.
+        one_field = len({factor.points.real for factor in factors}) == 1
+        self.checks_input = one_field and all(factor.checks_input for factor in factors)
+        self.finsler = next((factor.finsler for factor in factors if factor.finsler), None)
+        self.nonpositive_curvature = all(factor.nonpositive_curvature for factor in factors)
+
+    def _each(self, *points: Array) -> Iterable[tuple]:
+        return zip(self.factors, *map(self.points.split, points), strict=True)
+
+    def dist(self, a: Array, b: Array) -> Array:
+        with self.one_job(len(b)):
+            return _hypotenuse(factor.dist(x, y) for factor, x, y in self._each(a, b))
+
+    def dist_matrix(self, a: Array, b: Array) -> Array:
+        with self.one_job(len(a) * len(b)):
+            return _hypotenuse(factor.dist_matrix(x, y) for factor, x, y in self._each(a, b))
+
+    def dist_pairwise(self, points: Array) -> Array:
+        with self.one_job(math.comb(len(points), 2)):
+            return _hypotenuse(factor.dist_pairwise(x) for factor, x in self._each(points))
+
+    def mover(self, start: Array) -> Mover:
+        movers = [factor.mover(x) for factor, x in self._each(start)]
+
+        def move(target: Array, share: float) -> Array:
+            targets = zip(movers, self.points.split(target), strict=True)
+            return self.points.join([mover(x, share) for mover, x in targets])
+
+        return move
+
+    def coordinates(self, base: Array) -> NormalCoordinates:
+        parts = [factor.coordinates(x) for factor, x in self._each(base)]
+
+        def encode_each(points: Array) -> list[Array]:
+            with self.one_job(len(points)):
+                return [c.encode(x) for c, x in zip(parts, self.points.split(points), strict=True)]
+
+        def decode(vectors: Array) -> Array:
+            ends = np.cumsum([block.shape[1] for block in encode_each(base[None])])
+            blocks = zip(parts, np.split(vectors, ends[:-1], axis=1), strict=True)
+            return self.points.join([c.decode(block) for c, block in blocks])
+
+        return NormalCoordinates(lambda points: np.hstack(encode_each(points)), decode)
+
+    def logarithms(self, center: Array, points: Array) -> Logarithms:
+        parts = [factor.logarithms(c, x) for factor, c, x in self._each(center, points)]
+        return Logarithms(
+            np.sum([part.products for part in parts], axis=0),
+            lambda shares: self.points.join([part.move(shares) for part in parts]),
+        )

@@ -1,0 +1,148 @@
+"""What counts as a stack of points, for a space of ours or of anyone's."""
+
+import abc
+import math
+from typing import Any
+
+import numpy as np
+
+from siegel_manifolds.geometry.charts import Chart
+from siegel_manifolds.inputs import (
+    EPSILON,
+    Array,
+    Fault,
+    Input,
+    as_numbers,
+    finite_fault,
+    in_double,
+    raise_first,
+    spans,
+    to_backend,
+)
+
+
+class PointSet(abc.ABC):
+    """The points of one space."""
+
+    def __init__(self, shape: tuple[int, ...], real: bool) -> None:
+        self.shape, self.size, self.real = tuple(shape), math.prod(shape), real
+
+    @abc.abstractmethod
+    def require_dtype(self, samples: Input) -> None:
+        """Raise for complex samples if the points are real."""
+
+    @abc.abstractmethod
+    def clean(self, samples: Array) -> Array:
+        """Return good samples in double precision, and symmetric if they should be."""
+
+    @abc.abstractmethod
+    def faults(self, samples: Input) -> list[Fault]:
+        """Return every reason why samples are not points."""
+
+    def spans(self, total: int) -> list[slice]:
+        """Cut this many samples into chunks."""
+        return spans(total, self.size)
+
+    def check(self, samples: Input) -> None:
+        """Raise for the first sample that is not a point, in bounded memory."""
+        for span in self.spans(len(samples.array)):
+            chunk = samples.chunk(span)
+            raise_first(self.faults(chunk), chunk.name, chunk.offset)
+
+    def require_stack(self, samples: Input) -> None:
+        """Raise unless the samples have the shape and the dtype of some points."""
+        require_shape(samples, self.shape)
+        self.require_dtype(samples)
+
+
+class ChartPoints(PointSet):
+    """Matrices that a chart judges."""
+
+    def __init__(self, chart: Chart) -> None:
+        super().__init__((chart.n, chart.n), chart.real)
+        self.chart = chart
+
+    def require_dtype(self, samples: Input) -> None:
+        self.chart.read(np.empty((0, *self.shape), samples.array.dtype), samples.name)
+
+    def clean(self, samples: Array) -> Array:
+        return self.chart.clean(self.chart.read(samples, "samples").array)
+
+    def faults(self, samples: Input) -> list[Fault]:
+        return self.chart.diagnose(self.chart.read(samples, samples.name))[0]
+
+
+class ForeignPoints(PointSet):
+    """Arrays that the space's own ``belongs`` judges."""
+
+    def __init__(self, space: Any, real: bool) -> None:
+        super().__init__(space.shape, real)
+        self._space = space
+
+    def require_dtype(self, samples: Input) -> None:
+        if self.real and samples.array.dtype.kind == "c":
+            raise complex_for_real(samples, type(self._space).__name__)
+
+    def clean(self, samples: Array) -> Array:
+        return in_double(Input(samples, "samples"), samples.dtype.kind != "c").array
+
+    def _belongs(self, points: Array, **atol: float) -> Array:
+        return as_numbers(self._space.belongs(to_backend(points), **atol), "belongs")
+
+    def faults(self, samples: Input) -> list[Fault]:
+        clean = self.clean(samples.array)
+        finite = finite_fault(clean, len(self.shape))
+        inside = np.ones(len(clean), bool)
+        if hasattr(self._space, "belongs") and not finite.failed.all():
+            usable = clean[~finite.failed]
+            accepted = self._belongs(usable)
+            if not accepted.all():
+                # geomstats' default tolerance is absolute, and tighter than most rounding.
+                size = max(1.0, float(np.abs(usable).max())) ** 2
+                loose = samples.tolerance + 100 * size * EPSILON
+                accepted = accepted | self._belongs(usable, atol=loose)
+            inside[~finite.failed] = accepted
+        text = (
+            f"is not a point of {type(self._space).__name__}: the space's belongs returns "
+            "False. Use its projection to move the sample there."
+        )
+        return [finite, Fault(~inside, lambda index: text)]
+
+
+def complex_for_real(samples: Input, space: str) -> TypeError:
+    """Return the error for complex samples in a space of real points."""
+    return TypeError(
+        f"{samples.name} must be real for {space}, but has dtype {samples.array.dtype}. "
+        "Choose a complex space; or, if the imaginary parts are all zero, pass its .real."
+    )
+
+
+def require_shape(samples: Input, point: tuple[int | str, ...]) -> None:
+    """Raise unless there are samples of this shape. A word in it stands for any length."""
+    name, shape = samples.name, samples.array.shape
+    if 0 in shape[:1]:
+        raise ValueError(f"{name} has no samples: its shape is {shape}. Pass at least one.")
+    if _fits(shape[1:], point):
+        return
+    if _fits(shape, point):
+        remedy = f"Reshape your data: for one point, pass {name}[None]."
+    elif len(point) == 3 and shape[-1:] != shape[-2:-1] and point[1] == point[2]:
+        remedy = "For a signal, use sliding_windows and ReflectionCoefficients first."
+    elif len(point) == 2 and shape[-1:] != shape[-2:-1] and point[0] == point[1]:
+        remedy = "For a signal, use sliding_windows and SiegelFeatures first."
+    elif len(shape) == 4 and point == ("n", "n") and shape[2] == shape[3]:
+        remedy = "The points of ReflectionCoefficients need space='autoregressive'."
+    else:
+        remedy = "Reshape your data, or use a space, or a fit, of its size."
+    wanted = ", ".join(map(str, ("n_samples", *point)))
+    raise ValueError(f"{name} must have shape ({wanted}), but has shape {shape}. {remedy}")
+
+
+def _fits(shape: tuple[int, ...], point: tuple[int | str, ...]) -> bool:
+    if point == ("...",):
+        return len(shape) > 0 and 0 not in shape
+    lengths: dict[str, int] = {}
+    return len(shape) == len(point) and all(
+        0 < length == (lengths.setdefault(wanted, length) if isinstance(wanted, str) else wanted)
+        for length, wanted in zip(shape, point, strict=True)
+    )

@@ -1,0 +1,24 @@
+"""What the library asks of a space and of a metric. geomstats ships no types for them."""
+
+from typing import Any, Protocol, TypeGuard
+
+
+class Metric(Protocol):
+    """A geomstats metric. Which other methods it needs depends on the estimator."""
+
+    def dist(self, point_a: Any, point_b: Any) -> Any:
+        """Return the distances between points."""
+
+    def __getattr__(self, name: str) -> Any: ...
+
+
+class Space(Protocol):
+    """A geomstats space that is equipped with a metric."""
+
+    shape: tuple[int, ...]
+    metric: Metric
+
+
+def is_equipped(space: object) -> TypeGuard[Space]:
+    """Tell whether this is a space with a metric that measures."""
+    return hasattr(space, "shape") and hasattr(getattr(space, "metric", None), "dist")
