@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 
 import autograd.numpy as anp
 import numpy as np
+from autograd import make_vjp
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 from geomstats.geometry.scalar_product_metric import register_scaled_method
 
@@ -152,6 +153,19 @@ class ChartMetric(RiemannianMetric):
             a, b, batch_a, batch_b = b, a, batch_b, batch_a
         pairing = pairs.broadcast_pairs(batch_a, batch_b)
         return function.broadcast(a, b, pairing, np.empty(size)).reshape(shape)[()]
+
+    def _dist_and_gradients(
+        self, a: Array, b: Array, rows_a: np.ndarray, rows_b: np.ndarray
+    ) -> tuple[Array, Array, Array]:
+        """Return the distances from ``a[rows_a]`` to ``b[rows_b]``, and each one's gradients.
+
+        They are Euclidean, as PyTorch's are: ``a - step * gradient_a`` descends.
+        """
+        pull_back, distances = make_vjp(
+            lambda ends: self._dist(*self._frames(a=ends[0], b=ends[1]))
+        )((a[rows_a], b[rows_b]))
+        gradient_a, gradient_b = pull_back(np.ones(len(distances)))
+        return distances, gradient_a.conj(), gradient_b.conj()
 
     @takes_tensors
     def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
