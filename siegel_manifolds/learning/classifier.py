@@ -1,25 +1,21 @@
 """Classification by one ball per class."""
 
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
-from sklearn.base import ClassifierMixin
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
 
+from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    Fault,
-    finite_fault,
-    raise_first,
-)
-from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.inputs import ArrayLike
+from siegel_manifolds.inputs.labels import read_labels
+from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
 from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.method import Method
+from siegel_manifolds.solvers.temperature import learn_temperature, temperature_of_centers
 
 
-class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
+class MinimaxClassifier(NearestCenter):
     """Enclose each class in its smallest ball, and predict the class of the nearest centre.
 
     Parameters
@@ -36,6 +32,8 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
     classes_ : ndarray, shape (n_classes,)
     centers_ : ndarray, shape (n_classes, ...)
     radii_, lower_bounds_, n_iter_ : ndarray, shape (n_classes,)
+    temperature_ : float
+        A centre that is this much farther than another is e times less probable.
     space_ : equipped geomstats space
 
     Examples
@@ -45,8 +43,6 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
     array(['low'], dtype='<U3')
     """
 
-    classes_: np.ndarray
-    centers_: np.ndarray
     radii_: np.ndarray
     lower_bounds_: np.ndarray
     n_iter_: np.ndarray
@@ -72,44 +68,25 @@ class MinimaxClassifier(ClassifierMixin, SpaceEstimator):
         method = Method.choose(
             metric, self.solver, self.tol, self.max_iter, contamination=self.contamination
         )
-        labels = column_or_1d(y, warn=True)
-        if len(labels) != len(samples.array):
-            raise ValueError(
-                f"y must have one label per sample, {len(samples.array)}; got {len(labels)}."
-            )
-        if labels.dtype.kind == "f":
-            raise_first([finite_fault(labels[:, None], 1)], "y")
-        elif labels.dtype == object:
-            odd = np.array([not isinstance(label, str) for label in labels])
-            text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
-            if odd.all():
-                labels = np.array(labels.tolist())
-            else:
-                raise_first([Fault(odd, lambda at: text.format(labels[at]))], "y")
-        check_classification_targets(labels)
-        classes, codes = np.unique(labels, return_inverse=True)
+        labels = read_labels(y, len(samples.array))
+        weights = np.ones(len(labels))
+        classes, members = group_by_class(labels, weights)
         with metric.checking(samples):
-            balls = [
-                method.enclose(ArrayPoints(metric, samples.array, np.flatnonzero(codes == code)))
-                for code in range(len(classes))
-            ]
+            balls = [method.enclose(ArrayPoints(metric, samples.array, rows)) for rows in members]
+        centers = np.stack([ball.center for ball in balls])
         self._store(
             space,
             samples,
             classes_=classes,
-            centers_=np.stack([ball.center for ball in balls]),
+            centers_=centers,
+            temperature_=learn_temperature(metric, samples.array, members, weights, centers),
             radii_=np.array([ball.radius for ball in balls]),
             lower_bounds_=np.array([ball.lower_bound for ball in balls]),
             n_iter_=np.array([ball.n_iter for ball in balls]),
         )
         return self
 
-    def decision_function(self, X: ArrayLike) -> np.ndarray:
-        """Return minus the distance to each centre; for two classes, the second's lead."""
-        scores = -self._distances_to(X, "centers_")
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
-
-    def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return the label of the nearest centre."""
-        nearest = self._distances_to(X, "centers_").argmin(axis=1)
-        return self.classes_[nearest]
+    @cached_property
+    def temperature_(self) -> float:  # type: ignore[override]
+        """The temperature of a model that was pickled without one; `fit` stores its own."""
+        return temperature_of_centers(describe(self.space_), self.centers_)

@@ -1,11 +1,9 @@
 """Transformers from points to the real arrays that the rest of scikit-learn takes."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.geometry.adapter import describe, describe_by_methods
@@ -17,12 +15,10 @@ from siegel_manifolds.inputs import (
     as_numbers,
     finite_fault,
     raise_first,
-    require_count,
-    require_number,
 )
+from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.mean import frechet_mean
+from siegel_manifolds.learning.means import find_means, require_riemannian
 from siegel_manifolds.solvers.measuring import pairwise_distances
 
 
@@ -67,26 +63,14 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Find the mean of points, shape (n_samples, ...)."""
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the mean of points, shape (n_samples, ...). A weight of k counts as k copies."""
         space, metric, samples = self._read_training(X)
-        tol = require_number(self.tol, "tol", above=0)
-        max_iter = require_count(self.max_iter, "max_iter", 1)
-        if metric.finsler:
-            raise ValueError(
-                f"space must have a Riemannian metric, but {metric.finsler} is a Finsler "
-                "metric with no inner product. Use 'upper', 'poincare' or 'spd-affine', or "
-                "SiegelKleinDisk(n).equip_with_metric(SiegelRiemannianMetric)."
-            )
-        metric.points.check(samples)
-        mean, n_iter = frechet_mean(ArrayPoints(metric, samples.array), tol, max_iter)
-        if mean.residual > tol:
-            warnings.warn(
-                f"The mean did not converge in {n_iter} steps: its residual is "
-                f"{mean.residual:.2g}, above tol={tol:g}. Raise max_iter or tol.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        require_riemannian(metric, "PairwiseDistances")
+        weights = read_weights(sample_weight, len(samples.array))
+        [(mean, n_iter)] = find_means(
+            metric, samples, [np.flatnonzero(weights)], weights, self.tol, self.max_iter
+        )
         self._store(
             space,
             samples,

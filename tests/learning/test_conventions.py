@@ -19,6 +19,7 @@ from tests.forms import FORMS
 ESTIMATORS = [
     sm.MinimaxCenter(contamination=0.1),
     sm.MinimaxClassifier(),
+    sm.NearestMean(),
     sm.KCenters(random_state=0),
     sm.TangentFeatures(),
     sm.PairwiseDistances(),
@@ -47,6 +48,8 @@ def test_scikit_learn_checks(estimator):
         "check_dtype_object": "object arrays are refused, not converted",
         "check_estimators_empty_data_messages": "our own wording",
     }
+    if isinstance(estimator, sm.MinimaxClassifier):
+        excused["check_transformer_n_iter"] = "n_iter_ has one entry per class"
     results = estimator_checks.check_estimator(
         estimator.set_params(space="euclidean"),
         expected_failed_checks=excused,
