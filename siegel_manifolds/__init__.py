@@ -6,14 +6,9 @@ The names in ``__all__`` and the module `siegel_manifolds.visualization` are pub
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import geomstats.backend
-
-if geomstats.backend.__name__.endswith("pytorch"):
-    raise ImportError(
-        "siegel_manifolds does not support geomstats' PyTorch backend. Set "
-        "GEOMSTATS_BACKEND to 'numpy', or to 'autograd' for gradients."
-    )
-
+from siegel_manifolds import _old_pickles, _quiet_import  # noqa: F401
+from siegel_manifolds.geometry.autoregressive.metric import AutoregressiveMetric
+from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.maps import CayleyMap, PoincareToKlein, convert, cross_ratio
 from siegel_manifolds.geometry.metrics.finsler import SiegelFinslerMetric
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
@@ -35,9 +30,13 @@ if TYPE_CHECKING:
     from siegel_manifolds.learning.minimax import MinimaxCenter
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_old_pickles.register_old_modules()
 
 __all__ = [
+    "AutoregressiveMetric",
+    "AutoregressiveSpace",
     "CayleyMap",
     "HilbertMetric",
     "KCenters",

@@ -8,16 +8,25 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from sklearn.utils.validation import check_is_fitted
 
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.charts import chart_named
 from siegel_manifolds.geometry.maps import Model
 from siegel_manifolds.geometry.spaces import SiegelSpace, SiegelUpperSpace
 from siegel_manifolds.inputs import (
+    Array,
     ArrayLike,
+    Input,
     as_matrices,
     as_numbers,
+    read,
+    require_count,
     require_finite,
     require_number,
     require_symmetric,
@@ -33,10 +42,12 @@ __all__ = [
     "plot_geodesic",
     "plot_points",
     "plot_scores",
+    "plot_spectrum",
 ]
 
 _TITLES = {"upper": "Upper half-plane", "poincare": "Poincaré disk", "klein": "Klein disk"}
 _BOUNDARY: dict[str, Any] = {"color": "0.2", "linewidth": 1, "gid": "boundary"}
+_MOST_SPECTRA = 200
 _TURN = np.exp(np.linspace(0, 2j * np.pi, 721))
 
 
@@ -223,4 +234,68 @@ def plot_scores(
         ax.plot(places[outside], distances[outside], ".", color="C3", ms=4, label="outside")
     ax.set(xlabel="sample" if times is None else "time", ylabel="distance to the centre")
     ax.legend(loc="lower right", ncols=2)
+    return ax
+
+
+def plot_spectrum(
+    center: ArrayLike,
+    points: ArrayLike | None = None,
+    frequencies: ArrayLike | None = None,
+    *,
+    channel: int | None = None,
+    sampling_rate: float = 1.0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw the power spectrum of one autoregressive point, over those of the data.
+
+    Parameters
+    ----------
+    center : array-like, shape (order + 1, n, n), or a fitted MinimaxCenter
+    points : array-like, shape (n_points, order + 1, n, n), or None
+        They are drawn faintly, in the same colour; at most 200, evenly spaced.
+    frequencies : array-like or None
+        In the unit of ``sampling_rate``. The default runs to half that rate: from 0 for
+        real points, and from minus half for complex ones.
+    channel : int or None
+        The channel to show. The default is the mean power of all. Points hold the
+        channels as they were estimated: whitened, unless ``whiten=False``.
+    sampling_rate : float
+        Samples per second, divided by the features' ``lag``.
+    ax : Axes or None
+    """
+    rate = require_number(sampling_rate, "sampling_rate", above=0)
+    given = read(getattr(center, "center_", center), "center")
+    if given.array.ndim != 3:
+        raise ValueError(f"center must have shape (order + 1, n, n), but has {given.array.shape}.")
+    space = AutoregressiveSpace(given.array.shape[-1], len(given.array) - 1)
+    channels = list(range(space.n))
+    if channel is not None:
+        channels = [require_count(channel, "channel", 0, space.n - 1)]
+    cloud = given._replace(array=given.array[None][:0])
+    if points is not None:
+        cloud = read(points, "points")
+        describe(space).points.require_stack(cloud)
+        describe(space).points.check(cloud)
+    if frequencies is None:
+        two_sided = given.array.imag.any() or cloud.array.imag.any()
+        frequencies = rate * np.linspace(-0.5 * two_sided, 0.5, 257)
+    places = np.atleast_1d(as_numbers(frequencies, "frequencies"))
+
+    def power(point: Input) -> Array:
+        return space.spectrum(point, places / rate)[:, channels, channels].real.mean(axis=1) / rate
+
+    shown = cloud.array[:: len(cloud.array) // _MOST_SPECTRA + 1]
+    bold, faint = power(given), [power(cloud._replace(array=point)) for point in shown]
+    ax = ax or plt.gca()
+    outline = [withStroke(linewidth=4, foreground="white")]
+    defaults = {"linewidth": 2, "zorder": 3, "path_effects": outline}
+    (line,) = ax.plot(
+        places, bold, **normalize_kwargs(defaults, Line2D) | normalize_kwargs(style, Line2D)
+    )
+    for curve in faint:
+        alpha = max(0.08, 0.6 / len(faint) ** 0.5)
+        ax.plot(places, curve, color=line.get_color(), linewidth=0.6, alpha=alpha)
+    unit = "cycles per sample" if rate == 1 else "Hz"
+    ax.set(yscale="log", xlabel=f"frequency ({unit})", ylabel="power density")
     return ax

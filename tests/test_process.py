@@ -53,18 +53,6 @@ assert "numba" not in sys.modules
 """)
 
 
-def test_the_pytorch_backend_is_refused_at_import():
-    message = python("""
-import geomstats.backend
-geomstats.backend.__name__ = "geomstats.pytorch"
-try:
-    import siegel_manifolds
-except ImportError as error:
-    print(error)
-""")
-    assert "does not support geomstats' PyTorch backend" in message
-
-
 def test_a_read_only_install_compiles_once(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the folder's place stops even root from writing there.

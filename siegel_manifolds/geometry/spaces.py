@@ -16,6 +16,7 @@ from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints, Point
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.inputs import (
+    EPSILON,
     Array,
     ArrayLike,
     Input,
@@ -30,9 +31,10 @@ from siegel_manifolds.inputs import (
     require_number,
     takes_tensors,
     takes_tensors_without_gradient,
+    to_backend,
 )
 from siegel_manifolds.linalg import singular
-from siegel_manifolds.linalg.matrices import from_spectrum
+from siegel_manifolds.linalg.matrices import identity_like, scaled
 
 
 class _AmbientMatrices(ComplexMatrices):
@@ -79,7 +81,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     @property
     def origin(self) -> np.ndarray:
         """The centre of the model: iI in the upper space and 0 in the disks."""
-        return self._chart.origin
+        return to_backend(self._chart.origin)
 
     def _read_loosely(self, value: Any, name: str, atol: float) -> Input | np.ndarray:
         """Return the matrices, or an array of False if the shape is wrong."""
@@ -132,13 +134,15 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     def projection(self, point: ArrayLike, atol: float = gs.atol) -> np.ndarray:
         """Move matrices to a nearby point of the space; points stay where they are.
 
-        A matrix outside is put at a relative margin ``atol`` from the boundary.
+        A matrix outside is put at a relative margin ``atol`` from the boundary, or at a
+        wider one if single precision could not tell that from the boundary.
         """
         require_number(atol, "atol", above=0, below=1)
         points = self._chart.read(point, "point")
         clean = self._chart.clean(require_finite(points))
-        inside = self.belongs(points._replace(array=clean))[..., None, None]
-        moved = np.where(inside, clean, self._move_inside(clean, atol))
+        inside = self.belongs(points._replace(array=detach(clean)))[..., None, None]
+        visible = min(4 * self.n * points.margin, 0.5) if points.precision > EPSILON else 0.0
+        moved = anp.where(inside, clean, self._move_inside(clean, max(atol, visible)))
         return self._chart.result(moved, f"the projection with atol={atol:g}")
 
     @abc.abstractmethod
@@ -153,10 +157,14 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         Their Kobayashi distance to it is uniform on ``[0, 3 * bound]``, at any n and
         in every model. One sample has no batch axis.
         """
+        return to_backend(self._draw_points(n_samples, bound, sampling.generator(random_state)))
+
+    def _draw_points(self, n_samples: int, bound: float, rng: Any) -> Array:
         batch = sampling.sample_shape(n_samples)
-        rng = sampling.generator(random_state)
         whitened = sampling.displacement(rng, batch, self.n, bound, self.symmetric)
-        frame = self._chart.frame(self._chart.read(self.origin, "origin"))
+        frame = self._chart.frame(self._chart.read(self._chart.origin, "origin"))
+        if self._chart.hermitian:
+            whitened = self._chart.clean(whitened)
         return self._chart.result(frame.exp(whitened), f"a sample with bound={bound:g}")
 
     @takes_tensors_without_gradient
@@ -168,13 +176,19 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         random_state: sampling.RandomState = None,
     ) -> np.ndarray:
         """Draw isotropic Gaussian tangent vectors, of Kobayashi norm about 1."""
-        base = self._chart.read(self.origin if base_point is None else base_point, "base_point")
+        vectors = self._draw_vectors(base_point, n_samples, sampling.generator(random_state))
+        return to_backend(vectors) if base_point is None else vectors
+
+    def _draw_vectors(self, base_point: ArrayLike | None, n_samples: int, rng: Any) -> Array:
+        origin = self._chart.origin.astype(complex)
+        base = self._chart.read(origin if base_point is None else base_point, "base_point")
         batch, wanted = base.array.shape[:-2], sampling.sample_shape(n_samples)
         if batch and wanted and batch != wanted:
             raise ValueError(
                 f"n_samples must be 1 or the number of base points, {batch}; got {n_samples}."
             )
-        noise = sampling.gaussian(sampling.generator(random_state), batch or wanted, self.n)
+        noise = sampling.gaussian(rng, batch or wanted, self.n)
+        noise = noise if np.iscomplexobj(base.array) else noise.real
         whitened = self._chart.clean(noise) / np.sqrt(4 * self.n)
         return self._chart.clean(self._chart.frame(base).unwhiten(whitened))
 
@@ -210,16 +224,25 @@ class SiegelUpperSpace(SiegelSpace):
         return SiegelRiemannianMetric
 
     def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
-        values, vectors = np.linalg.eigh(matrix.imag)
-        size = np.linalg.norm(matrix, 2, axis=(-2, -1))[..., None]
-        floor = margin * np.where(size > 0, size, 1.0)
-        return matrix.real + 1j * from_spectrum(vectors, np.maximum(values, floor))
+        return anp.real(matrix) + 1j * raise_eigenvalues(anp.imag(matrix), margin, matrix)
+
+
+def raise_eigenvalues(matrix: Array, margin: float, whole: Array) -> Array:
+    """Raise the eigenvalues of Hermitian matrices to a share of the norm of ``whole``."""
+    size = singular.singular_values(whole)[..., 0]
+    floor = scaled(margin * (size + (size == 0)), identity_like(matrix))
+    excess = matrix - floor
+    # The polar factor holds the eigenvalues' signs, and has a derivative where they repeat.
+    return floor + 0.5 * (excess + excess @ singular.apply(excess, singular.SIGN))
 
 
 class _Disk(SiegelSpace):
     def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
-        decomposition = np.linalg.svd(matrix)
-        return singular.recompose(decomposition, np.minimum(decomposition.S, 1 - margin))
+        limit = 1 - margin
+        clip = singular.OddFunction.from_derivative(
+            lambda values: np.clip(values, -limit, limit), lambda values: abs(values) < limit
+        )
+        return singular.apply(matrix, clip)
 
 
 class SiegelPoincareDisk(_Disk):

@@ -17,6 +17,7 @@ from siegel_manifolds.inputs import (
     require_count,
     require_finite,
     takes_tensors_without_gradient,
+    to_backend,
 )
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import (
@@ -56,13 +57,13 @@ class SymplecticGroup:
     @property
     def identity(self) -> np.ndarray:
         """The neutral element."""
-        return np.eye(2 * self.n)
+        return to_backend(np.eye(2 * self.n))
 
     def _defect(self, element: np.ndarray) -> np.ndarray:
         """Return the largest entry of ``g^-1 g - I``, relative to its rounding."""
         inverse = _inverse(element)
         size = np.abs(inverse) @ np.abs(element) + 1e-3
-        return (np.abs(inverse @ element - self.identity) / size).max(axis=(-2, -1))
+        return (np.abs(inverse @ element - np.eye(2 * self.n)) / size).max(axis=(-2, -1))
 
     @takes_tensors_without_gradient
     def belongs(self, element: ArrayLike, atol: float = 1e-10) -> Array:
@@ -100,7 +101,7 @@ class SymplecticGroup:
         whitened = sampling.displacement(rng, batch, self.n, bound)
         exponents, vectors = np.linalg.eigh(real_dilation(whitened))
         turn = self.rotation(sampling.haar_unitary(rng, batch, self.n))
-        return from_spectrum(vectors, np.exp(0.5 * exponents)) @ turn
+        return to_backend(from_spectrum(vectors, np.exp(0.5 * exponents)) @ turn)
 
     @takes_tensors_without_gradient
     def compose(self, element_a: ArrayLike, element_b: ArrayLike) -> np.ndarray:

@@ -37,6 +37,8 @@ from siegel_manifolds.inputs.parameters import (
     require_number,
 )
 from siegel_manifolds.inputs.tensors import (
+    global_generator,
+    takes_a_gradient,
     takes_tensors,
     takes_tensors_without_gradient,
     to_backend,
@@ -58,6 +60,7 @@ __all__ = [
     "explained_by",
     "finite_fault",
     "first_index",
+    "global_generator",
     "in_double",
     "is_traced",
     "label",
@@ -73,6 +76,7 @@ __all__ = [
     "require_symmetric",
     "spans",
     "symmetry_fault",
+    "takes_a_gradient",
     "takes_tensors",
     "takes_tensors_without_gradient",
     "to_backend",

@@ -4,16 +4,70 @@ Numba's own parallel layers can abort a process that forks or calls them from tw
 threads, so kernels are serial and this pool shares the work out.
 """
 
+import contextlib
+import contextvars
+import functools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
+
+class _BlasLimit:
+    """The user's limit on BLAS's threads, which we follow, and which we lower at times."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_holders = threading.Lock(), 0
+        self._users: list[int] = []
+
+    @functools.cached_property
+    def _libraries(self) -> list[Any]:
+        from threadpoolctl import ThreadpoolController
+
+        found = ThreadpoolController()
+        return found.select(user_api="blas").lib_controllers or found.lib_controllers
+
+    def _read(self) -> list[int]:
+        return self._users if self._n_holders else [lib.num_threads for lib in self._libraries]
+
+    def _write(self, counts: list[int]) -> None:
+        for library, count in zip(self._libraries, counts, strict=True):
+            library.set_num_threads(count)
+
+    def users(self) -> int | None:
+        with self._lock:
+            return min(filter(None, self._read()), default=None)
+
+    @contextlib.contextmanager
+    def lowered(self) -> Iterator[None]:
+        with self._lock:
+            self._users = self._read()
+            self._n_holders += 1
+            self._write([1] * len(self._users))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_holders -= 1
+                if not self._n_holders:
+                    self._write(self._users)
+
+    def forget_holders(self) -> None:
+        """Undo what the parent's other threads hold, in a forked child."""
+        if self._n_holders:
+            self._write(self._users)
+        self._lock, self._n_holders = threading.Lock(), 0
+
+
+_blas = _BlasLimit()
 _pool: ThreadPoolExecutor
 
 
 def _new_pool() -> None:
     global _pool
     _pool = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="siegel")
+    _blas.forget_holders()
 
 
 _new_pool()
@@ -22,11 +76,19 @@ if hasattr(os, "register_at_fork"):
 
 
 def n_threads() -> int:
-    """Return the number of usable cores, capped by ``OMP_NUM_THREADS``."""
+    """Return the number of usable cores, capped by ``OMP_NUM_THREADS`` and by BLAS's limit.
+
+    The second is what ``threadpoolctl.threadpool_limits`` sets.
+    """
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
+    variable = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(filter(None, [cores, variable.isdigit() and int(variable), _blas.users()]))
+
+
+def blas_on_one_thread() -> contextlib.AbstractContextManager[None]:
+    """Keep BLAS serial while our own threads call it. `n_threads` stays as it was."""
+    return _blas.lowered()
 
 
 def for_each_range(task: Callable[[int, int], None], total: int, length: int) -> None:
@@ -42,7 +104,10 @@ def for_each_range(task: Callable[[int, int], None], total: int, length: int) ->
                 pass
 
     n_helpers = min(n_threads(), -(-total // length)) - 1 if total > length else 0
-    helpers = [_pool.submit(work) for _ in range(n_helpers)]
+    helpers: list[Future[None]] = []
+    with contextlib.suppress(RuntimeError):  # The pool closes when the main thread ends.
+        for _ in range(n_helpers):
+            helpers.append(_pool.submit(contextvars.copy_context().run, work))
     try:
         work()
     finally:

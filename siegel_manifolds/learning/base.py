@@ -6,6 +6,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from siegel_manifolds import _old_pickles
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
@@ -60,19 +61,18 @@ class SpaceEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         if isinstance(self.space, str):
-            tags.input_tags.two_d_array = self.space not in registry.BUILT_IN
+            tags.input_tags.two_d_array = not registry.is_ours(self.space)
         else:
             tags.input_tags.two_d_array = getattr(self.space, "point_ndim", 2) == 1
         tags.input_tags.three_d_array = not tags.input_tags.two_d_array
         return tags
 
-    # A grid search sends unfitted estimators to other processes, and sets `space` there.
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        if "space_" not in state and (exported := registry.export_registered()):
+        state = dict(super().__getstate__(), _format=_old_pickles.FORMAT)
+        if "space_" not in state and (exported := registry.export_registered(self.space)):
             state["_registered_metrics"] = exported
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         registry.inherit(state.pop("_registered_metrics", {}))
-        super().__setstate__(state)
+        super().__setstate__(_old_pickles.upgrade(state))

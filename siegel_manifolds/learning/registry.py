@@ -2,13 +2,17 @@
 
 import contextlib
 import pickle
+import traceback
 from collections.abc import Callable
 from typing import Any
 
 from geomstats.geometry import spd_matrices as spd
+from geomstats.geometry.hpd_matrices import HPDMatrices
 
+from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.descriptions.point_sets import require_shape
 from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
+from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric
 from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.protocols import Space, is_equipped
@@ -20,6 +24,17 @@ from siegel_manifolds.inputs import (
 )
 
 Factory = Callable[[int], Space]
+
+_DEFAULT_ORDER = 4
+_SENDERS = (
+    "dask.multiprocessing",
+    "distributed.protocol",
+    "joblib.externals.loky.backend.reduction",
+    "joblib.pool",
+    "multiprocessing.reduction",
+    "ray.cloudpickle",
+)
+"""The modules that pickle an estimator to send it to a worker, and not to store it."""
 
 
 def _spd(metric: type) -> Factory:
@@ -37,6 +52,11 @@ BUILT_IN: dict[str, Factory] = {
     "spd-thompson": _spd(SPDThompsonMetric),
     "frobenius": lambda n: FrobeniusMatrices(n, n),
 }
+# Programs may have registered these names before we did, and keep their own meaning.
+_REPLACEABLE: dict[str, Factory] = {
+    "autoregressive": lambda n: AutoregressiveSpace(n, _DEFAULT_ORDER),
+    "hpd-affine": lambda n: HPDMatrices(n, equip=False).equip_with_metric(HermitianAffineMetric),
+}
 _registered: dict[str, Factory] = {}
 _inherited: dict[str, bytes] = {}
 
@@ -51,7 +71,8 @@ def register_metric(name: str, factory: Factory, *, overwrite: bool = False) -> 
         ``factory(n)`` returns an equipped geomstats space, n being the length of the
         data's last axis.
     overwrite : bool
-        Whether to replace an earlier registration. Built-in names are never replaced.
+        Whether to replace an earlier registration. Built-in names are never replaced,
+        except that "autoregressive" and "hpd-affine" yield to yours.
 
     Examples
     --------
@@ -73,16 +94,23 @@ def register_metric(name: str, factory: Factory, *, overwrite: bool = False) -> 
 
 def available_metrics() -> list[str]:
     """Return the built-in names, then the registered ones."""
-    return [*BUILT_IN, *_registered]
+    return list({**BUILT_IN, **_REPLACEABLE, **_registered})
+
+
+def is_ours(name: str) -> bool:
+    """Tell whether a name has its built-in meaning."""
+    return name in {**BUILT_IN, **_REPLACEABLE} and name not in {**_registered, **_inherited}
 
 
 def require_known(name: Any, parameter: str) -> None:
     """Raise unless this is a name in the registry."""
-    require_choice(name, parameter, list({**BUILT_IN, **_registered, **_inherited}))
+    require_choice(name, parameter, list(dict.fromkeys([*available_metrics(), *_inherited])))
 
 
 def get_space(name: str, n: int) -> Space:
     """Return a new equipped space for points whose last axis has length n.
+
+    "autoregressive" has order 4 here; estimators read the order from their data.
 
     Examples
     --------
@@ -90,7 +118,10 @@ def get_space(name: str, n: int) -> Space:
     <SiegelPoincareDisk(3) with KobayashiMetric>
     """
     require_known(name, "name")
-    factory = BUILT_IN.get(name) or _registered.get(name) or pickle.loads(_inherited[name])
+    if is_ours(name):
+        factory = {**BUILT_IN, **_REPLACEABLE}[name]
+    else:
+        factory = _registered.get(name) or pickle.loads(_inherited[name])
     space = factory(require_count(n, "n", 1))
     if not is_equipped(space):
         raise TypeError(f"The factory of {name!r} must return an equipped space; got {space!r}.")
@@ -110,18 +141,29 @@ def resolve(space: str | Space, samples: Input) -> Space:
     shape = samples.array.shape
     if space == "frobenius" and len(shape) == 3 and 0 not in shape:
         return FrobeniusMatrices(*shape[1:])
-    require_shape(samples, ("n", "n") if space in BUILT_IN else ("...",))
+    if space == "autoregressive" and is_ours(space):
+        require_shape(samples, ("order + 1", "n", "n"))
+        return AutoregressiveSpace(shape[-1], shape[1] - 1)
+    require_shape(samples, ("n", "n") if is_ours(space) else ("...",))
     return get_space(space, shape[-1])
 
 
-def export_registered() -> dict[str, bytes]:
-    """Serialise the users' factories for a worker process, leaving out those that refuse."""
-    import cloudpickle
+def export_registered(space: str | Space) -> dict[str, bytes]:
+    """Serialise the factories that an unfitted estimator over ``space`` may need elsewhere.
 
-    exported = dict(_inherited)
+    A stored estimator needs that of its own name. A grid search sets ``space`` only in
+    the worker, so one that is being sent there needs them all.
+    """
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    everything = any(f"{name}.".startswith(f"{s}.") for name in callers for s in _SENDERS)
+    exported = {name: code for name, code in _inherited.items() if everything or name == space}
     for name, factory in list(_registered.items()):
-        with contextlib.suppress(pickle.PicklingError, TypeError):
-            exported[name] = cloudpickle.dumps(factory)
+        if everything or name == space:
+            import cloudpickle
+
+            # A factory may hold anything. One that refuses is an unknown name over there.
+            with contextlib.suppress(Exception):
+                exported[name] = cloudpickle.dumps(factory)
     return exported
 
 

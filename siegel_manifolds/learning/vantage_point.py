@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from siegel_manifolds import _old_pickles
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
@@ -64,7 +65,11 @@ class VantagePointTree:
         return describe(self.space)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_metric"}
+        state = {key: value for key, value in vars(self).items() if key != "_metric"}
+        return state | {"_format": _old_pickles.FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_old_pickles.upgrade(state))
 
     def _children(self, nodes: np.ndarray, stops: np.ndarray) -> np.ndarray:
         return np.concatenate([nodes + 1, (nodes + 1 + stops) // 2])

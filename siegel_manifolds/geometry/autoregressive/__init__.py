@@ -1,0 +1,1 @@
+"""Stationary signals as a covariance and reflection coefficients: their space and metric."""

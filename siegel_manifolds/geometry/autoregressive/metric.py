@@ -1,0 +1,261 @@
+"""The product metric of autoregressive models."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+import autograd.numpy as anp
+import numpy as np
+from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
+
+from siegel_manifolds import kernels
+from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.composite import Product, Scaled
+from siegel_manifolds.inputs import (
+    Array,
+    ArrayLike,
+    as_numbers,
+    require_choice,
+    takes_a_gradient,
+    takes_tensors,
+    takes_tensors_without_gradient,
+)
+from siegel_manifolds.linalg.matrices import root
+
+_POINT_ARGUMENTS = ("point", "base_point", "initial_point", "end_point")
+
+
+def _read_weights(weights: str | ArrayLike, order: int) -> Array:
+    if isinstance(weights, str):
+        tapered = list(np.arange(order, 0, -1) / 4)
+        named = {
+            "fisher": [1.0] + [0.5] * order,
+            "kahler": [order + 1.0, *tapered],
+            "geomstats": [1.0, *tapered],
+        }
+        return np.array(named[require_choice(weights, "weights", tuple(named))])
+    values = as_numbers(weights, "weights")
+    real = values.shape == (order + 1,) and values.dtype.kind != "c"
+    if not (real and np.all((values > 0) & (values < np.inf))):
+        raise ValueError(
+            f"weights must be a name, or {order + 1} finite numbers above 0: one for the "
+            f"covariance and one per coefficient; got {weights!r}."
+        )
+    return values.astype(float)
+
+
+class AutoregressiveMetric(ComplexRiemannianMetric):
+    """The distance ``d² = w₀ d(R, R')² + Σ wₖ d(Ωₖ, Ωₖ')²``, of non-positive curvature.
+
+    The covariances R are at their affine-invariant distance, and the reflection
+    coefficients Ω at that of `SiegelRiemannianMetric`, whose methods this metric shares.
+
+    Parameters
+    ----------
+    space : AutoregressiveSpace
+    weights : {"fisher", "kahler", "geomstats"} or array-like, shape (order + 1,)
+        With p the order, "fisher" is ``w₀ = 1, wₖ = 1/2``: the Fisher information per
+        sample at white noise. "kahler" is ``w₀ = p + 1, wₖ = (p + 1 - k) / 4``: in each
+        factor, the Hessian of minus the log-determinant of the block-Toeplitz matrix.
+        "geomstats" has those wₖ and ``w₀ = 1``, as its ``ProductHPDMatricesAndSiegelDisks``.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (order + 1,)
+    """
+
+    has_nonpositive_curvature = True
+
+    def __init__(
+        self, space: Any, weights: Literal["fisher", "kahler", "geomstats"] | ArrayLike = "fisher"
+    ) -> None:
+        if not isinstance(getattr(space, "_stack", None), FactorStack):
+            raise TypeError(
+                f"AutoregressiveMetric needs an AutoregressiveSpace; got {type(space).__name__}."
+            )
+        self.weights = _read_weights(weights, space.order)
+        super().__init__(space)
+
+    @property
+    def _stack(self) -> FactorStack:
+        return self._space._stack
+
+    def _describe(self) -> Description:
+        pairs = zip(self._stack.spaces, self.weights, strict=True)
+        factors = [Scaled(space.metric._describe(), math.sqrt(w)) for space, w in pairs]
+        return Product(type(self).__name__, self._stack.shape, factors)
+
+    def _each(self, method: str, **arguments: ArrayLike | None) -> list[Any]:
+        """Call a method of every factor's metric, on arguments that broadcast."""
+        stack = self._stack
+        given = {key: x if x is None else stack.read(x, key) for key, x in arguments.items()}
+        parts = stack.split(**given)
+        batch = np.broadcast_shapes(*(x.array.shape[:-2] for x in given.values() if x))
+        points = [x for key, x in given.items() if x and key.startswith(_POINT_ARGUMENTS)]
+        with stack.naming(*points), kernels.one_job(math.prod(batch), stack.shape[-1]):
+            return [getattr(space.metric, method)(*values) for space, values in parts]
+
+    def _weighted(self, terms: Iterable[Array]) -> Array:
+        return functools.reduce(operator.add, map(operator.mul, self.weights, terms))
+
+    @takes_tensors
+    def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
+        """Return the squared distances between points."""
+        return self._weighted(self._each("squared_dist", point_a=point_a, point_b=point_b))
+
+    @takes_tensors
+    def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
+        """Return the distances between points."""
+        return root(self.squared_dist(point_a, point_b))
+
+    @takes_tensors
+    def dist_matrix(self, points_a: ArrayLike, points_b: ArrayLike) -> Array:
+        """Return the distance of every pair, shape (len(points_a), len(points_b))."""
+        stack = self._stack
+        a, b = stack.read(points_a, "points_a"), stack.read(points_b, "points_b")
+        parts = zip(stack.split(points_a=a), stack.split(points_b=b), strict=True)
+        with stack.naming(a, b):
+            squares = (space.metric.dist_matrix(*x, *y) ** 2 for (space, x), (_, y) in parts)
+            return root(self._weighted(squares))
+
+    @takes_tensors
+    def dist_pairwise(self, points: ArrayLike, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
+        """Return the symmetric matrix of distances. geomstats' other arguments are ignored."""
+        given = self._stack.read(points, "points")
+        if given.array.ndim != 4:
+            raise ValueError(f"points must be a stack, but has shape {given.array.shape}.")
+        parts = self._stack.split(points=given)
+        with self._stack.naming(given):
+            return root(self._weighted(space.metric.dist_pairwise(*x) ** 2 for space, x in parts))
+
+    @takes_tensors_without_gradient
+    def diameter(self, points: ArrayLike) -> float:
+        """Return the largest distance among points."""
+        return float(self.dist_pairwise(points).max())
+
+    @takes_tensors_without_gradient
+    def closest_neighbor_index(self, point: ArrayLike, neighbors: ArrayLike) -> Array:
+        """Return the index in ``neighbors`` that is closest to each point."""
+        given = self._stack.read(point, "point"), self._stack.read(neighbors, "neighbors")
+        return np.argmin(self.dist_matrix(*given), axis=-1)
+
+    @takes_tensors
+    def inner_product(
+        self,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        base_point: ArrayLike | None = None,
+    ) -> Array:
+        """Return the real inner product of tangent vectors, at the origin by default."""
+        vectors = {"tangent_vec_a": tangent_vec_a, "tangent_vec_b": tangent_vec_b}
+        return self._weighted(self._each("inner_product", **vectors, base_point=base_point))
+
+    @takes_tensors
+    def squared_norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Return the squared lengths of tangent vectors."""
+        return self._weighted(self._each("squared_norm", vector=vector, base_point=base_point))
+
+    @takes_tensors
+    def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Return the lengths of tangent vectors."""
+        return root(self.squared_norm(vector, base_point))
+
+    @takes_tensors
+    def normalize(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Scale tangent vectors to length 1; zero stays zero."""
+        length = _per_sample(self.norm(vector, base_point))
+        return self._stack.read(vector, "vector").array / (length + (length == 0))
+
+    @takes_tensors_without_gradient
+    def random_unit_tangent_vec(
+        self, base_point: ArrayLike | None = None, n_vectors: int = 1
+    ) -> Array:
+        """Draw tangent vectors of length 1, in isotropic directions."""
+        vectors = self._space.random_tangent_vec(base_point, n_vectors)
+        return self.normalize(vectors / np.sqrt(self.weights)[:, None, None], base_point)
+
+    @takes_tensors
+    def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
+        """Return where the geodesic with this velocity is at time 1."""
+        return self._stack.join(self._each("exp", tangent_vec=tangent_vec, base_point=base_point))
+
+    @takes_tensors
+    def log(self, point: ArrayLike, base_point: ArrayLike) -> Array:
+        """Return the velocity of the geodesic that reaches ``point`` at time 1."""
+        return self._stack.join(self._each("log", point=point, base_point=base_point))
+
+    @takes_tensors
+    def geodesic(
+        self,
+        initial_point: ArrayLike,
+        end_point: ArrayLike | None = None,
+        initial_tangent_vec: ArrayLike | None = None,
+    ) -> Callable[[ArrayLike], Array]:
+        """Return a geodesic, as a function from times to shape (..., n_times, order + 1, n, n)."""
+        paths = self._each(
+            "geodesic",
+            initial_point=initial_point,
+            end_point=end_point,
+            initial_tangent_vec=initial_tangent_vec,
+        )
+        return takes_tensors(lambda t: self._stack.join([path(t) for path in paths]))
+
+    @takes_tensors
+    def parallel_transport(
+        self,
+        tangent_vec: ArrayLike,
+        base_point: ArrayLike,
+        direction: ArrayLike | None = None,
+        end_point: ArrayLike | None = None,
+    ) -> Array:
+        """Transport vectors along the geodesic given by ``direction`` or ``end_point``."""
+        start = {"tangent_vec": tangent_vec, "base_point": base_point}
+        parts = self._each("parallel_transport", **start, direction=direction, end_point=end_point)
+        return self._stack.join(parts)
+
+    @takes_tensors_without_gradient
+    def injectivity_radius(self, base_point: ArrayLike | None = None) -> Array:
+        """Return infinity for each base point."""
+        return self._each("injectivity_radius", base_point=base_point)[0]
+
+    @takes_tensors
+    def curvature(
+        self,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        tangent_vec_c: ArrayLike,
+        base_point: ArrayLike | None = None,
+    ) -> Array:
+        """Return ``R(a, b)c``, with geomstats' sign."""
+        plane = {"tangent_vec_a": tangent_vec_a, "tangent_vec_b": tangent_vec_b}
+        parts = self._each("curvature", **plane, tangent_vec_c=tangent_vec_c, base_point=base_point)
+        return self._stack.join(parts)
+
+    @takes_tensors
+    def sectional_curvature(
+        self,
+        tangent_vec_a: ArrayLike,
+        tangent_vec_b: ArrayLike,
+        base_point: ArrayLike | None = None,
+    ) -> Array:
+        """Return the curvature of the plane of two vectors; 0 if they span none."""
+        a = self.normalize(self._stack.read(tangent_vec_a, "tangent_vec_a"), base_point)
+        b = self.normalize(self._stack.read(tangent_vec_b, "tangent_vec_b"), base_point)
+        across = b - _per_sample(self.inner_product(a, b, base_point)) * a
+        spans_plane = self.norm(across, base_point) > 1e-12
+        across = self.normalize(across, base_point)
+        bend = self.curvature(a, across, across, base_point)
+        return self.inner_product(bend, a, base_point) * spans_plane
+
+    @takes_a_gradient
+    def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
+        """Turn what autograd or PyTorch returned for a real function into its gradient here."""
+        parts = self._each("riemannian_gradient", gradient=gradient, base_point=base_point)
+        return self._stack.join(parts) / self.weights[:, None, None]
+
+
+def _per_sample(values: Array) -> Array:
+    return anp.reshape(values, (*anp.shape(values), 1, 1, 1))

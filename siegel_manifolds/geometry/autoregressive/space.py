@@ -1,0 +1,218 @@
+"""The space of autoregressive models of one order."""
+
+import functools
+from typing import Any, cast
+
+import autograd.numpy as anp
+import geomstats.backend as gs
+import numpy as np
+from geomstats.geometry.complex_manifold import ComplexManifold
+
+from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.autoregressive.levinson import Filters
+from siegel_manifolds.geometry.autoregressive.metric import AutoregressiveMetric
+from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
+from siegel_manifolds.geometry.descriptions import PointSet
+from siegel_manifolds.geometry.factor_spaces import Contractions, HermitianCovariances
+from siegel_manifolds.geometry.frames import PoincareFrame
+from siegel_manifolds.inputs import (
+    Array,
+    ArrayLike,
+    Fault,
+    Input,
+    as_numbers,
+    detach,
+    raise_first,
+    read,
+    require_count,
+    takes_tensors,
+    takes_tensors_without_gradient,
+    to_backend,
+)
+
+
+class AutoregressiveSpace(ComplexManifold):
+    """Stationary signals of n channels, each as a covariance and its reflection coefficients.
+
+    Points have shape (..., order + 1, n, n), as in geomstats'
+    ``ProductHPDMatricesAndSiegelDisks``: a Hermitian positive-definite matrix, then
+    ``order`` matrices of operator norm below 1. Real points stay real.
+    `ReflectionCoefficients` estimates them from windows of a signal.
+
+    Parameters
+    ----------
+    n : int
+        The number of channels.
+    order : int
+        The number of reflection coefficients.
+    equip : bool
+        Whether to equip the space with `AutoregressiveMetric`.
+
+    Examples
+    --------
+    >>> space = AutoregressiveSpace(1, order=2)
+    >>> point = space.from_autocovariances([[[4.0]], [[2.0]], [[1.0]]])
+    >>> point.ravel()
+    array([4. , 0.5, 0. ])
+    >>> space.spectrum(point, [0.0, 0.5]).real.ravel().round(3)
+    array([12.   ,  1.333])
+    """
+
+    def __init__(self, n: int, order: int, equip: bool = True) -> None:
+        self.n, self.order = require_count(n, "n", 1), require_count(order, "order", 0)
+        shape = (self.order + 1, self.n, self.n)
+        super().__init__(dim=shape[0] * self.n**2, shape=shape, intrinsic=False, equip=equip)
+
+    @staticmethod
+    def default_metric() -> type:
+        """Return the class of the default metric."""
+        return AutoregressiveMetric
+
+    @functools.cached_property
+    def _stack(self) -> FactorStack:
+        coefficients = [Contractions(self.n)] * self.order
+        return FactorStack(type(self).__name__, [HermitianCovariances(self.n), *coefficients])
+
+    @functools.cached_property
+    def embedding_space(self) -> Any:
+        """All complex arrays of the points' shape."""
+        return self._stack.ambient()
+
+    def _points(self) -> PointSet:
+        return self._stack.points
+
+    def __getstate__(self) -> dict[str, Any]:
+        helpers = "_stack", "embedding_space"
+        return {key: value for key, value in vars(self).items() if key not in helpers}
+
+    def __repr__(self) -> str:
+        metric = f" with {type(self.metric).__name__}" if hasattr(self, "metric") else ""
+        return f"<{type(self).__name__}({self.n}, order={self.order}){metric}>"
+
+    @property
+    def origin(self) -> Array:
+        """White noise of unit variance."""
+        return to_backend(self._stack.origin)
+
+    def _holds_in_all(self, method: str, atol: float, **arguments: ArrayLike | None) -> Array:
+        first = as_numbers(detach(next(iter(arguments.values()))), next(iter(arguments)))
+        if first.shape[-3:] != self.shape:
+            return np.zeros(first.shape[:-3], bool)[()]
+        parts = self._stack.split(**{key: detach(value) for key, value in arguments.items()})
+        answers = [getattr(space, method)(*values, atol=atol) for space, values in parts]
+        return np.logical_and.reduce(answers)
+
+    @takes_tensors_without_gradient
+    def belongs(self, point: ArrayLike, atol: float = gs.atol) -> Array:
+        """Tell which samples are points. ``atol`` widens the test of symmetry only."""
+        return self._holds_in_all("belongs", atol, point=point)
+
+    @takes_tensors_without_gradient
+    def is_tangent(
+        self, vector: ArrayLike, base_point: ArrayLike | None = None, atol: float = gs.atol
+    ) -> Array:
+        """Tell which vectors are finite, with a Hermitian first matrix."""
+        return self._holds_in_all("is_tangent", atol, vector=vector, base_point=base_point)
+
+    @takes_tensors
+    def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Return the nearest tangent vector: the first matrix becomes Hermitian."""
+        parts = self._stack.split(vector=vector, base_point=base_point)
+        return self._stack.join([space.to_tangent(*values) for space, values in parts])
+
+    @takes_tensors
+    def projection(self, point: ArrayLike, atol: float = gs.atol) -> Array:
+        """Move each matrix that is outside its factor to a relative margin ``atol`` inside."""
+        parts = self._stack.split(point=point)
+        return self._stack.join([space.projection(part, atol) for space, (part,) in parts])
+
+    def random_point(
+        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
+    ) -> Array:
+        """Draw complex points, each matrix as `SiegelPoincareDisk.random_point` draws one."""
+        rng = sampling.generator(random_state)
+        parts = [space._draw_points(n_samples, bound, rng) for space in self._stack.spaces]
+        return to_backend(self._stack.join(parts))
+
+    @takes_tensors_without_gradient
+    def random_tangent_vec(
+        self,
+        base_point: ArrayLike | None = None,
+        n_samples: int = 1,
+        *,
+        random_state: sampling.RandomState = None,
+    ) -> Array:
+        """Draw Gaussian tangent vectors, isotropic in each factor; real ones at real points."""
+        rng, parts = sampling.generator(random_state), self._stack.split(base_point=base_point)
+        vectors = [space._draw_vectors(base, n_samples, rng) for space, (base,) in parts]
+        joined = self._stack.join(vectors)
+        return to_backend(joined) if base_point is None else joined
+
+    @takes_tensors
+    def from_autocovariances(self, r: ArrayLike) -> Array:
+        """Return the points of autocovariances, shape (..., order + 1, n, n).
+
+        ``r[..., k, :, :]`` is the mean of ``x(t) x(t - k)^H``.
+
+        Raises
+        ------
+        ValueError
+            If their block-Toeplitz matrix is not positive definite.
+        """
+        given = self._stack.read(r, "r")
+        self._stack.require_finite(given)
+        covariances, *disks = self._stack.spaces
+        lags = [given.array[..., k, :, :] for k in range(self.order + 1)]
+        frame = covariances._chart.frame(given._replace(array=lags[0]))
+        filters, parts = Filters(frame), [frame.point]
+        for k, disk in enumerate(disks, 1):
+            coefficient = given._replace(array=filters.next_coefficient(lags[:k], lags[k]))
+            faults, found = disk._chart.diagnose(coefficient)
+            raise_first([_not_stationary(k, faults)], "r")
+            filters.extend(cast(PoincareFrame, found))
+            parts.append(found.point)
+        return self._stack.join(parts)
+
+    def _frames(self, points: Input) -> list[Any]:
+        with self._stack.naming(points):
+            return [space._chart.frame(part) for space, (part,) in self._stack.split(points=points)]
+
+    @takes_tensors
+    def to_autocovariances(self, points: ArrayLike) -> Array:
+        """Undo `from_autocovariances`."""
+        covariance, *coefficients = self._frames(self._stack.read(points, "points"))
+        filters, lags = Filters(covariance), [covariance.point]
+        for coefficient in coefficients:
+            lags.append(filters.next_lag(lags, coefficient.point))
+            filters.extend(coefficient)
+        return self._stack.join(lags)
+
+    @takes_tensors
+    def spectrum(self, points: ArrayLike, frequencies: ArrayLike) -> Array:
+        """Return the Hermitian spectral matrices, shape (..., n_frequencies, n, n).
+
+        At f cycles per sample that is the sum of ``R_k exp(-2πi f k)`` over all lags of
+        the autoregression, so its integral from -1/2 to 1/2 is the covariance. A single
+        number for ``frequencies`` adds no axis.
+        """
+        cycles = read(frequencies, "frequencies").array
+        if cycles.ndim > 1 or cycles.dtype.kind == "c" or not np.all(abs(detach(cycles)) <= 1):
+            raise ValueError(
+                "frequencies must be a list of real numbers from -1 to 1, in cycles per sample; "
+                f"got {frequencies!r}. Divide hertz by the sampling rate."
+            )
+        covariance, *coefficients = self._frames(self._stack.read(points, "points"))
+        filters = Filters(covariance)
+        for coefficient in coefficients:
+            filters.extend(coefficient)
+        spectra = filters.spectrum(anp.reshape(cycles * np.float64(1), -1))
+        return spectra if cycles.ndim else spectra[..., 0, :, :]
+
+
+def _not_stationary(lag: int, faults: list[Fault]) -> Fault:
+    text = (
+        f"is not the autocovariance of a stationary signal: from lag {lag} on, its "
+        "block-Toeplitz matrix is not positive definite beyond rounding. From a signal, "
+        "estimate points with ReflectionCoefficients."
+    )
+    return Fault(np.logical_or.reduce([fault.failed for fault in faults]), lambda index: text)
