@@ -17,6 +17,7 @@ from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.geometry.symplectic import SymplecticGroup
+from siegel_manifolds.geometry.training import geoopt_manifold
 from siegel_manifolds.learning.registry import available_metrics, get_space, register_metric
 from siegel_manifolds.learning.vantage_point import VantagePointTree
 from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
@@ -60,6 +61,7 @@ __all__ = [
     "covariance_dynamics",
     "cross_ratio",
     "deflation",
+    "geoopt_manifold",
     "get_space",
     "operator_norm",
     "power_method",

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_matrices import ComplexMatrices, ComplexMatricesMetric
 
+from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.descriptions.flat import Frobenius
 from siegel_manifolds.geometry.descriptions.point_sets import ForeignPoints
@@ -15,8 +17,10 @@ from siegel_manifolds.inputs import (
     in_double,
     read,
     require_finite,
+    takes_a_gradient,
     takes_tensors,
     takes_tensors_without_gradient,
+    to_backend,
 )
 from siegel_manifolds.linalg.matrices import real_inner, root
 
@@ -40,9 +44,13 @@ class FrobeniusMetric(ComplexMatricesMetric):
         tangent_vec_a: ArrayLike, tangent_vec_b: ArrayLike, base_point: ArrayLike | None = None
     ) -> Array:
         """Return ``Re tr(a b^H)``."""
-        return real_inner(
-            _read(tangent_vec_a, "tangent_vec_a"), _read(tangent_vec_b, "tangent_vec_b")
-        )
+        a, b = _read(tangent_vec_a, "tangent_vec_a"), _read(tangent_vec_b, "tangent_vec_b")
+        return real_inner(a, b)
+
+    @takes_tensors
+    def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Return the Frobenius norm."""
+        return root(self.inner_product(vector, vector))
 
     @takes_tensors
     def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
@@ -55,6 +63,24 @@ class FrobeniusMetric(ComplexMatricesMetric):
         """Return the Frobenius norm of the difference."""
         return root(self.squared_dist(point_a, point_b))
 
+    @takes_tensors
+    def parallel_transport(
+        self,
+        tangent_vec: ArrayLike,
+        base_point: ArrayLike | None = None,
+        direction: ArrayLike | None = None,
+        end_point: ArrayLike | None = None,
+    ) -> Array:
+        """Return the vectors as they are, one for each path."""
+        others = [as_numbers(x, "path") for x in (base_point, direction, end_point) if x is not None]
+        shape = np.broadcast_shapes(*(other.shape for other in others))
+        return _read(tangent_vec, "tangent_vec") * np.ones(shape)
+
+    @takes_a_gradient
+    def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
+        """Turn what autograd or PyTorch returned for a real function into its gradient."""
+        return anp.conj(_read(gradient, "gradient"))
+
 
 class FrobeniusMatrices(ComplexMatrices):
     """All m x n matrices. Real points stay real."""
@@ -64,6 +90,11 @@ class FrobeniusMatrices(ComplexMatrices):
         """Return the class of the default metric."""
         return FrobeniusMetric
 
+    @property
+    def origin(self) -> Array:
+        """The zero matrix."""
+        return to_backend(np.zeros(self.shape, complex))
+
     @takes_tensors_without_gradient
     def belongs(self, point: ArrayLike, atol: Any = None) -> Array:
         """Tell which samples are finite matrices of the right shape."""
@@ -71,3 +102,13 @@ class FrobeniusMatrices(ComplexMatrices):
         if array.shape[-2:] != self.shape:
             return np.zeros(array.shape[:-2], bool)
         return np.all(np.isfinite(array), axis=(-2, -1))
+
+    def random_point(
+        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
+    ) -> Array:
+        """Draw real and imaginary parts uniformly from ``-bound / 2`` to ``bound / 2``."""
+        if random_state is None:
+            return super().random_point(n_samples, bound)
+        size = (2, *sampling.sample_shape(n_samples), *self.shape)
+        real, imaginary = bound * sampling.generator(random_state).uniform(-0.5, 0.5, size)
+        return to_backend(real + 1j * imaginary)
