@@ -30,6 +30,11 @@ def _read(value: ArrayLike, name: str) -> Array:
     return require_finite(in_double(given, given.array.dtype.kind != "c"))
 
 
+def _repeated(vectors: Array, *others: ArrayLike | None) -> Array:
+    shapes = [as_numbers(other, "point").shape for other in others if other is not None]
+    return vectors * np.ones(np.broadcast_shapes(*shapes))
+
+
 class FrobeniusMetric(ComplexMatricesMetric):
     """geomstats' flat metric, with a real inner product."""
 
@@ -50,7 +55,18 @@ class FrobeniusMetric(ComplexMatricesMetric):
     @takes_tensors
     def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the Frobenius norm."""
-        return root(self.inner_product(vector, vector))
+        vectors = _repeated(_read(vector, "vector"), base_point)
+        return root(real_inner(vectors, vectors))
+
+    @takes_tensors
+    def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
+        """Return the sum."""
+        return _read(base_point, "base_point") + _read(tangent_vec, "tangent_vec")
+
+    @takes_tensors
+    def log(self, point: ArrayLike, base_point: ArrayLike) -> Array:
+        """Return the difference."""
+        return _read(point, "point") - _read(base_point, "base_point")
 
     @takes_tensors
     def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
@@ -72,9 +88,7 @@ class FrobeniusMetric(ComplexMatricesMetric):
         end_point: ArrayLike | None = None,
     ) -> Array:
         """Return the vectors as they are, one for each path."""
-        others = [as_numbers(x, "path") for x in (base_point, direction, end_point) if x is not None]
-        shape = np.broadcast_shapes(*(other.shape for other in others))
-        return _read(tangent_vec, "tangent_vec") * np.ones(shape)
+        return _repeated(_read(tangent_vec, "tangent_vec"), base_point, direction, end_point)
 
     @takes_a_gradient
     def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
@@ -102,6 +116,24 @@ class FrobeniusMatrices(ComplexMatrices):
         if array.shape[-2:] != self.shape:
             return np.zeros(array.shape[:-2], bool)
         return np.all(np.isfinite(array), axis=(-2, -1))
+
+    @takes_tensors_without_gradient
+    def is_tangent(
+        self, vector: ArrayLike, base_point: ArrayLike | None = None, atol: Any = None
+    ) -> Array:
+        """Tell which vectors are finite matrices of the right shape."""
+        bases = () if base_point is None else as_numbers(base_point, "base_point").shape[:-2]
+        return self.belongs(read(vector, "vector")) & np.ones(bases, bool)
+
+    @takes_tensors
+    def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Return the vectors as they are, one for each base point."""
+        return _repeated(_read(vector, "vector"), base_point)
+
+    @takes_tensors
+    def projection(self, point: ArrayLike) -> Array:
+        """Return a copy."""
+        return _repeated(_read(point, "point"))
 
     def random_point(
         self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None

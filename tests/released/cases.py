@@ -1,0 +1,153 @@
+"""What a release stores and offers. This file uses only names of the first release.
+
+To record a new format, run ``python -m tests.released.cases FOLDER`` with that release installed.
+"""
+
+import inspect
+import json
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.hpd_matrices import HPDMatrices
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.nfold_manifold import NFoldManifold
+from geomstats.geometry.product_manifold import ProductManifold
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import siegel_manifolds as sm
+from siegel_manifolds import visualization
+
+LABELS = np.array(["a", "b"] * 6)
+NAMES = ["upper", "poincare", "kobayashi", "klein", "frobenius"]
+NAMES += ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson"]
+
+
+def _spaces():
+    yield from ((name, name) for name in NAMES)
+    finsler = sm.SiegelKleinDisk(2, symmetric=False)
+    yield "finsler", finsler.equip_with_metric(sm.SiegelFinslerMetric, weights=[2, 1])
+    yield "product", ProductManifold([sm.SiegelUpperSpace(2), sm.SiegelPoincareDisk(2)])
+    yield "nfold", NFoldManifold(Hyperboloid(2), 2)
+    yield "hpd", HPDMatrices(2)
+    yield "registered", "recorded-euclidean"
+
+
+def objects():
+    """Yield a name, an object to store, and data to question it with."""
+    np.random.seed(0)
+    sm.register_metric("recorded-euclidean", Euclidean)
+    for name, space in _spaces():
+        equipped = sm.get_space(space, 2) if isinstance(space, str) else space
+        points = equipped.random_point(12)
+        yield f"space {name}", equipped, points
+        yield f"metric {name}", equipped.metric, points
+        yield f"tree {name}", sm.VantagePointTree(space, points), points
+        estimators = [
+            sm.MinimaxCenter(space, max_iter=30, contamination=0.1),
+            sm.MinimaxClassifier(space, max_iter=30),
+            sm.KCenters(space, random_state=0, max_iter=1),
+            sm.PairwiseDistances(space),
+        ]
+        if name not in ("kobayashi", "klein", "spd-thompson", "finsler"):
+            estimators.append(sm.TangentFeatures(space))
+        for estimator in estimators:
+            title = f"{type(estimator).__name__} {name}"
+            yield f"fitted {title}", clone(estimator).fit(points, LABELS), points
+            if name in ("upper", "product", "registered"):
+                yield f"unfitted {title}", estimator, points
+
+    windows = np.random.normal(size=(12, 3, 40)) * [[1], [0.01], [5]]
+    for k, options in enumerate(
+        [
+            {},
+            {"model": "klein", "real_part": "lag", "scale": 2.0},
+            {"model": "spd", "shrinkage": 0.1, "whiten": False},
+            {"model": "poincare", "shrinkage": 0.1},
+        ]
+    ):
+        yield f"fitted SiegelFeatures {k}", sm.SiegelFeatures(**options).fit(windows), windows
+        if k < 3:  # A new fit with whitening and shrinkage has a corrected formula.
+            yield f"unfitted SiegelFeatures {k}", sm.SiegelFeatures(**options), windows
+    signal = np.random.normal(size=(240, 2))
+    cut = FunctionTransformer(sm.sliding_windows, kw_args={"width": 20})
+    pipeline = make_pipeline(cut, sm.SiegelFeatures(), sm.MinimaxCenter())
+    yield "fitted pipeline", pipeline.fit(signal), signal
+
+    upper = sm.SiegelUpperSpace(2).random_point(12)
+    yield "map Cayley", sm.CayleyMap(), upper
+    yield "map Klein", sm.PoincareToKlein(), sm.convert(upper, "upper", "poincare")
+    yield "group symplectic", sm.SymplecticGroup(2), upper
+    yield "bare unequipped", sm.SiegelUpperSpace(2, equip=False), upper
+
+
+def answers(name, stored, data):
+    """Return what a user would ask of an object."""
+    kind = name.split()[0]
+    if kind == "space":
+        return [stored.belongs(data), *answers("metric", stored.metric, data)]
+    if kind == "metric":
+        return [np.real(stored.dist(data[0], data[1:])), stored.log(data[1:], data[0])]
+    if kind == "tree":
+        return [*stored.nearest(data[:3], 3), *stored.farthest(data[0]), stored.points]
+    if kind == "map":
+        return [stored(data), stored.inverse(stored(data))]
+    if kind == "group":
+        return [stored.act(stored.translation(data[0]), data)]
+    if kind == "bare":
+        return [stored.equip_with_metric().metric.dist(data[0], data[1:])]
+    if kind == "unfitted":
+        stored.fit(data, LABELS)
+    methods = ["predict", "decision_function", "score_samples"]
+    methods += [] if isinstance(stored, sm.MinimaxClassifier) else ["transform"]
+    if kind == "unfitted" and isinstance(stored, sm.TangentFeatures):  # A new fit has any basis.
+        return [np.linalg.norm(stored.transform(data), axis=1)]
+    found = [getattr(stored, method)(data) for method in methods if hasattr(stored, method)]
+    if isinstance(stored, sm.TangentFeatures):
+        found.append(stored.inverse_transform(0.5 * found[-1]))
+    return found
+
+
+def fitted_attributes(stored):
+    attributes = vars(stored).items()
+    return {k: v for k, v in attributes if k[-1] == "_" != k[0] and k != "space_"}
+
+
+def signatures():
+    """Return every public function's, class's and method's parameters; None for a property."""
+
+    def parameters(function):
+        found = inspect.signature(function).parameters.values()
+        return [
+            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found
+        ]
+
+    public = {name: getattr(sm, name) for name in sm.__all__}
+    public |= {
+        f"visualization.{name}": getattr(visualization, name) for name in visualization.__all__
+    }
+    table = {name: parameters(value) for name, value in public.items()}
+    for name, kind in public.items():
+        for base in reversed(getattr(kind, "__mro__", ())):
+            ours = base.__module__.startswith("siegel_manifolds")
+            for member in vars(base) if ours else ():
+                if (member[0] != "_" or member == "__call__") and not member.endswith("_request"):
+                    value = getattr(kind, member)
+                    table[f"{name}.{member}"] = parameters(value) if callable(value) else None
+    return table
+
+
+if __name__ == "__main__":
+    folder, records = Path(sys.argv[1]), {}
+    for name, stored, data in objects():
+        code = pickle.dumps(stored)
+        fitted = fitted_attributes(stored) if name.startswith("fitted") else {}
+        records[name] = code, data, answers(name, pickle.loads(code), data), fitted
+    folder.mkdir(exist_ok=True)
+    (folder / "objects.pickle").write_bytes(pickle.dumps(records))
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in signatures().items()]
+    (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

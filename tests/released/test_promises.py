@@ -1,0 +1,78 @@
+"""What a release stored still opens, and what it offered still takes the same calls."""
+
+import json
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+
+import siegel_manifolds as sm
+from siegel_manifolds.learning import registry
+from tests.released import cases
+
+FOLDERS = sorted(Path(__file__).parent.glob("format-*"))
+RECORDS = {
+    f"{name} ({folder.name})": record
+    for folder in FOLDERS
+    for name, record in pickle.loads((folder / "objects.pickle").read_bytes()).items()
+}
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_registry(monkeypatch):
+    monkeypatch.setattr(registry, "_inherited", {})
+
+
+def assert_answers(name, stored, data, expected):
+    # A new fit agrees to its solver's tolerance; a centre, to about the root of that.
+    tolerance = 2e-3 if name.startswith("unfitted") and "Features" not in name else 1e-8
+    for found, wanted in zip(cases.answers(name, stored, data), expected, strict=True):
+        if np.asarray(wanted).dtype.kind in "fc":
+            assert_allclose(found, wanted, rtol=0, atol=tolerance * np.abs(wanted).max())
+        else:
+            assert_array_equal(found, wanted)
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_old_pickles_open_whole_and_give_the_same_answers(name):
+    code, data, expected, fitted = RECORDS[name]
+    stored = pickle.loads(code)
+    for attribute, value in fitted.items():
+        assert_equal(getattr(stored, attribute), value)
+    again = pickle.loads(pickle.dumps(stored))
+    if hasattr(stored, "get_params"):
+        assert type(stored).__name__ in repr(stored)
+    assert_answers(name, stored, data, expected)
+    assert_answers(name, again, data, expected)
+
+
+@pytest.mark.parametrize("name", [name for name in RECORDS if "upper" in name or "affine" in name])
+def test_pickles_hold_no_helper(name):
+    code, data, *_ = RECORDS[name]
+    stored = pickle.loads(code)
+    cases.answers(name, stored, data)
+    texts = {
+        text for _, text, _ in pickletools.genops(pickle.dumps(stored)) if isinstance(text, str)
+    }
+    public = {getattr(sm, name).__module__ for name in sm.__all__}
+    assert {text for text in texts if text.startswith("siegel_manifolds")} <= public
+    assert not {"_chart", "_AmbientMatrices"} & texts
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_released_calls_still_bind(folder):
+    present = cases.signatures()
+    for name, released in json.loads((folder / "signatures.json").read_text()).items():
+        assert name in present
+        now = present[name]
+        if released is None:
+            assert now is None, name
+            continue
+        assert all(parameter in now for parameter in released), name
+        positional = [p for p in released if p[1].startswith("POSITIONAL")]
+        assert now[: len(positional)] == positional, name
+        added = [p for p in now if p not in released]
+        assert all(default is not None or "VAR" in kind for _, kind, default in added), name
