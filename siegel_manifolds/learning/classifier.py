@@ -12,7 +12,7 @@ from siegel_manifolds.inputs.labels import read_labels
 from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
 from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.method import Method
-from siegel_manifolds.solvers.temperature import learn_temperature, temperature_of_centers
+from siegel_manifolds.solvers.temperature import guess_temperature, learn_temperature
 
 
 class MinimaxClassifier(NearestCenter):
@@ -89,4 +89,4 @@ class MinimaxClassifier(NearestCenter):
     @cached_property
     def temperature_(self) -> float:  # type: ignore[override]
         """The temperature of a model that was pickled without one; `fit` stores its own."""
-        return temperature_of_centers(describe(self.space_), self.centers_)
+        return guess_temperature(describe(self.space_), self.centers_, float(self.radii_.mean()))

@@ -1,6 +1,7 @@
 """The smallest enclosing ball, as an outlier detector."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,13 +16,20 @@ from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
     Input,
+    read,
     require_count,
 )
+from siegel_manifolds.inputs.storage import is_in_memory
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.solvers.ball import Report
+from siegel_manifolds.solvers.ball import Ball, Report
 from siegel_manifolds.solvers.data_sets import ArrayPoints
 from siegel_manifolds.solvers.measuring import BORDERLINE, careful_distances, distances_from
 from siegel_manifolds.solvers.method import Method
+from siegel_manifolds.solvers.recent_points import RecentPoints
+
+History = list[tuple[float, float, float]]
+
+_COPIED_BYTES = 2**25
 
 
 class MinimaxCenter(OutlierMixin, SpaceEstimator):
@@ -48,6 +56,9 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         the bound is for the points kept.
     verbose : bool
         Whether to show a progress bar.
+    max_samples : int or None
+        How many of the latest points `partial_fit` encloses; None is all. `fit` encloses
+        all that it is given.
 
     Attributes
     ----------
@@ -58,14 +69,17 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     lower_bound_ : float
         No ball with a smaller radius holds the kept points.
     support_ : ndarray of int
-        The indices of the core set, or of the points that the walk moved toward.
+        The indices of the core set, or of the points that the walk moved toward: into
+        the X of `fit`, or after `partial_fit` into `points_`.
+    n_samples_seen_ : int
+        The number of points given to the last `fit`, and to `partial_fit` since.
     n_iter_ : int
-        Passes over the data, or steps of the walk.
+        Passes over the data, or steps of the walk, in the last call; 0 if the ball stood.
     solver_ : {"exact", "bc"}
     offset_ : float
         Minus the radius: ``decision_function = score_samples - offset_``.
     history_ : dict of ndarray
-        "seconds", "radius" and "lower_bound" after each iteration.
+        "seconds", "radius" and "lower_bound" after each iteration of the last call.
     space_ : equipped geomstats space
 
     Examples
@@ -75,6 +89,8 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     (array([[2.]]), 0.693147)
     >>> ball.predict([[[3j]], [[5j]]])
     array([ 1, -1])
+    >>> ball.partial_fit([[[16j]]]).center_.imag.round(6)
+    array([[4.]])
     """
 
     center_: np.ndarray
@@ -85,6 +101,14 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     solver_: str
     offset_: float
     history_: dict[str, np.ndarray]
+    n_samples_seen_: int
+    _solved_for: dict[str, object]
+    _n_enclosed: int
+    """The length of what `support_` indexes. The remembered points are its last ones."""
+
+    # Older pickles have neither.
+    max_samples: int | None = None
+    _recent: RecentPoints | None = None
 
     def __init__(
         self,
@@ -96,6 +120,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         step: Callable[[int], float] | None = None,
         contamination: float = 0.0,
         verbose: bool = False,
+        max_samples: int | None = None,
     ) -> None:
         self.space = space
         self.solver = solver
@@ -104,19 +129,29 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         self.step = step
         self.contamination = contamination
         self.verbose = verbose
+        self.max_samples = max_samples
 
     @property
     def estimate_(self) -> np.ndarray:
         """The centre, under geomstats' name."""
         return self.center_
 
+    @property
+    def points_(self) -> np.ndarray:
+        """A copy of the points that `partial_fit` goes on from, oldest first."""
+        if self._recent is None:
+            raise AttributeError("points_ is missing: this MinimaxCenter remembers no points.")
+        return self._recent.stacked()
+
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Enclose points: an array (n_samples, ...) that may be memory-mapped, or Dask's."""
+        """Enclose points: an array (n_samples, ...) that may be memory-mapped, or Dask's.
+
+        For `partial_fit` it copies the latest ``max_samples`` points. If that is None, it
+        copies only an array that is in memory, and at most 32 MiB large in double precision.
+        """
         space, metric, samples = self._read_training(X, lazy=True)
-        method = Method.choose(
-            metric, self.solver, self.tol, self.max_iter, self.step, self.contamination
-        )
-        history: list[tuple[float, float, float]] = []
+        method, limit = self._check_parameters(metric)
+        history: History = []
         with self._progress(method, history) as report:
             if not samples.lazy:
                 with metric.checking(samples):
@@ -130,10 +165,92 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
                 from siegel_manifolds.solvers.dask_data import DaskPoints
 
                 ball = method.enclose(DaskPoints(metric, samples), report)
+        n_samples, recent = len(samples.array), None
+        small = is_in_memory(samples) and n_samples * ball.center.nbytes <= _COPIED_BYTES
+        if small or self.max_samples is not None:
+            recent = RecentPoints(_latest(metric, samples, limit))
+        self._store(space, samples, n_samples_seen_=n_samples, _recent=recent)
+        self._store_ball(ball, method, history, n_samples)
+        return self
+
+    def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Add points, forget all but the latest ``max_samples``, and enclose the rest.
+
+        A hard ball stands if it holds the new points and loses none of `support_`; then only
+        the new points are measured. After `set_params`, all are enclosed anew.
+        """
+        space, metric, samples = self._read_batch(X)
+        method, limit = self._check_parameters(metric)
+        recent, n_new = self._recent, len(samples.array)
+        n_kept = min(len(recent or ()) + n_new, limit)
+        resumes = (
+            recent is not None and not method.contamination and self._solved_for == self._problem()
+        )
+        ball = self._standing_ball(metric, samples, n_kept) if resumes else None
+        history: History = []
+        if recent is not None and ball is not None:
+            recent.advance(_latest(metric, samples, limit), n_kept)
+        else:
+            metric.points.check(samples)
+            points = _latest(metric, samples, limit)
+            points = points if recent is None else recent.stacked(points)[-n_kept:]
+            # Trimming from the last ball could cling to points that the signal has left.
+            warm = resumes and n_new < n_kept and self.center_.dtype == points.dtype
+            with self._progress(method, history) as report:
+                start = self.center_ if warm else None
+                ball = method.enclose(ArrayPoints(metric, points), report, start)
+            recent = RecentPoints(points)
+        if space is not getattr(self, "space_", None):
+            self._store(space, samples)
+        self.n_samples_seen_, self._recent = getattr(self, "n_samples_seen_", 0) + n_new, recent
+        self._store_ball(ball, method, history, n_kept)
+        return self
+
+    def _check_parameters(self, metric: Description) -> tuple[Method, int]:
+        """Return the solver, and how many points to remember."""
+        method = Method.choose(
+            metric, self.solver, self.tol, self.max_iter, self.step, self.contamination
+        )
+        if not isinstance(self.verbose, bool | np.bool_):
+            require_count(self.verbose, "verbose", 0)
+        limit = sys.maxsize if self.max_samples is None else self.max_samples
+        return method, require_count(limit, "max_samples", 1)
+
+    def _problem(self) -> dict[str, object]:
+        """Return the parameters that decide whether a ball is good enough."""
+        names = "space", "solver", "tol", "max_iter", "contamination"
+        return {name: getattr(self, name) for name in names}
+
+    def _read_batch(self, X: ArrayLike) -> tuple[Space, Description, Input]:
+        """Read points that must go with the remembered ones, in the space now asked for."""
+        if not hasattr(self, "center_"):
+            space, metric, samples = self._read_training(X, lazy=True)
+        elif self._recent is None:
+            raise ValueError(
+                "partial_fit needs the earlier points, but this MinimaxCenter has no copy: they "
+                "were memory-mapped, Dask's or over 32 MiB, or an older version fitted them. Set "
+                "max_samples and fit again, or give them to the partial_fit of a clone."
+            )
+        else:
+            space, (metric, samples) = self.space_, self._read(X, lazy=True)
+            if self.space != self._solved_for["space"]:
+                space, metric, remembered = self._read_training(read(self.points_, "points_"))
+                metric.points.check(remembered)
+                metric.points.require_stack(samples)
+        return space, metric, samples._replace(array=np.asarray(samples.array), lazy=False)
+
+    def _standing_ball(self, metric: Description, samples: Input, n_kept: int) -> Ball | None:
+        """Return the last ball if it holds the samples, and its bound's points all stay."""
+        support = self.support_ - (self._n_enclosed + len(samples.array) - n_kept)
+        if support.min() < 0:
+            return None
+        if _scores(metric, self.center_, self.radius_, samples).min() < -self.radius_:
+            return None
+        return Ball(self.center_, self.radius_, self.lower_bound_, support, 0)
+
+    def _store_ball(self, ball: Ball, method: Method, history: History, n_enclosed: int) -> None:
         history[-1:] = [(history[-1][0] if history else 0.0, ball.radius, ball.lower_bound)]
-        self._store(
-            space,
-            samples,
+        self.__dict__.update(
             center_=np.array(ball.center),
             radius_=float(ball.radius),
             lower_bound_=float(ball.lower_bound),
@@ -144,14 +261,13 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             history_=dict(
                 zip(("seconds", "radius", "lower_bound"), np.array(history).T, strict=True)
             ),
+            _solved_for=self._problem(),
+            _n_enclosed=n_enclosed,
         )
-        return self
 
     @contextlib.contextmanager
-    def _progress(self, method: Method, history: list) -> Iterator[Report]:
+    def _progress(self, method: Method, history: History) -> Iterator[Report]:
         start, bar = time.perf_counter(), None
-        if not isinstance(self.verbose, bool | np.bool_):
-            require_count(self.verbose, "verbose", 0)
         if self.verbose:
             from tqdm import tqdm
 
@@ -184,6 +300,20 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     def predict(self, X: ArrayLike) -> Array:
         """Return +1 inside the ball, as for every kept training point, and -1 outside."""
         return np.where(self.decision_function(X) >= 0, 1, -1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state if self._recent is None else state | {"_recent": self._recent.stacked()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if state.get("_recent") is not None:
+            self._recent = RecentPoints(state["_recent"])
+
+
+def _latest(metric: Description, samples: Input, count: int) -> np.ndarray:
+    """Return the last good samples, clean, in an array that is not the user's."""
+    return np.array(metric.points.clean(np.asarray(samples.array[-count:])))
 
 
 def _scores(metric: Description, center: np.ndarray, radius: float, samples: Input) -> np.ndarray:

@@ -12,9 +12,9 @@ from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
     ArrayLike,
     Input,
-    as_numbers,
     finite_fault,
     raise_first,
+    read,
 )
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.base import SpaceEstimator
@@ -65,6 +65,16 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
 
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Find the mean of points, shape (n_samples, ...). A weight of k counts as k copies."""
+        self._fit(X, sample_weight)
+        return self
+
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Find the mean, and return the features of all the samples, whatever their weights."""
+        return self._encode(*self._fit(X, sample_weight))
+
+    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> tuple[Description, Input]:
         space, metric, samples = self._read_training(X)
         require_riemannian(metric, "PairwiseDistances")
         weights = read_weights(sample_weight, len(samples.array))
@@ -79,7 +89,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
             _n_features_out=len(mean.pull),
             _basis_from_methods=False,
         )
-        return self
+        return metric, samples
 
     def _coordinates(self) -> NormalCoordinates:
         metric = (describe_by_methods if self._basis_from_methods else describe)(self.space_)
@@ -89,23 +99,38 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         """Return the features, shape (n_samples, n_features)."""
         metric, samples = self._read(X)
         if np.iscomplexobj(samples.array) and not np.iscomplexobj(self.mean_):
-            raise TypeError("X is complex, but the training points were real. Fit on complex ones.")
+            raise TypeError(
+                "X is complex, but the training points were real, so there are no features for "
+                "imaginary parts. Fit on the training points' .astype(complex)."
+            )
         metric.points.check(samples)
+        return self._encode(metric, samples)
+
+    def _encode(self, metric: Description, samples: Input) -> np.ndarray:
         encode = self._coordinates().encode
         features = np.empty((len(samples.array), self._n_features_out))
         for span in metric.points.spans(len(samples.array)):
-            features[span] = encode(metric.points.clean(samples.array[span]))
+            points = metric.points.clean(samples.array[span])
+            features[span] = encode(points.astype(self.mean_.dtype, copy=False))
         return features
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """Return the points that have these features."""
         check_is_fitted(self)
-        features = as_numbers(X, "X")
+        given = read(X, "X")
+        features = given.array
         if features.shape[1:] != (self._n_features_out,) or np.iscomplexobj(features):
             raise ValueError(
                 f"X must be real with shape (n_samples, {self._n_features_out}), as transform "
                 f"returns it; got {features.dtype} with shape {features.shape}."
             )
+        if given.columns is not None:
+            names = tuple(self.get_feature_names_out())
+            if given.columns != names and not set(names).isdisjoint(given.columns):
+                raise ValueError(
+                    "The columns of X are not those that transform returns, in that order. "
+                    "Select them by get_feature_names_out()."
+                )
         raise_first([finite_fault(features, 1)], "X")
         return self._coordinates().decode(features.astype(float))
 

@@ -5,9 +5,9 @@ import numpy as np
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.solvers.measuring import distance_matrix, distances_from
 
-_FEWEST_DRAWS, _MOST_DRAWS = 128, 4096
-_SEARCHED = 1e-3, 1e3
-"""The range of temperatures, in margins of the class that is hardest to tell apart."""
+_FEWEST_DRAWS, _MOST_DRAWS, _FEWEST_OF_A_CLASS = 128, 2048, 8
+_REACH = 1e3
+"""The temperature is within this factor of the range of the classes' mean margins."""
 _LARGEST_COUNT = 1e100
 _LEAST_REST = 1e-6
 
@@ -40,26 +40,33 @@ def learn_temperature(
     """
     if len(centers) == 1:
         return 1.0
-    counts, parts = _as_counts(weights), []
-    for code, rows in enumerate(members):
-        rest = 1 - np.minimum(counts[rows], 1) / counts[rows].sum()
-        rows, rest = rows[rest > _LEAST_REST], rest[rest > _LEAST_REST]
-        own = distances_from(metric, centers[code], samples, rows) / rest
-        order = np.argsort(own)
-        parts.append((rows[order], own[order], np.full(len(rows), code)))
-    rows, own, codes = map(np.concatenate, zip(*parts, strict=True))
-    if not len(rows):
-        return temperature_of_centers(metric, centers)
-    draws = _even_draws(counts[rows], len(centers))
-    rows, own, codes, draws = (column[draws > 0] for column in (rows, own, codes, draws))
-    chunks = (samples[rows[span]] for span in metric.points.spans(len(rows)))
-    distances = np.concatenate([distance_matrix(metric, chunk, centers) for chunk in chunks])
-    distances[np.arange(len(rows)), codes] = own
-    return _least_log_loss(distances, codes, draws)
+    counts = _as_counts(weights)
+    # Each draw is measured to every centre, so that all of them cost about one pass.
+    n_draws = int(np.clip(counts.sum() / len(centers), _FEWEST_DRAWS, _MOST_DRAWS))
+    per_class = max(n_draws // len(centers), _FEWEST_OF_A_CLASS)
+    parts = []
+    with metric.one_job(len(samples) + min(n_draws, len(samples)) * len(centers)):
+        for code, rows in enumerate(members):
+            rest = 1 - np.minimum(counts[rows], 1) / counts[rows].sum()
+            rows, rest = rows[rest > _LEAST_REST], rest[rest > _LEAST_REST]
+            own = distances_from(metric, centers[code], samples, rows) / rest
+            drawn, stands_for = _draw(own, counts[rows], per_class)
+            if len(drawn):
+                others = distance_matrix(metric, samples[rows[drawn]], np.delete(centers, code, 0))
+                distances = np.insert(others, code, own[drawn], axis=1)
+                parts.append((distances, np.full(len(drawn), code), stands_for))
+    if not parts:
+        return guess_temperature(metric, centers)
+    return _least_log_loss(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def temperature_of_centers(metric: Description, centers: np.ndarray) -> float:
-    """Return a cautious temperature without data: each centre is its class's one sample."""
+def guess_temperature(metric: Description, centers: np.ndarray, radius: float = 0.0) -> float:
+    """Return a temperature without data, given at most a typical radius of the classes.
+
+    It is a class's spread in one direction. Failing that, each centre serves as a sample.
+    """
+    if radius > 0:
+        return radius / metric.points.size**0.5
     if len(centers) == 1:
         return 1.0
     codes = np.arange(len(centers))
@@ -73,18 +80,21 @@ def _as_counts(weights: np.ndarray) -> np.ndarray:
     return weights if largest == weights.max() else largest * relative
 
 
-def _even_draws(counts: np.ndarray, n_classes: int) -> np.ndarray:
-    """Return how often evenly spaced draws hit each sample. They cost about one pass.
+def _draw(own: np.ndarray, counts: np.ndarray, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions of some samples of a class, and how many each stands for.
 
-    The samples come sorted by class and distance, so the draws depend neither on the order
-    of the data nor on whether a repeat is a row or a weight.
+    They are quantiles of the distance to the centre, denser far out, where the errors are. So
+    they depend neither on the order of the data, nor on whether a repeat is a row or a weight.
     """
-    ends = np.cumsum(counts)
-    n_draws = int(np.clip(ends[-1] / n_classes, _FEWEST_DRAWS, _MOST_DRAWS))
-    if ends[-1] <= n_draws:
-        return counts
-    hits = np.searchsorted(ends, (np.arange(n_draws) + 0.5) * (ends[-1] / n_draws))
-    return np.bincount(hits, minlength=len(counts)).astype(float)
+    if counts.sum() <= n_draws:
+        return np.arange(len(own)), counts
+    order = np.argsort(own)
+    ends = np.cumsum(counts[order])
+    edges = ends[-1] * np.sqrt(np.linspace(0, 1, n_draws + 1))
+    drawn, bins = np.unique(
+        np.searchsorted(ends, (edges[:-1] + edges[1:]) / 2), return_inverse=True
+    )
+    return order[drawn], np.bincount(bins, np.diff(edges))
 
 
 def _least_log_loss(distances: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> float:
@@ -111,9 +121,9 @@ def _least_log_loss(distances: np.ndarray, codes: np.ndarray, counts: np.ndarray
         expected_leads = (np.exp(log_probabilities(leads, temperature)) * leads).sum(axis=1)
         return 1 / (1 + np.exp(-1 / temperature)) - counts @ expected_leads
 
-    coldest, hottest = np.log(_SEARCHED)
+    coldest, hottest = np.log([1 / _REACH, _REACH * max(by_class.max() / unit, 1)])
     if slope(hottest) >= 0:  # The centres do no better than chance.
-        return unit * _SEARCHED[1]
+        return unit * float(np.exp(hottest))
     if slope(coldest) <= 0:
-        return unit * _SEARCHED[0]
+        return unit / _REACH
     return unit * float(np.exp(brentq(slope, coldest, hottest)))

@@ -3,6 +3,9 @@
 import pickle
 
 import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
@@ -90,6 +93,44 @@ def test_clone_pickle_and_purity(estimator, space):
     given[:] = np.nan
     assert_array_equal(output(pickle.loads(pickle.dumps(estimator)))(points), result)
     assert_array_equal(fit_and_apply(clone(estimator), points), result)
+
+
+TABLES = pytest.mark.parametrize(
+    "table", [pd.DataFrame, pl.DataFrame, pa.table], ids=["pandas", "polars", "arrow"]
+)
+
+
+@TABLES
+def test_column_names_are_kept_and_checked(estimator, table, rng):
+    vectors = rng.normal(size=(20, 3))
+    x, y, z = vectors.T
+    frame = table({"x": x, "y": y, "z": z})
+    plain = fit_and_apply(estimator.set_params(space=Euclidean(3)), vectors)
+    assert_allclose(fit_and_apply(estimator, frame), plain, atol=1e-12)
+    assert_allclose(output(estimator)(vectors), plain, atol=1e-12)
+    methods = "transform", "predict", "predict_proba", "score_samples", "partial_fit"
+    for method in filter(None, (getattr(estimator, name, None) for name in methods)):
+        with pytest.raises(ValueError, match="must be in the same order"):
+            method(table({"y": y, "x": x, "z": z}))
+        with pytest.raises(ValueError, match="unseen at fit time:\n- w"):
+            method(table({"x": x, "y": y, "w": z}))
+        method(vectors)
+        assert list(estimator.feature_names_in_) == ["x", "y", "z"]
+    assert not hasattr(estimator.fit(vectors, LABELS), "feature_names_in_")
+
+
+@TABLES
+def test_inverse_transform_checks_the_names_that_transform_gave(table, rng):
+    vectors = rng.normal(size=(20, 3))
+    model = sm.TangentFeatures(Euclidean(3))
+    features = model.fit_transform(table(dict(zip("xyz", vectors.T, strict=True))))
+    names = model.get_feature_names_out()
+    columns = dict(zip(names, features.T, strict=True))
+    with pytest.raises(ValueError, match="Select them by get_feature_names_out"):
+        model.inverse_transform(table({name: columns[name] for name in names[::-1]}))
+    assert_allclose(model.inverse_transform(table(columns)), vectors)
+    unrelated = table(dict(zip("abc", features.T, strict=True)))
+    assert_allclose(model.inverse_transform(unrelated), vectors)
 
 
 def test_equipping_the_space_again_does_not_change_a_fit(estimator):
