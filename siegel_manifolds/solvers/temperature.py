@@ -10,6 +10,7 @@ _REACH = 1e3
 """The temperature is within this factor of the range of the classes' mean margins."""
 _LARGEST_COUNT = 1e100
 _LEAST_REST = 1e-6
+_TIE = 2e-6
 
 
 def log_probabilities(distances: np.ndarray, temperature: float) -> np.ndarray:
@@ -89,12 +90,17 @@ def _draw(own: np.ndarray, counts: np.ndarray, n_draws: int) -> tuple[np.ndarray
     if counts.sum() <= n_draws:
         return np.arange(len(own)), counts
     order = np.argsort(own)
-    ends = np.cumsum(counts[order])
+    own, counts = own[order], counts[order]
+    ends = np.cumsum(counts)
     edges = ends[-1] * np.sqrt(np.linspace(0, 1, n_draws + 1))
-    drawn, bins = np.unique(
-        np.searchsorted(ends, (edges[:-1] + edges[1:]) / 2), return_inverse=True
-    )
-    return order[drawn], np.bincount(bins, np.diff(edges))
+    quantiles = own[np.searchsorted(ends, (edges[:-1] + edges[1:]) / 2)]
+    # Samples at one distance, as on a ball's boundary, share a draw.
+    starts = np.searchsorted(own, quantiles * (1 - _TIE), side="left")
+    stops = np.searchsorted(own, quantiles * (1 + _TIE), side="right")
+    stands_for = np.zeros(len(own))
+    for tied, width in zip(map(slice, starts, stops), np.diff(edges), strict=True):
+        stands_for[tied] += width * (counts[tied] / counts[tied].sum())
+    return order[stands_for > 0], stands_for[stands_for > 0]
 
 
 def _least_log_loss(distances: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> float:

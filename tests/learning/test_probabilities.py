@@ -70,7 +70,7 @@ def test_the_temperature_is_that_of_the_true_posterior(rng):
 def test_neither_the_unit_nor_the_order_matters(kind, count, rng):
     labels = np.arange(count) % 2
     points, shuffle = as_points(rng.normal(2 * labels)), rng.permutation(count)
-    model = kind("frobenius", tol=1e-10)
+    model = kind("frobenius")
     if kind is sm.MinimaxClassifier:
         model.set_params(contamination=0)  # Which points are trimmed depends on their order.
     expected = model.fit(points, labels).predict_proba(points)
