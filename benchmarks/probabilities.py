@@ -2,7 +2,8 @@
 
 Per recording, each classifier learns from the first half and scores the second. Windows
 that span two signs are left out. Since the temperature is a kind of tuning, MDM is also
-given scikit-learn's, which cross-validates one on the training half.
+given scikit-learn's, which cross-validates one on the training half. A second table
+spoils 7% of the training windows, by making them 30 times as loud.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyriemann.classification import MDM
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.metrics import accuracy_score, log_loss
+from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
 from benchmarks.anomalies import emg_halves
@@ -46,3 +48,12 @@ if __name__ == "__main__":
         each = (f"{scores[0]:.3f}" for scores in table)
         row(title, *each, f"{loss:.3f}", f"{accuracy:.1%}", f"{confidence:.1%}")
     assert predictions["pyRiemann's `MDM`"] == predictions['`NearestMean("spd-affine")`']
+
+    header("classifier", "accuracy, trained with artefacts")
+    for classifier in (sm.NearestMean("spd-affine"), sm.MinimaxClassifier("spd-affine")):
+        rng, accuracies = np.random.default_rng(0), []
+        for early, early_signs, late, late_signs in recordings.values():
+            gains = np.where(rng.random((len(early), 1, 1)) < 0.07, 30, 1)
+            pipeline = make_pipeline(sm.SiegelFeatures("spd"), classifier)
+            accuracies.append(pipeline.fit(gains * early, early_signs).score(late, late_signs))
+        row(f'`{type(classifier).__name__}("spd-affine")`', f"{np.mean(accuracies):.1%}")
