@@ -1,58 +1,52 @@
 """From windows of a signal to points of a Siegel model."""
 
-from collections.abc import Iterator
-from typing import Any, Literal, Self
+import contextlib
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from siegel_manifolds.geometry.charts import CHARTS
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.charts import CHARTS, SPDChart
+from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
 from siegel_manifolds.geometry.maps import convert_input
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    Fault,
-    Index,
-    as_matrices,
-    finite_fault,
-    first_index,
-    raise_first,
-    require_choice,
-    require_flag,
-    require_number,
-    spans,
-)
-from siegel_manifolds.linalg.matrices import (
-    hermitian_power,
-    scaled,
-    symmetric_part,
-    transpose,
-    unit_diagonal,
-)
-from siegel_manifolds.signals.windows import as_real_signal
+from siegel_manifolds.geometry.protocols import Space, is_equipped
+from siegel_manifolds.inputs import Array, ArrayLike, Input, require_choice, require_number, spans
+from siegel_manifolds.learning import registry
+from siegel_manifolds.learning.window_transformer import Channels, WindowTransformer
+from siegel_manifolds.linalg.matrices import symmetric_part
+from siegel_manifolds.signals import moments
+from siegel_manifolds.signals.batches import Batch, Windows, map_in_threads
+from siegel_manifolds.signals.covariances import Shrinkage, power
 
-_SINGULAR_CORRELATION = 1e-10
-"""Single precision leaves eigenvalues nearly this large in dependent channels."""
+_QUIETEST = {"poincare": 1e-12, "klein": 1e-6}
+"""The least multiple of I that each disk holds with digits to spare."""
 
 
-class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn each window into ``scale * S + iΣ``: its covariance Σ, and its dynamics S.
 
     Windows have shape (n_windows, n_channels, width), as `sliding_windows` returns
-    them. Each is used alone, so cross-validation may shuffle those that do not overlap.
+    them, or are a list whose widths differ. Each is used alone, so cross-validation may
+    shuffle those that do not overlap.
 
     Parameters
     ----------
-    model : {"upper", "poincare", "klein", "spd"}
-        The model of the points returned; "spd" returns Σ alone.
+    model : {"upper", "poincare", "klein", "spd"}, or the next step's ``space``
+        The model of the points returned; "spd" returns Σ alone. A space, by name or
+        equipped, stands for the model that it takes.
     real_part : {"derivative", "lag"}
         S is half the covariance of the window's late half minus that of its early
         half, or the symmetrised lag-1 autocovariance.
     scale : float
         The weight of S. With 0, Riemannian distances are the SPD affine ones.
-    shrinkage : float in [0, 1]
-        Σ becomes ``(1 - shrinkage) Σ + shrinkage * mean(diag(Σ)) I``. Flat or dependent
-        channels need some, and so do windows shorter than the channel count.
+    shrinkage : float in [0, 1] or "auto"
+        Σ becomes ``(1 - shrinkage) Σ + shrinkage * mean(diag(Σ) / D) diag(D)``, where D are
+        the training variances. "auto" takes each window's Oracle Approximating Shrinkage.
+        With a number and ``whiten=False``, D is 1, and the channels' units matter. Flat or
+        dependent channels need some, and so do windows shorter than the channel count. With
+        it, a window that is flat in every channel becomes a far point.
     whiten : bool
         Whether to change channels so that the mean Σ of the training windows is I. No
         invariant distance changes. The disks need it, to keep points off their boundary.
@@ -61,6 +55,8 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
     ----------
     whitening_ : ndarray, shape (n_channels, n_channels)
         The matrix applied to the channels; the identity without ``whiten``.
+    feature_names_in_ : ndarray of str
+        The channels' names, if the windows had any. Later ones must have the same.
 
     Examples
     --------
@@ -70,15 +66,12 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
     ((20, 3, 3), True)
     """
 
-    whitening_: np.ndarray
-    n_features_in_: int
-
     def __init__(
         self,
-        model: Literal["upper", "poincare", "klein", "spd"] = "upper",
-        real_part: Literal["derivative", "lag"] = "derivative",
+        model: str | Space = "upper",
+        real_part: moments.Dynamics = "derivative",
         scale: float = 1.0,
-        shrinkage: float = 0.0,
+        shrinkage: Shrinkage = 0.0,
         whiten: bool = True,
     ) -> None:
         self.model = model
@@ -87,142 +80,146 @@ class SiegelFeatures(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         self.shrinkage = shrinkage
         self.whiten = whiten
 
-    def _read(self, X: ArrayLike) -> np.ndarray:
-        require_choice(self.model, "model", (*CHARTS, "spd"))
-        require_choice(self.real_part, "real_part", tuple(_DYNAMICS))
+    def _read(self, X: ArrayLike) -> Windows:
+        require_choice(self.real_part, "real_part", ("derivative", "lag"))
         require_number(self.scale, "scale")
-        require_number(self.shrinkage, "shrinkage", at_least=0, at_most=1)
-        require_flag(self.whiten, "whiten")
-        windows = as_real_signal(X, "X")
-        if 0 in windows.shape[:1]:
-            raise ValueError(f"X has no samples: its shape is {windows.shape}. Pass a window.")
-        shortest = 4 if self.model != "spd" and self.real_part == "derivative" else 2
-        if windows.ndim != 3 or not windows.size or windows.shape[2] < shortest:
-            raise ValueError(
-                f"X must have shape (n_windows, n_channels, width) with width >= {shortest}, "
-                f"but has shape {windows.shape}. Cut a signal with sliding_windows; or, if the "
-                "last two axes are swapped, pass X.swapaxes(1, 2)."
-            )
-        _, n_channels, width = windows.shape
-        if width <= n_channels and not self.shrinkage:
-            raise ValueError(
-                f"X has windows of {width} samples, too short for the covariance of its "
-                f"{n_channels} channels. Use wider windows or shrinkage=0.01; or, if its last "
-                "two axes are swapped, pass X.swapaxes(1, 2)."
+        windows = super()._read(X)
+        if windows.is_complex:
+            raise TypeError(
+                "X must be real, but is complex. Use ReflectionCoefficients, or give the real "
+                "and the imaginary part of each channel as two channels."
             )
         return windows
 
-    def _covariances(self, windows: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """Yield chunks of centred windows, with their checked covariances."""
-        identity = np.eye(windows.shape[1])
-        for span in spans(len(windows), max(windows[0].size, identity.size)):
-            chunk = np.asarray(windows[span], float, order="C")
-            finite = finite_fault(chunk)
-            centred = _centre(np.where(finite.failed[:, None, None], 0, chunk))
-            with np.errstate(over="ignore", invalid="ignore"):
-                covariance = _covariance(centred)
-            overflow = Fault(
-                finite_fault(covariance).failed,
-                lambda index: "is too large for float64 to hold its covariance. Rescale it.",
-            )
-            covariance[overflow.failed] = 0
-            target = scaled(covariance.diagonal(0, 1, 2).mean(axis=1), identity)
-            covariance = (1 - self.shrinkage) * covariance + self.shrinkage * target
-            raise_first([finite, overflow, _singular_fault(covariance)], "X", span.start)
-            yield span, centred, covariance
+    def _model(self, windows: Windows) -> str:
+        """Return the model of the points, once the windows are wide enough for it."""
+        model = _model_of(self.model, windows.n_channels)
+        least = 4 if model != "spd" and self.real_part == "derivative" else 2
+        self._require_width(windows, least, max(least, windows.n_channels + 1))
+        return model
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the whitening from windows."""
         windows = self._read(X)
-        total = sum(covariance.sum(axis=0) for *_, covariance in self._covariances(windows))
-        whitening = np.eye(windows.shape[1])
-        if self.whiten:
-            # Going through correlations makes the result free of each channel's unit.
-            correlation, deviations = unit_diagonal(np.divide(total, len(windows)))
-            whitening = hermitian_power(correlation, -0.5) / deviations
-        self.__dict__.update(whitening_=whitening, n_features_in_=len(whitening))
+        measure = partial(self._measure, self._model(windows), None)
+        self._store(windows, self._learn(windows, measure))
         return self
 
-    def transform(self, X: ArrayLike) -> np.ndarray:
-        """Return one point per window, shape (n_windows, n_channels, n_channels)."""
-        check_is_fitted(self)
-        windows, n = self._read(X), self.n_features_in_
-        if windows.shape[1] != n:
-            raise ValueError(
-                f"X has {windows.shape[1]} channels, but SiegelFeatures was fitted on {n}. "
-                "Pass the same channels, in shape (n_windows, n_channels, width)."
-            )
-        points = np.empty((len(windows), n, n), float if self.model == "spd" else complex)
-        for span, centred, covariance in self._covariances(windows):
-            point = covariance
-            if self.model != "spd":
-                point = self.scale * _DYNAMICS[self.real_part](centred) + 1j * covariance
-            points[span] = symmetric_part(self.whitening_ @ point @ self.whitening_.T)
-        if self.model in ("upper", "spd"):
-            return points
-        return convert_input(as_matrices(points, "X"), "upper", self.model, "spectral")
+    def fit_transform(self, X: ArrayLike, y: Any = None) -> Array:
+        """Learn the whitening and return the points, forming each covariance once."""
+        windows = self._read(X)
+        model = self._model(windows)
+        points = _empty_points(windows, model)
+        channels = self._learn(windows, partial(self._measure, model, points))
+        points = self._finish(points, model, channels)
+        self._store(windows, channels)
+        return points
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> Array:
+        """Return one point per window, shape (n_windows, n_channels, n_channels)."""
+        windows, channels = self._read_new(X)
+        model = self._model(windows)
+        points = _empty_points(windows, model)
+        for _ in windows.map(partial(self._measure, model, points, variances=channels.variances)):
+            pass  # The covariances are dropped as they come.
+        return self._finish(points, model, channels)
+
+    def _measure(
+        self, model: str, out: Array | None, batch: Batch, variances: Array | None
+    ) -> Array:
+        """Return a batch's checked covariances, and write its unwhitened points to ``out``."""
+        if model == "spd":
+            covariances = self._checked(batch, moments.covariances(batch.samples), variances)
+            if out is not None:
+                out[batch.rows] = covariances
+            return covariances
+        covariances, dynamics = moments.covariances_and_dynamics(batch.samples, self.real_part)
+        covariances = self._checked(batch, covariances, variances)
+        if out is not None:
+            out.real[batch.rows], out.imag[batch.rows] = self.scale * dynamics, covariances
+        return covariances
+
+    def _finish(self, points: Array, model: str, channels: Channels) -> Array:
+        """Whiten the points in place, give dropouts theirs, and carry all to the model."""
+        whitening = channels.whitening
+        transposed = whitening.T.copy()  # Products of small matrices are faster in C order.
+        parts = [points] if model == "spd" else [points.real, points.imag]
+        dropouts = parts[-1][:, 0, 0] == 0
+
+        def whiten(span: slice) -> None:
+            for part in parts:
+                matrices = np.ascontiguousarray(part[span])
+                part[span] = symmetric_part(whitening @ matrices @ transposed)
+
+        if not np.array_equal(whitening, np.eye(len(whitening))):
+            list(map_in_threads(whiten, spans(len(points), 8 * whitening.size)))
+        if dropouts.any():
+            parts[-1][dropouts] = self._dropout(channels, _QUIETEST.get(model, 0.0))
+        if model in ("upper", "spd"):
+            return points
+        try:
+            return _to_disk(points, model)
+        except ValueError:
+            raise ValueError(self._explain_boundary(points, model)) from None
+
+    def _explain_boundary(self, points: Array, model: str) -> str:
+        """Name the first point that the disk cannot hold, and what would bring it inside."""
+        first, stop = 0, len(points)
+        while stop - first > 1:
+            middle = (first + stop) // 2
+            try:
+                _to_disk(points[first:middle], model)
+                first = middle
+            except ValueError:
+                stop = middle
+        text = f"X[{first}] lands on the boundary of the {model!r} disk, to float64's rounding"
+        upper = "model='upper' with an estimator on that space, which reaches much farther."
+        level = power(points[first].imag)
+        if not 1e3 * _QUIETEST[model] < level < 1e-3 / _QUIETEST[model]:
+            if not self.whiten:
+                return f"{text}: its mean variance is {level:.2g}. Use whiten=True, or {upper}"
+            return f"{text}: its power is {level:.2g} times the training mean's. Use {upper}"
+        return (
+            f"{text}: its covariance is nearly singular, as band-passed data often are. Use "
+            f"shrinkage=0.01 or more, or {upper}"
+        )
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the rows of a point, which are the next step's input features."""
         check_is_fitted(self)
         return np.array([f"row{k}" for k in range(self.n_features_in_)], object)
 
-    def set_output(self, *, transform: Any = None) -> Self:
-        """Keep returning arrays: points fit no table, but a pipeline's later steps may."""
-        return self
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
-        tags.transformer_tags.preserves_dtype = []
-        return tags
+def _empty_points(windows: Windows, model: str) -> Array:
+    n = windows.n_channels
+    return np.empty((len(windows), n, n), float if model == "spd" else complex)
 
 
-def _centre(windows: np.ndarray) -> np.ndarray:
-    # Taking off the first sample makes a flat channel exactly zero.
-    shifted = windows - windows[..., :1]
-    return shifted - shifted.mean(axis=-1, keepdims=True)
+def _to_disk(points: Array, model: str) -> Array:
+    return convert_input(Input(points, "X"), "upper", model, "spectral")
 
 
-def _covariance(centred: np.ndarray) -> np.ndarray:
-    return centred @ transpose(centred) / (centred.shape[-1] - 1)
-
-
-def _derivative(centred: np.ndarray) -> np.ndarray:
-    half = centred.shape[-1] // 2
-    early, late = _centre(centred[..., :half]), _centre(centred[..., -half:])
-    return 0.5 * (_covariance(late) - _covariance(early))
-
-
-def _lag(centred: np.ndarray) -> np.ndarray:
-    return symmetric_part(centred[..., 1:] @ transpose(centred[..., :-1])) / (centred.shape[-1] - 1)
-
-
-_DYNAMICS = {"derivative": _derivative, "lag": _lag}
-
-
-def _singular_fault(covariance: np.ndarray) -> Fault:
-    correlation, _ = unit_diagonal(covariance)
-    smallest = np.linalg.eigvalsh(correlation)[:, 0]
-
-    def explain(index: Index) -> str:
-        variances = covariance[index].diagonal()
-        if not variances.any():
-            return "is flat in every channel, so it has no covariance. Drop this window."
-        pairs = np.abs(np.triu(correlation[index], 1)) > 1 - 2 * _SINGULAR_CORRELATION
-        if not variances.all():
-            cause = f"channel {variances.argmin()} is flat"
-        elif pairs.any():
-            cause = "channels {} and {} are duplicated".format(*first_index(pairs))
-        elif (
-            abs(covariance[index].sum()) < len(variances) * _SINGULAR_CORRELATION * variances.sum()
-        ):
-            cause = "the channels sum to zero, as in average-referenced data"
-        else:
-            cause = "the channels are linearly dependent"
-        return (
-            f"has a singular covariance: {cause} (smallest eigenvalue of the correlations: "
-            f"{smallest[index]:.2g}). Use shrinkage=0.01 or more, or drop a channel."
-        )
-
-    return Fault(smallest < _SINGULAR_CORRELATION, explain)
+def _model_of(space: str | Space, n: int) -> str:
+    """Return the model whose points a space takes."""
+    given = space
+    if isinstance(space, str):
+        if space in (*CHARTS, "spd"):
+            return space
+        if space == "frobenius":  # It takes any matrices.
+            return "upper"
+        with contextlib.suppress(ValueError):
+            space = registry.get_space(space, n)
+    points = describe(space).points if is_equipped(space) else None
+    if isinstance(points, ChartPoints):
+        if points.shape != (n, n):
+            raise ValueError(
+                f"model must be a space of {n} x {n} matrices, as X has {n} channels; its "
+                f"points have shape {points.shape}."
+            )
+        models = {chart: name for name, chart in CHARTS.items()} | {SPDChart: "spd"}
+        return next(models[kind] for kind in type(points.chart).__mro__ if kind in models)
+    raise ValueError(
+        "model must be 'upper', 'poincare', 'klein' or 'spd', or an estimator's space that takes "
+        f"such points, like 'kobayashi' or 'spd-affine'; got {given!r}. The points of "
+        "'autoregressive' come from ReflectionCoefficients."
+    )

@@ -1,6 +1,6 @@
 """From multichannel signals to windows, and from covariances to Siegel points."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,55 +17,45 @@ from siegel_manifolds.inputs import (
 )
 
 
-def as_real_signal(value: Any, name: str) -> np.ndarray:
-    """Return an array or a DataFrame of real numbers as an array."""
-    if hasattr(value, "columns") and hasattr(getattr(value, "dtypes", None), "items"):
-        for column, dtype in value.dtypes.items():
-            if dtype.kind not in "biufc":
-                raise TypeError(
-                    f"Column {column!r} of {name} has dtype {dtype}, and is not a channel of "
-                    f"numbers. Use {name}.drop(columns={column!r}), or select the channels."
-                )
-        if all(dtype.kind != "c" for dtype in value.dtypes):
-            value = value.to_numpy(float, na_value=np.nan)
-    array = read(value, name).array
-    if array.dtype.kind == "c":
-        raise TypeError(
-            f"{name} must be real, but has dtype {array.dtype}. Give the real and the "
-            "imaginary part of each channel as two channels."
-        )
-    return array
-
-
-def sliding_windows(signal: ArrayLike, width: int, step: int | None = None) -> np.ndarray:
+def sliding_windows(
+    signal: ArrayLike,
+    width: int,
+    step: int | None = None,
+    *,
+    channels: Sequence[Hashable] | None = None,
+) -> np.ndarray:
     """Cut a signal into windows, in the layout of MNE and pyRiemann.
 
     Parameters
     ----------
-    signal : array-like or DataFrame, shape (n_times, n_channels)
+    signal : array-like, data frame or MNE Raw, shape (n_times, n_channels)
+        Real or complex.
     width : int
         The samples in a window.
     step : int or None
         The samples from one window's start to the next. The default is ``width``.
         Samples after the last whole window are not used.
+    channels : list of names or None
+        The columns or channels to take, in this order. The windows carry no names, so
+        give the same list for training and for new data.
 
     Returns
     -------
     ndarray, shape (n_windows, n_channels, width)
-        A read-only float64 view, so overlapping windows take no more memory.
+        A read-only view in double precision, so overlapping windows take no more memory.
 
     Examples
     --------
     >>> sliding_windows(np.zeros((1000, 8)), width=100, step=50).shape
     (19, 8, 100)
     """
-    array = as_real_signal(signal, "signal")
+    array = read(signal, "signal", columns=channels).array
     width = require_count(width, "width", 1)
     step = width if step is None else require_count(step, "step", 1)
     if array.ndim != 2 or not array.size:
         raise ValueError(
             f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
-            "For one channel, pass signal[:, None]; epochs go straight to SiegelFeatures."
+            "For one channel, pass signal[:, None]; epochs go straight to the transformer."
         )
     if array.shape[1] > array.shape[0]:
         raise ValueError(
@@ -75,7 +65,8 @@ def sliding_windows(signal: ArrayLike, width: int, step: int | None = None) -> n
     if width > len(array):
         raise ValueError(f"width must be at most the signal's {len(array)} times; got {width}.")
     raise_first([finite_fault(array, 1)], "signal")
-    return sliding_window_view(np.asarray(array, float), width, axis=0)[::step]
+    doubles = np.asarray(array, complex if array.dtype.kind == "c" else float)
+    return sliding_window_view(doubles, width, axis=0)[::step]
 
 
 def covariance_dynamics(covariances: ArrayLike, dt: float = 1.0) -> np.ndarray:

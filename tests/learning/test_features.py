@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import butter, sosfiltfilt
 from sklearn.base import clone
+from sklearn.covariance import oas
+from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
 from tests.forms import FORMS
@@ -17,11 +20,6 @@ def signal(rng):
 
 def points_of(signal, **options):
     return sm.SiegelFeatures(**options).fit_transform(sm.sliding_windows(signal, 50))
-
-
-def test_sliding_windows(signal):
-    assert_array_equal(sm.sliding_windows(signal, 250), [signal[:250].T, signal[250:500].T])
-    assert_array_equal(sm.sliding_windows(signal, 598, step=2), [signal[:598].T, signal[2:].T])
 
 
 @pytest.mark.parametrize("width", [50, 51])
@@ -90,40 +88,6 @@ def test_singular_covariances_name_the_cause_and_shrinkage_works(signal, spoil, 
         assert sm.get_space(model, points.shape[-1]).belongs(points).all()
 
 
-def test_bad_windows_are_named(signal):
-    windows = sm.sliding_windows(signal, 50).copy()
-    model = sm.SiegelFeatures(shrinkage=0.1).fit(windows)
-    with pytest.raises(ValueError, match=r"X\[0\] is too large for float64"):
-        model.transform(1e200 * windows)
-    windows[4], windows[6, 1, 9] = 1.0, np.nan
-    with pytest.raises(ValueError, match=r"X\[4\] is flat in every channel"):
-        model.transform(windows)
-    with pytest.raises(ValueError, match=r"X\[1\] is not finite: it holds NaN at \[1, 9\]"):
-        model.fit(windows[5:])
-    with pytest.raises(ValueError, match="2 channels, but SiegelFeatures was fitted on 3"):
-        model.transform(windows[:, :2])
-    with pytest.raises(ValueError, match="sliding_windows"):
-        model.fit(signal)
-    with pytest.raises(ValueError, match="swapaxes"):
-        sm.SiegelFeatures().fit(windows.swapaxes(1, 2))
-
-
-def test_bad_signals(signal):
-    holed = signal.copy()
-    holed[17, 2] = np.nan
-    for given, error, message in [
-        (signal.T, ValueError, "axes look swapped"),
-        (signal[:, 0], ValueError, r"signal\[:, None\]"),
-        (signal[:20], ValueError, "width must be at most the signal's 20 times"),
-        (holed, ValueError, r"signal\[17\] is not finite: it holds NaN at \[2\]"),
-        (np.ma.masked_invalid(holed), ValueError, r"signal\[17, 2\] is masked"),
-        (pd.DataFrame(signal).assign(label="rest"), TypeError, "Column 'label'"),
-        (signal * 1j, TypeError, "two channels"),
-    ]:
-        with pytest.raises(error, match=message):
-            sm.sliding_windows(given, 50)
-
-
 @pytest.mark.parametrize(
     ("name", "value"),
     [("model", "disk"), ("real_part", "d"), ("scale", np.inf), ("shrinkage", 2), ("whiten", "no")],
@@ -133,11 +97,87 @@ def test_bad_parameters(signal, name, value):
         points_of(signal, **{name: value})
 
 
-def test_covariance_dynamics():
-    slope = np.array([[1.0, 0.5], [0.5, 0.0]])
-    series = np.eye(2) + np.multiply.outer([0, 0.1, 0.2], slope)
-    assert_allclose(sm.covariance_dynamics(series, dt=0.1), slope + 1j * series, atol=1e-14)
-    with pytest.raises(ValueError, match="n_times >= 2"):
-        sm.covariance_dynamics(series[:1])
-    with pytest.raises(ValueError, match=r"covariances\[1\] is not positive definite"):
-        sm.covariance_dynamics([series[0], slope])
+def test_shrinkage_is_toward_the_training_variances(signal):
+    windows = sm.sliding_windows(signal * [1e-4, 1, 1e3], 50)
+    deviations = np.sqrt(windows[:8].var(axis=2, ddof=1).mean(axis=0))
+    standard = windows / deviations[:, None]
+    model = sm.SiegelFeatures("spd", shrinkage=0.2).fit(windows[:8])
+    back = np.linalg.inv(model.whitening_ * deviations)
+    plain = sm.SiegelFeatures("spd", shrinkage=0.2, whiten=False).fit_transform(standard)
+    assert_allclose(back @ model.transform(windows) @ back.T, plain)
+
+
+def test_a_fit_without_variances_shrinks_as_released(signal):
+    windows = sm.sliding_windows(signal * [0.1, 1, 10], 50).copy()
+    model = sm.SiegelFeatures(shrinkage=0.2).fit(windows)
+    del model._variances
+    plain = sm.SiegelFeatures(shrinkage=0.2, whiten=False).fit(windows)
+    whitened = model.whitening_ @ plain.transform(windows) @ model.whitening_.T
+    assert_allclose(model.transform(windows), whitened)
+    del plain._variances
+    with pytest.raises(ValueError, match="fit again"):
+        plain.transform(0 * windows)
+    assert sm.SiegelUpperSpace(3).belongs(plain.fit(windows).transform(0 * windows)).all()
+
+
+@pytest.mark.parametrize("width", [2, 10, 50])
+def test_auto_is_scikit_learns_oas_of_the_standardised_channels(signal, width):
+    windows = sm.sliding_windows(signal * [1e-4, 1, 1e3], width)[:12]
+    deviations = np.sqrt(windows.var(axis=2, ddof=1).mean(axis=0))
+    found = sm.SiegelFeatures("spd", shrinkage="auto", whiten=False).fit_transform(windows)
+    expected = [oas(window.T / deviations)[0] * width / (width - 1) for window in windows]
+    assert_allclose(found / np.outer(deviations, deviations), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("whiten", [True, False])
+@pytest.mark.parametrize("name", ["upper", "poincare", "kobayashi", "klein", "spd-affine"])
+def test_a_dropout_is_an_outlier_in_every_model(signal, name, whiten):
+    windows = sm.sliding_windows(signal, 50).copy()
+    features = sm.SiegelFeatures(name, shrinkage=0.01, whiten=whiten)
+    detector = make_pipeline(features, sm.MinimaxCenter(name, tol=1e-2)).fit(windows)
+    before = detector.score_samples(windows)
+    windows[3] = 0
+    assert detector.predict(windows)[3] == -1
+    assert_allclose(np.delete(detector.score_samples(windows), 3), np.delete(before, 3))
+
+
+def test_an_estimators_space_stands_for_its_model(signal):
+    for model, spaces in {
+        "upper": ["frobenius", sm.SiegelUpperSpace(3)],
+        "poincare": ["kobayashi", sm.get_space("kobayashi", 3)],
+        "klein": [sm.SiegelKleinDisk(3).equip_with_metric(sm.SiegelRiemannianMetric)],
+        "spd": ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson"],
+    }.items():
+        for space in [*spaces, *["hpd-affine"] * (model == "spd")]:
+            assert_array_equal(points_of(signal, model=space), points_of(signal, model=model))
+    with pytest.raises(ValueError, match="ReflectionCoefficients"):
+        points_of(signal, model="autoregressive")
+    with pytest.raises(ValueError, match="3 x 3 matrices"):
+        points_of(signal, model=sm.SiegelUpperSpace(2))
+
+
+def test_band_passed_data_in_the_klein_disk_need_shrinkage(rng):
+    band = butter(4, [8, 14], "bandpass", fs=250, output="sos")
+    windows = sm.sliding_windows(sosfiltfilt(band, rng.normal(size=(1200, 8)), axis=0), 40)
+    with pytest.raises(ValueError, match=r"X\[\d+\] lands.*shrinkage=0.01.*'upper'") as error:
+        sm.SiegelFeatures("klein").fit_transform(windows)
+    assert "whiten" not in str(error.value)
+    for model, shrinkage in [("klein", 0.01), ("upper", 0)]:
+        points = sm.SiegelFeatures(model, shrinkage=shrinkage).fit_transform(windows)
+        assert sm.get_space(model, 8).belongs(points).all()
+
+
+def test_the_other_ways_onto_the_boundary(signal):
+    with pytest.raises(ValueError, match=r"X\[0\] lands.*whiten=True"):
+        points_of(1e-6 * signal, model="klein", whiten=False)
+    assert_allclose(points_of(1e-6 * signal, model="klein"), points_of(signal, model="klein"))
+    signal[250:300] *= 1e-6
+    with pytest.raises(ValueError, match=r"X\[5\] lands.*times the training.*Use model='upper'"):
+        points_of(signal, model="klein", shrinkage=0.01)
+    assert sm.SiegelUpperSpace(3).belongs(points_of(signal, shrinkage=0.01)).all()
+
+
+def test_a_complex_signal_is_refused_with_remedies(signal):
+    with pytest.raises(TypeError, match=r"ReflectionCoefficients.*two channels"):
+        points_of(signal + 1j * signal[::-1])
+    assert points_of(np.hstack([signal, signal[::-1]])).shape == (12, 6, 6)

@@ -1,0 +1,158 @@
+"""Shrinkage of covariances, free of the channels' units."""
+
+from typing import Literal
+
+import numpy as np
+
+from siegel_manifolds.inputs import (
+    Array,
+    ArrayLike,
+    Fault,
+    Index,
+    as_matrices,
+    entry_scales,
+    raise_first,
+    read,
+    require_finite,
+    require_number,
+    symmetry_fault,
+)
+from siegel_manifolds.linalg.matrices import hermitian_part, scaled, unit_diagonal
+
+Shrinkage = float | Literal["auto"]
+
+_SPIKE = 100
+"""Times its channel's 90th percentile, a variance above this is taken for an artefact."""
+
+
+def diagonal(matrices: Array) -> Array:
+    """Return the real diagonals, as a view that can be written to."""
+    return np.einsum("...ii->...i", matrices.real)
+
+
+def oas_intensity(covariances: Array, n_samples: int) -> Array:
+    """Return the Oracle Approximating Shrinkage toward a multiple of the identity.
+
+    It is equation 23 of Chen, Wiesel, Eldar and Hero (arXiv:0907.4698) in scikit-learn's
+    form, without the terms in 2 / n.
+    """
+    n, traces = covariances.shape[-1], diagonal(covariances).sum(axis=-1)
+    shares = scaled(1 / np.where(traces > 0, traces, 1), covariances).reshape(*traces.shape, -1)
+    squares = np.vecdot(shares, shares).real
+    return (squares + 1) / np.maximum((n_samples + 1) * (squares - 1 / n), squares + 1)
+
+
+def intensity(covariances: Array, shrinkage: Shrinkage, target: Array, n_samples: int) -> Array:
+    """Return each covariance's shrinkage toward the variances ``target``."""
+    if shrinkage != "auto":
+        return np.full(covariances.shape[:-2], float(shrinkage))
+    deviations = np.sqrt(target)
+    return oas_intensity(covariances / deviations / deviations[:, None], n_samples)
+
+
+def power(covariances: Array, target: Array | float = 1.0) -> Array:
+    """Return the mean ratio of each covariance's variances to the target's."""
+    return (diagonal(covariances) / target).mean(axis=-1)
+
+
+def shrink(covariances: Array, shares: Array, target: Array | float = 1.0) -> Array:
+    """Return ``(1 - share) Σ + share * power(Σ) * diag(target)``, which has the same power."""
+    shrunk = scaled(1 - shares, covariances)
+    diagonal(shrunk)[...] += (shares * power(covariances, target))[..., None] * target
+    return shrunk
+
+
+def typical_weights(variances: Array) -> Array:
+    """Return a weight for each row of variances: 1, or less for a spike that would rule a mean."""
+    weights = np.ones(len(variances))
+    for column in variances.T:
+        if column.any():
+            limit = _SPIKE * np.quantile(column[column > 0], 0.9, method="lower")
+            weights = np.minimum(weights, limit / np.maximum(column, limit))
+    return weights
+
+
+def fill_flat(variances: Array) -> Array:
+    """Give each variance of 0 the geometric mean of the others in its row.
+
+    A change of any unit then only scales it by a constant, which no affine distance sees.
+    """
+    live = variances > 0
+    logarithms = np.log(np.where(live, variances, 1)).sum(axis=-1, keepdims=True)
+    mean = np.exp(logarithms / np.maximum(live.sum(axis=-1, keepdims=True), 1))
+    return np.where(live, variances, mean)
+
+
+def shrink_covariances(
+    covariances: ArrayLike, shrinkage: float = 0.01, *, variances: ArrayLike | None = None
+) -> Array:
+    """Make singular covariances positive definite, whatever the units of their channels.
+
+    Each Σ becomes ``(1 - shrinkage) Σ + shrinkage * diag(Σ)``: its variances stay and its
+    correlations shrink. Nothing is learnt, so training and test data are treated alike.
+
+    Parameters
+    ----------
+    covariances : array-like, shape (..., n, n)
+        Positive semi-definite, and real symmetric or Hermitian.
+    shrinkage : float in (0, 1]
+        No eigenvalue of the correlations is then below it.
+    variances : array-like of shape (n,), or None
+        The channels' usual variances, which matter only where a channel is flat: its
+        variance becomes ``shrinkage`` times the usual one. The default is the mean over
+        ``covariances``; pass that of the training data to treat every batch alike. A
+        channel with a usual variance of 0 takes the geometric mean of its matrix's others.
+
+    Examples
+    --------
+    >>> shrink_covariances([[1, 10], [10, 100]], 0.1)
+    array([[  1.,   9.],
+           [  9., 100.]])
+    """
+    share = require_number(shrinkage, "shrinkage", above=0, at_most=1)
+    given = as_matrices(covariances, "covariances", real=None)
+    matrices = require_finite(given)
+    allowed = given.tolerance * entry_scales(matrices)
+    raise_first([symmetry_fault(matrices, allowed, hermitian=True)], "covariances")
+    matrices = hermitian_part(matrices)
+    own = diagonal(matrices)
+    raise_first([_indefinite_fault(matrices, share, given.tolerance)], "covariances")
+
+    rows = own.reshape(-1, own.shape[-1])
+    usual = rows.sum(axis=0) / max(len(rows), 1) if variances is None else _usual(variances, own)
+    target = np.where(own > 0, own, usual)
+    text = "is zero, and no usual variance is known. Pass the training data's, as variances=."
+    raise_first([Fault(target.max(axis=-1) == 0, lambda index: text)], "covariances")
+    shrunk = (1 - share) * matrices
+    diagonal(shrunk)[...] = np.where(own > 0, own, share * fill_flat(target))
+    return shrunk
+
+
+def _usual(variances: ArrayLike, own: Array) -> Array:
+    usual = read(variances, "variances").array
+    good = usual.shape == own.shape[-1:] and usual.dtype.kind != "c"
+    if not good or not np.all(np.isfinite(usual) & (usual >= 0)):
+        raise ValueError(
+            f"variances must be {own.shape[-1]} finite real numbers >= 0, one for each "
+            f"channel; got {usual!r}."
+        )
+    return usual.astype(float)
+
+
+def _indefinite_fault(matrices: Array, share: float, rounding: float) -> Fault:
+    """Find the matrices with a negative eigenvalue that shrinkage would hide, or leave."""
+    own = diagonal(matrices)
+    smallest = np.linalg.eigvalsh(unit_diagonal(matrices)[0])[..., 0]
+    impossible = np.asarray(((own <= 0) & matrices.any(axis=-1)).any(axis=-1))
+    # Covariances that were stored in single precision may have come as doubles.
+    allowed = max(rounding, 1e-5) * matrices.shape[-1]
+
+    def explain(index: Index) -> str:
+        if impossible[index]:
+            return "is not a covariance: a channel has a variance of 0 or less, but is not flat."
+        found = f"the smallest eigenvalue of its correlations is {smallest[index]:.3g}."
+        if smallest[index] < -allowed:
+            return f"is not a covariance: {found}"
+        return f"needs more shrinkage: {found} Use shrinkage={-4 * smallest[index]:.1g} or more."
+
+    return Fault(impossible | (smallest < -min(allowed, share / 2)), explain)

@@ -1,0 +1,146 @@
+"""Why a window has no point, judged by the precision that its samples came in."""
+
+import numpy as np
+
+from siegel_manifolds.inputs import EPSILON, Array, Fault, Index, finite_fault, first_index
+from siegel_manifolds.linalg.matrices import unit_diagonal
+from siegel_manifolds.signals.batches import Batch
+from siegel_manifolds.signals.covariances import diagonal
+
+SINGULAR_CORRELATION = 1e-10
+"""An eigenvalue of the correlations below this has too few digits, in any precision."""
+
+_SINGLE = float(np.finfo(np.float32).eps)
+
+
+def overflow_faults(batch: Batch, moments: Array) -> list[Fault]:
+    """Find the windows whose moments are not finite, and set those moments to 0."""
+    failed = finite_fault(moments, moments.ndim - 1).failed
+    if not failed.any():
+        return [Fault(failed, str)]
+    moments[failed] = 0
+    text = "is too large for float64 to hold its covariance. Rescale it."
+    return [finite_fault(batch.samples), Fault(failed, lambda index: text)]
+
+
+def singular_fault(batch: Batch, covariances: Array, shrunk: bool) -> Fault:
+    """Find the windows whose covariance is singular, or would be but for rounding.
+
+    Shrinkage outweighs rounding, and lets pass a window that is flat in every channel.
+    """
+    variances = diagonal(covariances)
+    floors = SINGULAR_CORRELATION * variances
+    if shrunk:
+        floors[~variances.any(axis=1)] = -1
+        failed = _falls_below(covariances, floors)
+    else:
+        # Reading the samples again is dear, so only windows that look bad have it done.
+        with np.errstate(over="ignore"):
+            offsets = np.abs(batch.samples[..., 0].astype(complex))
+            squares = np.nan_to_num(variances + offsets**2)
+        coarsest = max(batch.precision, _SINGLE)
+        failed = _falls_below(covariances, floors + _rounding(squares, coarsest))
+        failed |= _variance_of_sum(covariances) < 0.5 * variances.min(axis=1)
+        if (rows := np.flatnonzero(failed)).size:
+            suspects = batch._replace(samples=batch.samples[rows])
+            failed[rows] = _is_rounding(suspects, covariances[rows], squares[rows])
+
+    def explain(index: Index) -> str:
+        return _explain(covariances[index])
+
+    return Fault(failed, explain)
+
+
+def predictable_fault(coefficients: Array) -> Fault:
+    """Find the windows of which the lattice lost a coefficient."""
+    lost = finite_fault(coefficients).failed
+
+    def explain(index: Index) -> str:
+        return (
+            f"can be predicted exactly at order {lost[index].argmax() + 1}, like a pure tone or "
+            "a narrow band, so that coefficient is on the boundary of the disk. Use "
+            "shrinkage=0.001 or more."
+        )
+
+    return Fault(np.any(lost, axis=1), explain)
+
+
+def _rounding(squares: Array, precision: Array | float) -> Array:
+    """Bound the variance that rounding adds to values with these squares, a few times over."""
+    return 0.5 * precision**2 * squares
+
+
+def _variance_of_sum(covariances: Array) -> Array:
+    return covariances.sum(axis=(-2, -1)).real
+
+
+def _falls_below(covariances: Array, floors: Array) -> Array:
+    """Tell where a covariance is not positive definite without these variances."""
+    excess = covariances.copy()
+    diagonal(excess)[...] -= floors
+    try:
+        np.linalg.cholesky(excess)
+    except np.linalg.LinAlgError:
+        negative = (diagonal(excess) <= 0).any(axis=1)
+        excess[negative] = 0
+        return np.linalg.eigvalsh(unit_diagonal(excess)[0])[:, 0] <= 0
+    return np.zeros(len(excess), bool)
+
+
+def _is_rounding(batch: Batch, covariances: Array, squares: Array) -> Array:
+    """Tell where some combination of the channels holds nothing but rounding.
+
+    Doubles that are all single-precision numbers were rounded as such, unless they are counts.
+    """
+    values = batch.samples.astype(complex if batch.samples.dtype.kind == "c" else float)
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.complex64 if values.dtype.kind == "c" else np.float32)
+    single = (narrow == values).all(axis=2) & (values != values.round()).any(axis=2)
+    precisions = np.maximum(batch.precision, np.where(single, _SINGLE, EPSILON))
+    variances = diagonal(covariances)
+    noise = _rounding(squares, precisions)
+    failed = _falls_below(covariances, SINGULAR_CORRELATION * variances + noise)
+
+    # An average reference removes an offset that the channels share, but not its rounding.
+    # What is left lies on the coarse grid of that offset.
+    rows = np.flatnonzero(single.all(axis=1) & ~failed)
+    step = np.maximum(noise[rows], _grid(values[rows].real) ** 2).max(axis=1, initial=0)
+    limit = np.minimum(0.5 * values.shape[1] ** 3 * step, 0.5 * variances[rows].min(axis=1))
+    failed[rows] = _variance_of_sum(covariances[rows]) < limit
+    return failed
+
+
+def _grid(singles: Array) -> Array:
+    """Return, for each channel, the largest power of two that divides its changes."""
+    fractions, exponents = np.frexp(singles - singles[..., :1])
+    digits = np.ldexp(fractions, 53).astype(np.int64)
+    lowest_bits = np.ldexp((digits & -digits).astype(float), exponents - 53)
+    return lowest_bits.min(axis=-1, where=digits != 0, initial=1.0)
+
+
+def _explain(covariance: Array) -> str:
+    variances = diagonal(covariance)
+    if not variances.any():
+        return (
+            "is flat in every channel, so it has no covariance. Drop this window, or use "
+            "shrinkage=0.01, which makes it a far point."
+        )
+    correlation, _ = unit_diagonal(covariance)
+    smallest = np.linalg.eigvalsh(correlation)[0]
+    pairs = np.abs(np.triu(correlation, 1)) > 1 - 2 * SINGULAR_CORRELATION
+    if not variances.all():
+        cause = f"channel {variances.argmin()} is flat"
+    elif pairs.any():
+        cause = "channels {} and {} are duplicated".format(*first_index(pairs))
+    elif _variance_of_sum(covariance) < min(0.1, 100 * max(smallest, 1e-10)) * variances.sum():
+        cause = "the channels sum to zero, as in average-referenced data"
+    elif smallest > 0.1:
+        cause = "a channel is flat"
+    else:
+        cause = "the channels are linearly dependent"
+    if smallest > SINGULAR_CORRELATION:
+        cause += ", to within the rounding of the values"
+    return (
+        f"has a singular covariance: {cause} (smallest eigenvalue of the correlations: "
+        f"{smallest:.2g}). Use shrinkage=0.01 or more, or drop a channel."
+    )

@@ -1,0 +1,105 @@
+"""Reflection coefficients of windows, by the normalised lattice.
+
+The forward errors f and the backward errors b start as the whitened window. With
+``white(u) = cov(u)^-½ u`` and Hermitian roots, each stage is
+
+    f, b = white(f without its first `lag` samples), white(b without its last)
+    Ω    = mean of f bᴴ
+    f, b = (I - Ω Ωᴴ)^-½ (f - Ω b),  (I - Ωᴴ Ω)^-½ (b - Ωᴴ f)
+
+Every stage costs the same, and runs on the samples: lagged products would square the
+condition number of band-passed data.
+"""
+
+import numpy as np
+
+from siegel_manifolds.inputs import Array
+from siegel_manifolds.linalg.matrices import adjoint, scaled
+from siegel_manifolds.signals.covariances import Shrinkage, oas_intensity, shrink
+
+_MAX_STEPS = 34
+"""Newton-Schulz steps that reach eigenvalues down to about 1e-10."""
+_MAX_NOISE = 1e-6
+
+
+@np.errstate(all="ignore")
+def reflection_coefficients(
+    windows: Array, covariances: Array, order: int, lag: int, shrinkage: Shrinkage
+) -> Array:
+    """Return the coefficients of centred windows, shape (n_windows, order, n, n).
+
+    ``covariances`` are theirs, and positive definite. A coefficient that is on the boundary
+    of the disk, to rounding, is NaN, and so are those after it.
+    """
+    count, n, _ = windows.shape
+    white = _whitener(covariances) @ windows
+    errors = np.concatenate([white[..., lag:], white[..., :-lag]], axis=1)
+    spare = np.empty_like(errors)
+    # Each stage magnifies what is left of a tone or of a dependent channel, so rounding would
+    # fill the later ones. A trace of white noise, magnified with it, keeps their Ω at 0.
+    trace = _MAX_NOISE if shrinkage == "auto" else min(shrinkage**2, _MAX_NOISE)
+    noise = np.broadcast_to(trace * np.eye(n), (2, count, n, n))
+    coefficients = np.empty((count, order, n, n), errors.dtype)
+    for k in range(order):
+        # A leading axis of length 2 holds what belongs to f, then what belongs to b.
+        width = errors.shape[-1]
+        joint = errors @ adjoint(errors) / width
+        shares = _shares(joint, width, shrinkage)
+        own = shrink(np.stack([joint[:, :n, :n], joint[:, n:, n:]]) + noise, shares)
+        whiteners = _inverse_root(own, np.abs(own).sum(axis=-1).max(axis=-1))
+        omega = scaled(1 - shares, whiteners[0] @ joint[:, :n, n:] @ whiteners[1])
+
+        omegas = np.stack([omega, adjoint(omega)])
+        gains = _inverse_root(np.eye(n) - omegas @ omegas[::-1], 1.0)
+        coefficients[:, k] = np.where(np.isfinite(gains).all(axis=0), omega, np.nan)
+        if k + 1 == order:
+            break
+        same, other = gains @ whiteners, -gains @ omegas @ whiteners[::-1]
+        noise = same @ noise @ adjoint(same) + other @ noise[::-1] @ adjoint(other)
+        errors, previous = spare[..., : width - lag], errors
+        np.matmul(np.concatenate([same[0], other[0]], -1), previous[..., lag:], out=errors[:, :n])
+        np.matmul(np.concatenate([other[1], same[1]], -1), previous[..., :-lag], out=errors[:, n:])
+        spare = previous
+    return coefficients
+
+
+def _shares(joint: Array, width: int, shrinkage: Shrinkage) -> Array:
+    """Return one stage's shrinkage, from the covariance of f and b together.
+
+    As their 2n rows near the number of samples, chance alone correlates them fully. Any
+    shrinkage then rises to ½. From 10 samples a channel up, that floor is below 1e-3.
+    """
+    if shrinkage == "auto":
+        return oas_intensity(joint, width)
+    floor = 0.5 * min(1.0, joint.shape[-1] / width) ** 4
+    return np.full(len(joint), max(shrinkage, floor) if shrinkage else 0.0)
+
+
+def _whitener(covariances: Array) -> Array:
+    """Return inverse Hermitian roots that whiten to rounding, whatever the channels' units."""
+    lower = np.linalg.cholesky(covariances)
+    left, _, right = np.linalg.svd(lower)
+    return left @ right @ adjoint(np.linalg.inv(adjoint(lower)))
+
+
+def _inverse_root(matrices: Array, bounds: Array | float) -> Array:
+    """Return ``matrices^-½`` from bounds on their eigenvalues; NaN where they are singular.
+
+    The lattice's matrices are small and mostly near I. There the coupled Newton-Schulz
+    iteration takes a third of the time of ``eigh``.
+    """
+    identity = np.eye(matrices.shape[-1])
+    root, inverse = scaled(1 / bounds, matrices), np.broadcast_to(identity, matrices.shape)
+    product = root
+    for _ in range(_MAX_STEPS):
+        residual = 0.5 * (identity - product)
+        step = identity + residual
+        inverse = step @ inverse
+        unsettled = np.abs(residual) > 1e-8  # The step just taken has squared it.
+        if not unsettled.any():
+            break
+        root = root @ step
+        product = inverse @ root
+    else:
+        inverse[unsettled.any(axis=(-2, -1))] = np.nan
+    return scaled(bounds**-0.5, inverse)
