@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from geomstats.geometry.hpd_matrices import HPDMatrices
 from geomstats.geometry.spd_matrices import SPDMatrices
 
 import siegel_manifolds as sm
@@ -28,10 +29,13 @@ RIEMANNIAN = [f"{space}-riemannian" for space in SPACES]
 SIEGEL = [f"{space}-{metric}" for space in SPACES for metric in INVARIANT]
 SIEGEL += ["klein-hilbert", "klein_full-hilbert"]
 ALL = [*SIEGEL, "spd-thompson"]
+NEWEST = ["autoregressive", "hpd-affine"]
 
 
 def make(name, n):
     """Return the equipped space of a name such as "upper-kobayashi"."""
+    if name in NEWEST:
+        return sm.get_space(name, n)
     space, metric = name.split("-")
     options = {"weights": np.arange(n, 0, -1)} if metric == "finsler" else {}
     return (SPACES | {"spd": SPDMatrices})[space](n).equip_with_metric(METRICS[metric], **options)
@@ -39,10 +43,12 @@ def make(name, n):
 
 def sample(space, count, seed=0, bound=1.0):
     """Return a stack of seeded points."""
+    if isinstance(space, HPDMatrices):
+        return sample(sm.AutoregressiveSpace(space.n, 0), count, seed, bound)[:, 0]
     if isinstance(space, SPDMatrices):
         return sample(sm.SiegelUpperSpace(space.n), count, seed, bound).imag.copy()
     points = space.random_point(count, bound, random_state=seed)
-    return points.reshape(count, *space.shape)
+    return np.asarray(points).reshape(count, *space.shape)
 
 
 def sample_for(name, count, n, seed=0, bound=1.0):

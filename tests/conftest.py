@@ -18,7 +18,8 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _seed_geomstats(monkeypatch):
     """geomstats draws from the global generators, except in `choice`, which takes no seed."""
-    monkeypatch.setattr(gs.random, "choice", np.random.choice)
+    monkeypatch.setattr(gs.random, "choice", lambda *args: gs.array(np.random.choice(*args)))
+    gs.random.seed(0)
     random.seed(0)
     np.random.seed(0)
 

@@ -63,3 +63,20 @@ def test_bad_input(ax):
         draw.plot_ball_section(np.zeros((2, 2)), 1, directions=[np.eye(2), 2 * np.eye(2)])
     with pytest.raises(ValueError, match="equipped disk"):
         draw.plot_ball_section(1j * np.eye(2), 1, "upper")
+
+
+def test_spectrum(ax):
+    coefficients = np.array([0.5, 0.2, -0.7])
+    points = np.stack([1 / (1 - coefficients**2), coefficients], axis=1)[..., None, None]
+    assert draw.plot_spectrum(points[0], points[1:], sampling_rate=100, ax=ax, lw=3) is ax
+    for line, coefficient in zip(ax.lines, coefficients, strict=True):
+        hertz, power = line.get_data()
+        assert (hertz[0], hertz[-1]) == (0, 50)
+        expected = abs(1 - coefficient * np.exp(-2j * np.pi * hertz / 100)) ** -2 / 100
+        assert_allclose(power, expected)
+    ball = sm.MinimaxCenter("autoregressive").fit(points * [[[1]], [[1j]]])
+    cycles, power = draw.plot_spectrum(ball, ax=ax).lines[-1].get_data()
+    assert cycles[0] == -0.5
+    assert cycles[power.argmax()] == 0.25 * np.sign(ball.center_[1, 0, 0].imag)
+    with pytest.raises(ValueError, match="channel must be an integer from 0 to 0"):
+        draw.plot_spectrum(points[0], channel=1)

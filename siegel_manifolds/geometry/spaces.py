@@ -119,7 +119,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
             units = self._chart.tangent_units(base.array)
         if self.symmetric:
             finite = vectors._replace(array=np.where(np.isfinite(vectors.array), vectors.array, 0))
-            tangent = tangent & ~overall_symmetry_fault(finite, units).failed
+            tangent = tangent & ~overall_symmetry_fault(finite, units, self._chart.hermitian).failed
         return tangent
 
     @takes_tensors
@@ -163,8 +163,8 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         batch = sampling.sample_shape(n_samples)
         whitened = sampling.displacement(rng, batch, self.n, bound, self.symmetric)
         frame = self._chart.frame(self._chart.read(self._chart.origin, "origin"))
-        if self._chart.hermitian:
-            whitened = self._chart.clean(whitened)
+        if self._chart.hermitian or self._chart.real:
+            whitened = self._chart.clean(whitened.real if self._chart.real else whitened)
         return self._chart.result(frame.exp(whitened), f"a sample with bound={bound:g}")
 
     @takes_tensors_without_gradient
@@ -180,7 +180,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         return to_backend(vectors) if base_point is None else vectors
 
     def _draw_vectors(self, base_point: ArrayLike | None, n_samples: int, rng: Any) -> Array:
-        origin = self._chart.origin.astype(complex)
+        origin = self._chart.origin.astype(float if self._chart.real else complex)
         base = self._chart.read(origin if base_point is None else base_point, "base_point")
         batch, wanted = base.array.shape[:-2], sampling.sample_shape(n_samples)
         if batch and wanted and batch != wanted:

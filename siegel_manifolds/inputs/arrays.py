@@ -41,7 +41,8 @@ class Input(NamedTuple):
     @property
     def margin(self) -> float:
         """Times n, the relative eigenvalue below which its rounding may have set the sign."""
-        return min(4 * self.precision, 1e-3)
+        # Half precision is rounded to, not computed in, and has no digits to spare.
+        return self.precision * (4 if self.precision < 1e-4 else 1)
 
     def chunk(self, span: slice) -> "Input":
         """Return consecutive samples, which errors number as in the whole."""

@@ -9,7 +9,7 @@ from geomstats.test_cases.geometry.complex_riemannian_metric import ComplexRiema
 from geomstats.test_cases.geometry.diffeo import DiffeoTestCase
 
 import siegel_manifolds as sm
-from tests.catalogue import ALL, SPACES, make
+from tests.catalogue import ALL, NEWEST, SPACES, make
 
 # A pattern in a case's name, the spaces and metrics it does not apply to, and why.
 SKIPS = [
@@ -44,18 +44,18 @@ def run(test_case, name, **attributes):
 
 
 @pytest.mark.parametrize("case", cases(ComplexVectorSpaceOpenSetTestCase))
-@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("name", [*SPACES, "autoregressive"])
 def test_space(name, case):
-    space = SPACES[name](3)
+    space = SPACES[name](3) if name in SPACES else sm.AutoregressiveSpace(3, 2)
     generator = EmbeddedSpaceRandomDataGenerator(space)
     run(ComplexVectorSpaceOpenSetTestCase, case, space=space, data_generator=generator)
 
 
 @pytest.mark.parametrize("case", cases(ComplexRiemannianMetricTestCase))
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", [*ALL, *NEWEST])
 def test_metric(name, case):
     for pattern, metrics, reason in SKIPS:
-        if pattern in case and (not metrics or name.split("-")[1] in metrics):
+        if pattern in case and (not metrics or name.split("-")[-1] in metrics):
             pytest.skip(reason)
     run(ComplexRiemannianMetricTestCase, case, space=make(name, 3))
 

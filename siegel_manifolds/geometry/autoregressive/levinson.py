@@ -11,14 +11,23 @@ import autograd.numpy as anp
 import numpy as np
 
 from siegel_manifolds.geometry.frames import PoincareFrame, PositiveFrame
-from siegel_manifolds.inputs import Array
+from siegel_manifolds.inputs import Array, detach
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_part
 
+# Unlike `singular.SIGN`, it stays unitary where a tiny singular value is rounded to 0.
+_POLAR = singular.OddFunction.from_derivative(lambda x: np.copysign(1.0, x), np.zeros_like)
+
 
 def _inverse_root(factor: Array, inverse: Array) -> Array:
-    """Return the Hermitian ``(L L^H)^-½``. From L, it whitens whatever the channels' units."""
-    return singular.apply(factor, singular.SIGN) @ inverse
+    """Return the Hermitian ``(L L^H)^-½`` from L, whatever the units of its rows.
+
+    With the large rows first, an SVD keeps the directions of the small ones.
+    """
+    plain = detach(factor)
+    shuffle = np.eye(plain.shape[-1])[np.argsort(-np.abs(plain).max(axis=-1), axis=-1)]
+    left, values, right = np.linalg.svd(shuffle @ plain)
+    return singular.apply(factor, _POLAR, (adjoint(shuffle) @ left, values, right)) @ inverse
 
 
 class Filters:
