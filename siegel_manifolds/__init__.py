@@ -22,13 +22,17 @@ from siegel_manifolds.learning.registry import available_metrics, get_space, reg
 from siegel_manifolds.learning.vantage_point import VantagePointTree
 from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
 from siegel_manifolds.linalg.takagi import takagi
+from siegel_manifolds.signals.covariances import shrink_covariances
 from siegel_manifolds.signals.windows import covariance_dynamics, sliding_windows
 
 if TYPE_CHECKING:
     from siegel_manifolds.learning.classifier import MinimaxClassifier
     from siegel_manifolds.learning.clustering import KCenters
+    from siegel_manifolds.learning.embedding import MetricEmbedding
     from siegel_manifolds.learning.features import SiegelFeatures
     from siegel_manifolds.learning.minimax import MinimaxCenter
+    from siegel_manifolds.learning.nearest_mean import NearestMean
+    from siegel_manifolds.learning.reflection import ReflectionCoefficients
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
 
 __version__ = "0.2.0"
@@ -42,10 +46,13 @@ __all__ = [
     "HilbertMetric",
     "KCenters",
     "KobayashiMetric",
+    "MetricEmbedding",
     "MinimaxCenter",
     "MinimaxClassifier",
+    "NearestMean",
     "PairwiseDistances",
     "PoincareToKlein",
+    "ReflectionCoefficients",
     "SPDThompsonMetric",
     "SiegelFeatures",
     "SiegelFinslerMetric",
@@ -66,6 +73,7 @@ __all__ = [
     "operator_norm",
     "power_method",
     "register_metric",
+    "shrink_covariances",
     "sliding_windows",
     "takagi",
 ]

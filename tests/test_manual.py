@@ -1,5 +1,6 @@
 """Run the code in the README and the docs, and every example, as a reader would."""
 
+import importlib.util
 import re
 import runpy
 import sys
@@ -12,6 +13,7 @@ import siegel_manifolds as sm
 
 ROOT = Path(__file__).parents[1]
 CODE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+HAS_TORCH = importlib.util.find_spec("geoopt") is not None
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -30,6 +32,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def test_page(page, capsys):
     """A comment after a print call is the start of what it prints."""
     code = "\n".join(CODE.findall(page.read_text(encoding="utf-8")))
+    if not HAS_TORCH:  # A page's PyTorch part comes last.
+        code = re.split(r"^import (?:geoopt|torch)$", code, flags=re.MULTILINE)[0]
     exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
     promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     printed = iter(capsys.readouterr().out.splitlines())
@@ -39,6 +43,8 @@ def test_page(page, capsys):
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda file: file.stem)
 def test_example(script, tmp_path, monkeypatch):
+    if not HAS_TORCH and "import torch" in script.read_text(encoding="utf-8"):
+        pytest.skip("needs PyTorch")
     monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
     runpy.run_path(str(script), run_name="__main__")
     pictures = [plt.imread(file) for file in tmp_path.glob("*.png")]

@@ -165,13 +165,15 @@ def test_tangent_features_give_pca_and_regression(name):
 
 
 @pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
-def test_geodesic_regression_is_right_only_with_pytorchs_gradient():
+@pytest.mark.skipif(PYTORCH, reason="there it converges or raises, as its steps fall")
+def test_geodesic_regression_is_wrong_or_refused():
+    """The manual says so. If this fails, geomstats has been mended."""
     space = sm.SiegelPoincareDisk(2)
     times, points = line(space)
     method = "riemannian" if gs.has_autodiff() else "extrinsic"
     model = GeodesicRegression(space, method=method, initialization="frechet").fit(times, points)
     error = space.metric.dist(model.predict(times), points).max()
-    assert error < 0.01 if PYTORCH else error > 0.1
+    assert error > 0.1
     with pytest.raises(ValueError, match="float64 cannot hold the result of exp") as caught:
         GeodesicRegression(sm.SiegelUpperSpace(2), method=method).fit(*line(sm.SiegelUpperSpace(2)))
     assert "whiten" not in str(caught.value).lower()

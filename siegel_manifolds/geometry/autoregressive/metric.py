@@ -22,6 +22,7 @@ from siegel_manifolds.inputs import (
     takes_a_gradient,
     takes_tensors,
     takes_tensors_without_gradient,
+    to_backend,
 )
 from siegel_manifolds.linalg.matrices import root
 
@@ -174,8 +175,9 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         self, base_point: ArrayLike | None = None, n_vectors: int = 1
     ) -> Array:
         """Draw tangent vectors of length 1, in isotropic directions."""
-        vectors = self._space.random_tangent_vec(base_point, n_vectors)
-        return self.normalize(vectors / np.sqrt(self.weights)[:, None, None], base_point)
+        vectors = as_numbers(self._space.random_tangent_vec(base_point, n_vectors), "vectors")
+        units = self.normalize(vectors / np.sqrt(self.weights)[:, None, None], base_point)
+        return to_backend(units) if base_point is None else units
 
     @takes_tensors
     def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
