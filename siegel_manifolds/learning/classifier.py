@@ -74,13 +74,14 @@ class MinimaxClassifier(NearestCenter):
         with metric.checking(samples):
             balls = [method.enclose(ArrayPoints(metric, samples.array, rows)) for rows in members]
         centers = np.stack([ball.center for ball in balls])
+        radii = np.array([ball.radius for ball in balls])
         self._store(
             space,
             samples,
             classes_=classes,
             centers_=centers,
-            temperature_=learn_temperature(metric, samples.array, members, weights, centers),
-            radii_=np.array([ball.radius for ball in balls]),
+            temperature_=learn_temperature(metric, samples.array, members, weights, centers, radii),
+            radii_=radii,
             lower_bounds_=np.array([ball.lower_bound for ball in balls]),
             n_iter_=np.array([ball.n_iter for ball in balls]),
         )

@@ -30,6 +30,7 @@ def find_means(
     weights: np.ndarray,
     tol: float,
     max_iter: int,
+    stacklevel: int = 3,
 ) -> list[tuple[Mean, int]]:
     """Check all the samples; return the mean of each group of rows, and the steps it took."""
     tol, max_iter = require_number(tol, "tol", above=0), require_count(max_iter, "max_iter", 1)
@@ -44,6 +45,6 @@ def find_means(
             f"The mean did not converge in {n_iter} steps: its residual is "
             f"{worst.residual:.2g}, above tol={tol:g}. Raise max_iter or tol.",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
     return found

@@ -79,7 +79,13 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         require_riemannian(metric, "PairwiseDistances")
         weights = read_weights(sample_weight, len(samples.array))
         [(mean, n_iter)] = find_means(
-            metric, samples, [np.flatnonzero(weights)], weights, self.tol, self.max_iter
+            metric,
+            samples,
+            [np.flatnonzero(weights)],
+            weights,
+            self.tol,
+            self.max_iter,
+            stacklevel=4,
         )
         self._store(
             space,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.solvers.measuring import distance_matrix, distances_from
+from siegel_manifolds.solvers.measuring import BORDERLINE, distance_matrix, distances_from
 
 _FEWEST_DRAWS, _MOST_DRAWS, _FEWEST_OF_A_CLASS = 128, 2048, 8
 _REACH = 1e3
@@ -32,12 +32,13 @@ def learn_temperature(
     members: list[np.ndarray],
     weights: np.ndarray,
     centers: np.ndarray,
+    radii: np.ndarray | None = None,
 ) -> float:
     """Return the temperature of least log loss; ``members`` are the rows of each class.
 
     A sample has drawn its own centre toward itself, so that in many dimensions even noise
     looks separable. Its distance is therefore stretched to what it would be, from a mean
-    in a flat space, had it been left out.
+    in a flat space, had it been left out. Samples beyond the ``radii`` were left out.
     """
     if len(centers) == 1:
         return 1.0
@@ -50,7 +51,9 @@ def learn_temperature(
         for code, rows in enumerate(members):
             rest = 1 - np.minimum(counts[rows], 1) / counts[rows].sum()
             rows, rest = rows[rest > _LEAST_REST], rest[rest > _LEAST_REST]
-            own = distances_from(metric, centers[code], samples, rows) / rest
+            own = distances_from(metric, centers[code], samples, rows)
+            reach = np.inf if radii is None else (1 + BORDERLINE) * radii[code]
+            own = np.where(own <= reach, own / rest, own)
             drawn, stands_for = _draw(own, counts[rows], per_class)
             if len(drawn):
                 others = distance_matrix(metric, samples[rows[drawn]], np.delete(centers, code, 0))
@@ -78,7 +81,8 @@ def _as_counts(weights: np.ndarray) -> np.ndarray:
     """Read weights as numbers of repeats. Shares are scaled up to an average of one."""
     relative = weights / weights.max()
     largest = np.clip(weights.max(), 1 / relative[weights > 0].mean(), _LARGEST_COUNT)
-    return weights if largest == weights.max() else largest * relative
+    counts = weights if largest == weights.max() else largest * relative
+    return np.maximum(counts, 1 / _LARGEST_COUNT)
 
 
 def _draw(own: np.ndarray, counts: np.ndarray, n_draws: int) -> tuple[np.ndarray, np.ndarray]:

@@ -59,7 +59,9 @@ def test_weights_of_any_size(kind):
     plain = kind().fit(points, LABELS)
     for share in (1 / 24, 1e-310):
         assert_same_fit(kind().fit(points, LABELS, np.full(24, share)), plain, points)
-    huge = kind().fit(points, LABELS, np.full(24, 1e308))
+    huge = kind().fit(
+        points, LABELS, np.where(LABELS, 1e308, 1e308 if kind is sm.TangentFeatures else 1e-320)
+    )
     assert_allclose(huge.transform(points), plain.transform(points), atol=1e-7)
 
 
@@ -125,7 +127,7 @@ def test_an_unfinished_mean_warns_with_remedies_that_work(kind):
     points = points_of("upper", 24, bound=3)
     with pytest.warns(ConvergenceWarning, match="Raise max_iter or tol") as caught:
         kind(max_iter=1).fit(points, LABELS)
-    assert len(caught) == 1
+    assert [warning.filename for warning in caught] == [__file__]
     assert kind(max_iter=1, tol=1.0).fit(points, LABELS).n_iter_ <= 1
     assert kind(max_iter=300).fit(points, LABELS).n_iter_ > 1
 

@@ -99,6 +99,14 @@ def test_twin_classes_do_not_sharpen_the_others(kind, rng):
     assert log_loss(labels, kind("frobenius").fit(points, labels).predict_proba(points)) < 1.1
 
 
+def test_an_artefact_that_the_ball_leaves_out_does_not_blur_the_probabilities(rng):
+    labels = np.arange(60) % 2
+    points = as_points(rng.normal(10 * labels))
+    points[1] = 1e6
+    chances = sm.MinimaxClassifier("frobenius").fit(points, labels).predict_proba(points)
+    assert np.median(chances[np.arange(60), labels]) > 0.95
+
+
 def test_noise_in_many_dimensions_gives_no_confidence(kind, rng):
     labels, losses = np.arange(40) % 2, []
     for train, test in rng.normal(size=(8, 2, 40, 20, 20)):
