@@ -4,9 +4,11 @@ theme:
   font: false
 nav:
   - Getting started: index.md
+  - Signals and pipelines: pipelines.md
+  - Estimators: estimators.md
+  - Embeddings and PyTorch: embeddings.md
   - Models and metrics: geometry.md
   - Enclosing balls: balls.md
-  - Signals and pipelines: pipelines.md
   - Your own metric: own-metric.md
   - The paper: paper.md
   - Measured figures: figures.md
