@@ -18,6 +18,7 @@ from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.charts import chart_named
 from siegel_manifolds.geometry.maps import Model
+from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.geometry.spaces import SiegelSpace, SiegelUpperSpace
 from siegel_manifolds.inputs import (
     Array,
@@ -25,6 +26,7 @@ from siegel_manifolds.inputs import (
     Input,
     as_matrices,
     as_numbers,
+    raise_first,
     read,
     require_count,
     require_finite,
@@ -130,7 +132,7 @@ def _plane(space: SiegelSpace, directions: ArrayLike | None) -> np.ndarray:
     if directions is None:
         corners = np.eye(space.n)[:2, :, None] * np.eye(space.n)
         return corners if space.n > 1 else np.array([[[1]], [[1j]]])
-    vectors = space._chart.read(directions, "directions")
+    vectors = as_matrices(directions, "directions", space.n)
     if vectors.array.shape[:-2] != (2,):
         raise ValueError(f"directions must be two matrices; got shape {vectors.array.shape}.")
     a, b = require_symmetric(vectors) if space.symmetric else require_finite(vectors)
@@ -154,7 +156,7 @@ def _last_inside(is_inside: Any, outer: np.ndarray) -> np.ndarray:
 def plot_ball_section(
     center: ArrayLike,
     radius: float,
-    space: Any = "klein",
+    space: str | Space = "klein",
     directions: ArrayLike | None = None,
     ax: Axes | None = None,
     **style: Any,
@@ -178,7 +180,9 @@ def plot_ball_section(
         raise ValueError(f"space must be 'klein', 'kobayashi' or an equipped disk; got {space!r}.")
     if center.array.shape != space.shape:
         raise ValueError(f"center must have shape {space.shape}, but has {center.array.shape}.")
-    point = space._chart.frame(center).point
+    points = describe(space).points
+    raise_first(points.faults(center), "center")
+    point = points.clean(center.array)
     radius = require_number(radius, "radius", at_least=0)
     rays = np.tensordot(np.column_stack([_TURN.real, _TURN.imag]), _plane(space, directions), 1)
 

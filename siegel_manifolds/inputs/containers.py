@@ -30,7 +30,7 @@ def read(
         return value
     if columns is None and (type(value) is np.ndarray or is_traced(value)):
         return _numbers(value, name)
-    if (table := _as_table(value, name)) is not None:
+    if (table := _as_table(value)) is not None:
         return _read_table(*table, name, columns)
     found = _read_whole(value, name, lazy)
     if columns is None:
@@ -162,7 +162,7 @@ def _read_item(item: Any, name: str) -> Input:
     return read(item.compute() if is_instance(item, "dask.array", "Array") else item, name)
 
 
-def _as_table(value: Any, name: str) -> tuple[Any, list[Any]] | None:
+def _as_table(value: Any) -> tuple[Any, list[Any]] | None:
     """Return any library's data frame as narwhals', and its column labels."""
     if not hasattr(type(value), "columns") and not hasattr(type(value), "column_names"):
         return None
@@ -176,10 +176,7 @@ def _as_table(value: Any, name: str) -> tuple[Any, list[Any]] | None:
         value = sys.modules["pyarrow"].Table.from_batches([value])
     table = nw.from_native(value, pass_through=True)
     if isinstance(table, nw.LazyFrame):
-        raise TypeError(
-            f"{name} is a lazy data frame. Load it first: {name}.collect() in polars, "
-            f"{name}.compute() in Dask."
-        )
+        table = table.collect()
     return (table, labels or table.columns) if isinstance(table, nw.DataFrame) else None
 
 

@@ -22,6 +22,7 @@ TABLES = {
     "pandas nullable": lambda columns: pd.DataFrame(columns).convert_dtypes(),
     "pandas on Arrow": lambda columns: pa.table(columns).to_pandas(types_mapper=pd.ArrowDtype),
     "polars": pl.DataFrame,
+    "polars lazy": pl.LazyFrame,
     "Arrow table": pa.table,
     "Arrow batch": pa.record_batch,
 }
@@ -67,13 +68,6 @@ def test_unusual_columns():
         read(twins, "X", columns=["a"])
     with pytest.raises(TypeError, match="Column 'kind'"):
         read(pd.DataFrame({"kind": pd.Categorical([1, 2])}), "X")
-
-
-def test_lazy_tables_are_refused_until_collected():
-    lazy = pl.LazyFrame({"a": [1.0]})
-    with pytest.raises(TypeError, match=r"X.collect\(\)"):
-        read(lazy, "X")
-    assert_array_equal(read(lazy.collect(), "X").array, [[1]])
 
 
 def test_xarray_is_dask_only_if_it_holds_dask():

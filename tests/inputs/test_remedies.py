@@ -139,3 +139,54 @@ def test_results_beyond_float64():
     assert "Whiten" in message(sm.convert, tiny, "upper", "klein")
     whitened = sm.convert(tiny / tiny.imag.mean(), "upper", "klein")
     assert distance("klein", whitened) == pytest.approx(np.log(2))
+
+
+def test_missing_values():
+    points = sample_for("upper", 3, 2)
+    holed = points.copy()
+    holed[2, 0, 0] = np.nan
+    for given in (holed, np.ma.masked_invalid(holed)):
+        assert "Drop" in message(distance, "upper", given)
+        assert distance("upper", given[:2]) == pytest.approx(distance("upper", points))
+    filled = np.ma.masked_invalid(holed).filled(points[2, 0, 0])
+    assert distance("upper", filled) == distance("upper", points)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64", "complex64"])
+def test_singular_covariances(dtype, rng):
+    signals = rng.normal(size=(2, 8, 400))
+    signals -= signals.mean(axis=1, keepdims=True)
+    covariances, name = signals @ signals.mT, "hpd-affine" if "complex" in dtype else "spd-affine"
+    assert "shrink_covariances" in message(distance, name, covariances.astype(dtype))
+    mended = sm.shrink_covariances(covariances.astype(dtype))
+    assert distance(name, mended) == pytest.approx(affine(covariances[:, :7, :7]), rel=0.02)
+
+
+def test_metrics_and_groups():
+    upper, points = sm.SiegelUpperSpace(1), np.array([[[1j]], [[3j]]])
+    assert "convert" in message(sm.HilbertMetric, upper)
+    assert distance("klein", sm.convert(points, "upper", "klein")) == pytest.approx(np.log(3))
+    kobayashi = sm.KobayashiMetric(upper)
+    with pytest.raises(NotImplementedError, match="Use norm"):
+        kobayashi.inner_product(*points)
+    assert kobayashi.norm(points[1]) == pytest.approx(3)
+    group = sm.SymplecticGroup(1)
+    disk_form = group.to_disk_form(group.translation(points[1]))
+    assert "from_disk_form" in message(group.act, disk_form, points[0])
+    assert_allclose(group.act(group.from_disk_form(disk_form), points[0]), points[1], atol=1e-14)
+
+
+def test_too_many_pairs():
+    points = 1j * np.exp(np.linspace(0, 1, 40_000))[:, None, None]
+    metric = sm.SiegelUpperSpace(1).metric
+    assert "blocks of rows, or use a VantagePointTree" in message(metric.dist_pairwise, points)
+    assert metric.dist_matrix(points[:1], points).max() == pytest.approx(1)
+    assert sm.VantagePointTree("upper", points).farthest(points[0])[0] == pytest.approx(1)
+
+
+def test_the_power_method():
+    matrix = np.diag([1, 0.99])
+    with pytest.warns(RuntimeWarning, match="Raise max_iter, or use an SVD"):
+        sm.operator_norm(matrix, "power", max_iter=10)
+    assert sm.operator_norm(matrix, "power", max_iter=5000) == pytest.approx(1, abs=1e-12)
+    assert sm.operator_norm(matrix, "svd") == 1
