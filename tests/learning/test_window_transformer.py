@@ -14,7 +14,6 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import siegel_manifolds as sm
-from siegel_manifolds.signals.covariances import shrink_covariances
 
 NAMES = list("abcdef")
 
@@ -96,7 +95,7 @@ def test_covariances_are_recognised(make, windows):
         for shrinkage in (0.0, 0.01):
             with pytest.raises(ValueError, match=r"like covariances.*spd-affine.*shrink_cov"):
                 make(shrinkage=shrinkage).fit(matrices)
-    assert sm.MinimaxCenter("spd-affine").fit(shrink_covariances(singular)).radius_ > 0
+    assert sm.MinimaxCenter("spd-affine").fit(sm.shrink_covariances(singular)).radius_ > 0
     make(shrinkage=0.01).fit(windows[..., :6])
 
 

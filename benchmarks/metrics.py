@@ -9,15 +9,15 @@ Connectomes     Five nearest neighbours tell patients from controls, in repeated
 Simulation      Made-up windows whose amplitude rises, and such windows played backwards:
                 the classes share their covariance exactly. Accuracy of one ball per class.
 
-Prints a table and saves compare_spd_metrics.png. With --quick, it uses a small part of the data.
+Prints a table and saves compare_spd_metrics.png.
 """
 
-import sys
 import time
 from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
 import numpy as np
+from common import CHANNELS, header, row
 from geomstats.datasets.utils import load_connectomes, load_emg
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
@@ -26,19 +26,18 @@ from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
 
-QUICK = "--quick" in sys.argv
 MODELS = {"upper": "upper", "kobayashi": "poincare", "klein": "klein"}
 SPD = ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson", "frobenius"]
 # max_iter matters only to Bures-Wasserstein, which has no exact solver and so walks.
-SETTINGS = {"contamination": 0.1, "tol": 1e-2 if QUICK else 1e-4, "max_iter": 30 if QUICK else 300}
+SETTINGS = {"contamination": 0.1, "tol": 1e-4, "max_iter": 300}
 
 
 def emg_halves() -> Iterator[tuple[np.ndarray, ...]]:
     """Yield each recording's early windows and signs, then its late ones."""
     for _, recording in load_emg().groupby("exp"):
-        windows = sm.sliding_windows(recording[[f"c{k}" for k in range(3 if QUICK else 8)]], 100)
+        windows = sm.sliding_windows(recording, 100, channels=CHANNELS)
         signs = recording["label"].to_numpy(str)[: 100 * len(windows)].reshape(-1, 100)
-        pure = np.flatnonzero((signs == signs[:, :1]).all(axis=1))[:: 8 if QUICK else 1]
+        pure = np.flatnonzero((signs == signs[:, :1]).all(axis=1))
         early, late = np.array_split(pure, 2)
         yield windows[early], signs[early, 0], windows[late], signs[late, 0]
 
@@ -84,13 +83,13 @@ TASKS = {
     "EMG anomalies (AUC)": (detect, emg),
     "EMG signs": (classify, emg),
     "Connectomes": (neighbours, connectomes),
-    "Simulation": (classify, [simulated_halves(seed) for seed in range(2 if QUICK else 5)]),
+    "Simulation": (classify, [simulated_halves(seed) for seed in range(5)]),
 }
 for name in MODELS:  # Keep compilation out of the times.
     neighbours(name, connectomes)
 
-print("Mean score ± standard deviation over recordings or repeats (total seconds)\n")
-print("| metric |", " | ".join(TASKS), "|\n" + "|---" * 5 + "|")
+print("Mean score ± standard deviation over recordings or repeats (total seconds)")
+header("metric", *TASKS)
 figure, axes = plt.subplots(2, 4, sharey=True, figsize=(12, 6), layout="constrained")
 for name in [*MODELS, *SPD]:
     cells, color = [], "C0" if name in MODELS else "C1"
@@ -103,7 +102,7 @@ for name in [*MODELS, *SPD]:
         score_ax.set(title=title, xlabel="score ± standard deviation")
         time_ax.barh(name, seconds, color=color)
         time_ax.set_xlabel("seconds")
-    print(f"| `{name}` |", " | ".join(cells), "|", flush=True)
+    row(f"`{name}`", *cells)
 axes[0, 0].invert_yaxis()
 figure.suptitle("Siegel distances (blue) and SPD distances (orange)")
 figure.savefig("compare_spd_metrics.png", dpi=100)

@@ -1,0 +1,162 @@
+"""Which features classify real signals best? Four kinds, three classifiers, one protocol.
+
+smartwatch       seglearn's: 7 exercises, windows of 200 samples. People are held out.
+basic motions    aeon's: 4 activities, 100 samples. Its own split.
+Japanese vowels  aeon's: 9 speakers, 7 to 29 samples. Its own split.
+EMG              geomstats': 5 hand signs, every 8th window of 100 samples. Recordings are held out.
+
+Within each training set, a search chooses the order and the shrinkage on held-out people or
+recordings, or on held-out windows where there are none. The ridge penalty is chosen by
+leave-one-out. A covariance has no order, and SiegelFeatures searches its real part instead.
+A cell is the accuracy in percent, and the seconds on one core for all searches, fits and
+predictions. Name some of the sets as arguments to run only those.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from aeon.datasets import load_basic_motions, load_japanese_vowels
+from common import CHANNELS, describe_machine, header, row
+from geomstats.datasets.utils import load_emg
+from joblib import Parallel, delayed
+from pyriemann.estimation import TimeDelayCovariances
+from seglearn.datasets import load_watch
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.linear_model import RidgeClassifierCV
+from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedKFold
+from sklearn.pipeline import Pipeline, make_pipeline
+
+import siegel_manifolds as sm
+from siegel_manifolds.kernels.threads import n_threads
+
+SHRINKAGES = [1e-3, 1e-1]
+
+
+class DataSet(NamedTuple):
+    """Labelled windows, with the training and test rows of each fold."""
+
+    windows: list[np.ndarray]
+    labels: np.ndarray
+    groups: np.ndarray | None
+    folds: list[tuple[np.ndarray, np.ndarray]]
+    orders: tuple[int, ...] = (1, 3, 7)
+
+
+class Delays(TransformerMixin, BaseEstimator):
+    """Stack delayed copies of the channels as pyRiemann does, for windows of any widths."""
+
+    def __init__(self, order: int = 1) -> None:
+        self.order = order
+
+    def fit(self, X: list, y: object = None) -> "Delays":
+        """Learn nothing."""
+        return self
+
+    def transform(self, X: list) -> list:
+        """Return windows with ``order + 1`` times the channels."""
+        return [np.vstack([np.roll(x, k, axis=1) for k in range(self.order + 1)]) for x in X]
+
+
+def by_group(parts: list, labels: list, groups: list, n_folds: int) -> DataSet:
+    windows, owners = list(np.concatenate(parts)), np.repeat(groups, list(map(len, parts)))
+    folds = list(GroupKFold(n_folds).split(windows, groups=owners))
+    return DataSet(windows, np.concatenate(labels), owners, folds)
+
+
+def smartwatch() -> DataSet:
+    watch = load_watch()
+    parts = [sm.sliding_windows(signal, 200) for signal in watch["X"]]
+    labels = [np.full(len(part), y) for part, y in zip(parts, watch["y"], strict=True)]
+    return by_group(parts, labels, watch["subject"], 3)
+
+
+def emg() -> DataSet:
+    parts, labels = [], []
+    for _, recording in load_emg().groupby("exp"):
+        windows = sm.sliding_windows(recording, 100, channels=CHANNELS)
+        signs = recording["label"].to_numpy(str)[: 100 * len(windows)].reshape(-1, 100)
+        pure = np.flatnonzero((signs == signs[:, :1]).all(axis=1))[::8]
+        parts.append(windows[pure])
+        labels.append(signs[pure, 0])
+    return by_group(parts, labels, list(range(len(parts))), len(parts))
+
+
+def from_aeon(load: object) -> DataSet:
+    (train, train_labels), (test, test_labels) = load(split="train"), load(split="test")
+    windows, labels = [*train, *test], np.concatenate([train_labels, test_labels])
+    return DataSet(windows, labels, None, [tuple(np.split(np.arange(len(labels)), [len(train)]))])
+
+
+DATA = {
+    "smartwatch": smartwatch,
+    "basic motions": lambda: from_aeon(load_basic_motions),
+    "Japanese vowels": lambda: from_aeon(load_japanese_vowels)._replace(orders=(1, 2, 4)),
+    "EMG": emg,
+}
+CLASSIFIERS = {
+    "tangent features, ridge": lambda space: make_pipeline(
+        sm.TangentFeatures(space, tol=1e-3), RidgeClassifierCV(np.logspace(-2, 4, 13))
+    ),
+    "nearest mean": lambda space: sm.NearestMean(space, tol=1e-3),
+    "trimmed balls": lambda space: sm.MinimaxClassifier(space, tol=1e-2),
+}
+
+
+def methods(orders: tuple[int, ...]) -> Iterator[tuple[str, object, str, dict]]:
+    """Yield each kind of features: its name, transformer, space and grid."""
+    shrunk = {"shrinkage": SHRINKAGES}
+    yield "covariance", sm.SiegelFeatures("spd"), "spd-affine", shrunk
+    stacked = Pipeline([("delays", Delays()), ("spd", sm.SiegelFeatures("spd"))])
+    grid = {"delays__order": orders, "spd__shrinkage": SHRINKAGES}
+    yield "delayed covariance", stacked, "spd-affine", grid
+    grid = shrunk | {"real_part": ["derivative", "lag"]}
+    yield "`SiegelFeatures`", sm.SiegelFeatures(), "upper", grid
+    reflection = sm.ReflectionCoefficients()
+    yield "`ReflectionCoefficients`", reflection, "autoregressive", shrunk | {"order": orders}
+    yield "its defaults, with no search", reflection, "autoregressive", {}
+
+
+def evaluate(data: DataSet, features: object, classifier: object, grid: dict) -> str:
+    start, right = time.perf_counter(), []
+    for train, test in data.folds:
+        windows, labels = [data.windows[k] for k in train], data.labels[train]
+        model = Pipeline([("features", features), ("classifier", classifier)])
+        if grid:
+            if data.groups is None:
+                inner = list(StratifiedKFold(3).split(windows, labels))
+            else:
+                inner = list(GroupKFold(3).split(windows, groups=data.groups[train]))[:1]
+            candidates = {f"features__{name}": values for name, values in grid.items()}
+            model = GridSearchCV(model, candidates, cv=inner, error_score="raise")
+        predicted = model.fit(windows, labels).predict([data.windows[k] for k in test])
+        right += list(predicted == data.labels[test])
+    return f"{100 * np.mean(right):.1f} ({time.perf_counter() - start:.1f} s)"
+
+
+def check_and_compile() -> None:
+    windows = np.random.default_rng(0).normal(size=(2000, 6, 50))
+    ours = sm.SiegelFeatures("spd", whiten=False).fit_transform(Delays(3).transform(windows))
+    theirs = TimeDelayCovariances(4).fit_transform(windows)
+    np.testing.assert_allclose(ours * 49 / 50, theirs, atol=1e-12)
+    for _, features, space, _ in methods(()):
+        for build in CLASSIFIERS.values():
+            make_pipeline(features, build(space)).fit(windows, np.arange(2000) % 2).predict(windows)
+
+
+if __name__ == "__main__":
+    describe_machine("scikit-learn")
+    check_and_compile()
+    for title in sys.argv[1:] or DATA:
+        data = DATA[title]()
+        kinds = list(methods(data.orders))
+        cells = Parallel(n_threads(), return_as="generator")(
+            delayed(evaluate)(data, features, build(space), grid)
+            for _, features, space, grid in kinds
+            for build in CLASSIFIERS.values()
+        )
+        header(f"{title}, {sum(len(test) for _, test in data.folds):,} test windows", *CLASSIFIERS)
+        for name, *_ in kinds:
+            row(name, *(next(cells) for _ in CLASSIFIERS))
