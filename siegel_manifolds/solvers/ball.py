@@ -18,6 +18,8 @@ class Ball(NamedTuple):
     support: np.ndarray
     """The indices of the points on which the bound rests."""
     n_iter: int
+    cut_short: bool = False
+    """Whether a limit on the iterations left the gap open."""
 
     def is_within(self, tol: float) -> bool:
         """Tell whether the radius is proved to be the smallest, up to a factor 1 + tol."""
@@ -37,5 +39,5 @@ def silent(radius: float, bound: float) -> None:
     """Report nothing."""
 
 
-CoreSolver = Callable[[np.ndarray, np.ndarray, float], Ball]
-"""Takes a few clean points, a centre to start from, and a tolerance."""
+CoreSolver = Callable[[np.ndarray, np.ndarray, float, Report], Ball]
+"""Takes a few clean points, a centre to start from, a tolerance, and a report if it is slow."""

@@ -10,6 +10,8 @@ has V. Either X is free and every a is 1, or X is confined to a subspace and
 
 Steps are Mehrotra's, in the direction of Helmberg, Kojima and Monteiro. All the points
 share X, so the Newton matrix is one product of stacked inverses, rearranged.
+
+Every matrix is block diagonal, and is kept as a stack of its blocks.
 """
 
 import math
@@ -19,13 +21,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dtrtri
 
 from siegel_manifolds.linalg.matrices import (
     from_spectrum,
     pack,
     packed_places,
     packing,
-    scaled,
     symmetric_part,
     transpose,
     unpack,
@@ -42,7 +44,7 @@ class Iterate(NamedTuple):
     matrix: np.ndarray
     tau: float
     multipliers: np.ndarray
-    """U and V, shape (2, n_points, order, order)."""
+    """U and V, shape (2, n_points, n_blocks, order, order)."""
     gap: float
 
 
@@ -57,16 +59,19 @@ class _Positive:
     """Positive-definite matrices, with the inverses of their Cholesky factors."""
 
     def __init__(self, matrices: np.ndarray) -> None:
-        self.matrices, self._root = matrices, np.linalg.inv(np.linalg.cholesky(matrices))
+        self.matrices, self._root = matrices, np.linalg.cholesky(matrices)
+        for lower in self._root.reshape(-1, *matrices.shape[-2:]):  # A quarter of `inv`'s time.
+            lower[:] = dtrtri(lower.T)[0].T
+        self._transposed = transpose(self._root).copy()
 
     @cached_property
     def inverse(self) -> np.ndarray:
-        return transpose(self._root) @ self._root
+        return self._transposed @ self._root
 
     def reach(self, step: np.ndarray) -> float:
         """Return the multiple of ``step``, up to 2, at which a matrix becomes singular."""
         order = step.shape[-1]
-        whitened = (self._root @ step @ transpose(self._root)).reshape(-1, order, order)
+        whitened = (self._root @ step @ self._transposed).reshape(-1, 1, order, order)
         # The mean and the spread of its eigenvalues clear most matrices.
         mean = traces_of(whitened) / order
         variance = np.maximum(products_of(whitened, whitened) / order - mean**2, 0)
@@ -78,6 +83,7 @@ class _Positive:
 class Squeeze:
     """The program for ``P = exp(logs)``. Its level is the largest ``|logs|``.
 
+    ``logs`` has shape (n_points, n_blocks, order); a free X has one block.
     ``unit`` makes X of order 1 at any radius. With ``directions``, orthonormal packed
     rows that span X, the multipliers of α are made to hold at a radius smaller by the
     share ``shortfall``, so that they can rule that radius out.
@@ -86,30 +92,34 @@ class Squeeze:
     def __init__(
         self, logs: np.ndarray, axes: np.ndarray, directions: Any = None, shortfall: float = 0.0
     ) -> None:
-        self.level, (self.n_points, self.order) = float(np.abs(logs).max()), logs.shape
+        self.level, (self.n_points, n_blocks, order) = float(np.abs(logs).max()), logs.shape
+        self.order, self.identity = n_blocks * order, np.tile(np.eye(order), (n_blocks, 1, 1))
         self.unit, self._directions, self._shortfall = min(1.0, self.level), directions, shortfall
-        self._n_entries, self._n_scales = self.order * (self.order + 1) // 2, 0
+        self._n_entries, self._n_scales = self.order * (order + 1) // 2, 0
         if directions is not None:
             self._n_entries, self._n_scales = directions.shape[0], self.n_points
-            logs = logs + (self.level - logs.max(axis=1, keepdims=True))  # Each a starts near 1.
+            logs = logs + (
+                self.level - logs.max(axis=(1, 2), keepdims=True)
+            )  # Each a starts near 1.
         exponents = np.stack([logs, -logs]) - self.level
         self.constants = from_spectrum(axes, -np.expm1(exponents) / self.unit)
         self.floor = from_spectrum(axes, np.exp(exponents[0]))
         self._whitener = from_spectrum(axes, np.exp(0.5 * exponents[1]))
-        self._identity = np.eye(self.order)
 
     def whiten(self, matrices: np.ndarray) -> np.ndarray:
         """Apply to each matrix the congruence that whitens its right inequality."""
         return self._whitener @ matrices @ self._whitener
 
-    def coordinates(self, packed: np.ndarray) -> np.ndarray:
-        """Project packed matrices, as columns, onto the directions of X."""
-        return packed if self._directions is None else self._directions @ packed
+    def coordinates(self, matrices: np.ndarray) -> np.ndarray:
+        """Project the symmetric part of a matrix, or of a stack, onto the directions of X."""
+        packed = pack(symmetric_part(matrices)).reshape(*matrices.shape[:-3], -1)
+        return packed if self._directions is None else (self._directions @ packed.T).T
 
     def matrix(self, variables: np.ndarray) -> np.ndarray:
         """Return X. The variables are its coordinates, then any α, then τ."""
         entries = variables[: self._n_entries]
-        return unpack(entries if self._directions is None else entries @ self._directions)
+        packed = entries if self._directions is None else entries @ self._directions
+        return unpack(packed.reshape(len(self.identity), -1))
 
     def radius(self, tau: float) -> float:
         """Return the radius that goes with τ."""
@@ -125,7 +135,7 @@ class Squeeze:
         if self._n_scales:
             variables[self._n_entries : -1] = -_ROOM / (1 + self.unit * self.order)
         else:
-            variables[:-1] = pack(_ROOM * self._identity)
+            variables[:-1] = self.coordinates(_ROOM * self.identity)
         variables[-1] = _ROOM * (2 + self.unit * _ROOM)
         return variables
 
@@ -136,49 +146,59 @@ class Squeeze:
         """Return the slacks of both inequalities, less their constants."""
         matrix = self.matrix(variables)
         below = matrix - scaled(self._scales(variables), self.floor)
-        return np.stack([below, scaled(ceilings, self._identity) - self.whiten(matrix)])
+        return np.stack([below, scaled(ceilings, self.identity) - self.whiten(matrix)])
 
     def _adjoint(self, blocks: np.ndarray, slopes: _Slopes) -> np.ndarray:
         traces = traces_of(blocks[1])
-        total = symmetric_part((blocks[0] - self.whiten(blocks[1])).sum(axis=0))
+        total = (blocks[0] - self.whiten(blocks[1])).sum(axis=0)
         scales = slopes.by_scale * traces - products_of(blocks[0], self.floor)
-        parts = self.coordinates(pack(total)), scales[: self._n_scales], [traces @ slopes.by_tau]
+        parts = self.coordinates(total), scales[: self._n_scales], [traces @ slopes.by_tau]
         return np.concatenate(parts)
 
     @cached_property
     def _shuffles(self) -> tuple[np.ndarray, np.ndarray]:
         """Locate ``A[a, c] B[b, d]`` and ``A[a, d] B[b, c]`` in a packed outer product."""
-        rows, columns, _ = packing(self.order)
-        place = packed_places(self.order)
+        rows, columns, _ = packing(self.identity.shape[-1])
+        place = packed_places(self.identity.shape[-1])
         a, b = place[rows] * len(rows), place[columns]
         return a.take(rows, 1) + b.take(columns, 1), a.take(columns, 1) + b.take(rows, 1)
+
+    @cached_property
+    def _directions_by_block(self) -> list[Any]:
+        if self._directions is None:
+            return [None]
+        columns = np.arange(self._directions.shape[1]).reshape(len(self.identity), -1)
+        return [self._directions[:, block] for block in columns]
 
     def _newton_matrix(
         self, duals: np.ndarray, inverses: np.ndarray, slopes: _Slopes
     ) -> np.ndarray:
         """Return it, with only its lower triangle complete."""
-        rows, columns, weights = packing(self.order)
+        rows, columns, weights = packing(self.identity.shape[-1])
         left, right = (
-            np.concatenate([both[0], self.whiten(both[1])])[:, rows, columns]
+            np.concatenate([both[0], self.whiten(both[1])])[..., rows, columns]
             for both in (duals, inverses)
         )
-        outer = np.concatenate([left, right]).T @ np.concatenate([right, left])
-        entries = outer.take(self._shuffles[0])
-        entries += outer.take(self._shuffles[1])
-        entries *= 0.5 * weights
-        entries *= 0.5 * weights[:, None]
-
         size = self._n_entries
         newton = np.zeros((size + self._n_scales + 1,) * 2)
-        newton[:size, :size] = self.coordinates(self.coordinates(entries).T)
+        for block, directions in enumerate(self._directions_by_block):
+            outer = left[:, block].T @ right[:, block]
+            outer += outer.T
+            entries = outer.take(self._shuffles[0])
+            entries += outer.take(self._shuffles[1])
+            entries *= 0.5 * weights
+            entries *= 0.5 * weights[:, None]
+            newton[:size, :size] += (
+                entries if directions is None else directions @ (directions @ entries).T
+            )
         above = duals[1] @ inverses[1]
         traces = traces_of(above)
-        coupling = -self.coordinates(pack(symmetric_part(self.whiten(above))).T).T
+        coupling = -self.coordinates(self.whiten(above))
         newton[-1, :size], newton[-1, -1] = slopes.by_tau @ coupling, slopes.by_tau**2 @ traces
         if self._n_scales:
-            below = symmetric_part(duals[0] @ self.floor @ inverses[0])
+            below = duals[0] @ self.floor @ inverses[0]
             scales = np.arange(size, len(newton) - 1)
-            newton[scales, :size] = slopes.by_scale * coupling - self.coordinates(pack(below).T).T
+            newton[scales, :size] = slopes.by_scale * coupling - self.coordinates(below)
             newton[scales, scales] = slopes.by_scale**2 * traces + products_of(below, self.floor)
             newton[-1, scales] = slopes.by_scale * slopes.by_tau * traces
         return newton
@@ -242,20 +262,25 @@ class Squeeze:
         centring = min(abs(left / gap), 1) ** max(1, 3 * min(primal, dual) ** 2)
         barrier = centring * gap / (2 * self.n_points * self.order)
         step, rise, _, dual_step, reach = direction(
-            (barrier * self._identity - dual_step @ slack_step) @ slacks.inverse
+            (barrier * self.identity - dual_step @ slack_step) @ slacks.inverse
         )
         primal, dual = np.minimum((0.9 + 0.08 * min(*reach, 1)) * reach, 1)
         return primal * step, primal * rise, dual * dual_step
 
 
+def scaled(factors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Multiply each matrix of a stack by its own factor."""
+    return factors[:, None, None, None] * matrices
+
+
 def traces_of(matrices: np.ndarray) -> np.ndarray:
     """Return the trace of each matrix of a stack."""
-    return np.einsum("kii->k", matrices)
+    return np.einsum("kbii->k", matrices)
 
 
 def products_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the Frobenius products of two real stacks."""
-    return np.einsum("kij,kij->k", a, b)
+    return np.einsum("kbij,kbij->k", a, b)
 
 
 def _regularised_cholesky(newton: np.ndarray) -> np.ndarray:

@@ -14,22 +14,21 @@ from siegel_manifolds.inputs import (
     require_count,
     require_number,
 )
-from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, silent
+from siegel_manifolds.solvers.ball import Ball, Report, silent
 from siegel_manifolds.solvers.core_set import core_set
 from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.selection import exact_solver
+from siegel_manifolds.solvers.selection import DEFAULT_PASSES, Exact, exact_solver
 from siegel_manifolds.solvers.trimming import trimmed_ball
 from siegel_manifolds.solvers.walk import harmonic, walk
 
 _DEFAULT_STEPS = 1000
-_DEFAULT_PASSES = 100
 
 
 @dataclass(frozen=True)
 class Method:
     """Checked settings, with the solver that they choose."""
 
-    exact: CoreSolver | None
+    exact: Exact | None
     tol: float
     max_iter: int
     step: Callable[[int], float]
@@ -49,13 +48,18 @@ class Method:
         require_choice(solver, "solver", ("auto", "exact", "bc"))
         if step is not None and not callable(step):
             raise TypeError(f"step must be None or a function of the step number; got {step!r}.")
-        exact = None if solver == "bc" else _core_solver(metric, required=solver == "exact")
-        if max_iter is None:
-            max_iter = _DEFAULT_PASSES if exact else _DEFAULT_STEPS
+        limit = None if max_iter is None else require_count(max_iter, "max_iter", 1)
+        exact = None if solver == "bc" else exact_solver(metric, limit or DEFAULT_PASSES)
+        if exact is None and solver == "exact":
+            raise ValueError(
+                f"solver='exact' has no method for {metric.name}. Use solver='bc'; or, if this is "
+                "a Riemannian metric of non-positive curvature on a simply connected space, set "
+                "has_nonpositive_curvature = True on it."
+            )
         return cls(
             exact,
             require_number(tol, "tol", above=0),
-            require_count(max_iter, "max_iter", 1),
+            limit or (DEFAULT_PASSES if exact else _DEFAULT_STEPS),
             step or harmonic,
             require_number(contamination, "contamination", at_least=0, at_most=0.5),
         )
@@ -73,7 +77,8 @@ class Method:
 
         def solve(kept: Any, start: np.ndarray | None) -> Ball:
             if self.exact:
-                return core_set(kept, self.exact, self.tol, self.max_iter, report, start)
+                solver, min_added = self.exact
+                return core_set(kept, solver, self.tol, self.max_iter, report, start, min_added)
             with kept.metric.one_job(2 * len(kept)):
                 return walk(kept, self.max_iter, self._share, report)
 
@@ -83,31 +88,26 @@ class Method:
         else:
             ball = solve(points, start)
         if self.exact and not ball.is_within(self.tol):
-            cause = "raise max_iter" if ball.n_iter >= self.max_iter else "rounding limits the gap"
-            warnings.warn(
-                f"The ball is not proved smallest to tol={self.tol:g}: its radius is "
-                f"{ball.radius:.10g} and the lower bound {ball.lower_bound:.10g}; {cause}.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+            warnings.warn(_open_gap(ball, self.tol), ConvergenceWarning, stacklevel=3)
         return ball
 
     def _share(self, number: int) -> float:
         return require_number(self.step(number), f"step({number})", at_least=0, at_most=1)
 
 
-def _core_solver(metric: Description, required: bool) -> CoreSolver | None:
-    exact = exact_solver(metric)
-    n = metric.shape[-1]
-    if exact is None and required:
-        raise ValueError(
-            f"solver='exact' has no method for {metric.name}. Use solver='bc'; or, if this is a "
-            "Riemannian metric of non-positive curvature on a simply connected space, set "
-            "has_nonpositive_curvature = True on it."
-        )
-    if exact and required and n > exact.largest_n:
-        raise ValueError(
-            f"solver='exact' takes n up to {exact.largest_n} for {metric.name}; got n = {n}. "
-            "Use solver='bc', a Riemannian metric, or fewer channels."
-        )
-    return exact.solve if exact and (required or n <= exact.practical_n) else None
+def _open_gap(ball: Ball, tol: float) -> str:
+    """Say what was proved, and what would end the warning."""
+    text = (
+        f"The ball is not proved smallest to tol={tol:g}: its radius is {ball.radius:.10g} and "
+        f"the lower bound {ball.lower_bound:.10g}. "
+    )
+    text += (
+        "Raise max_iter to narrow the gap"
+        if ball.cut_short
+        else "Rounding or ill-conditioning limits the gap"
+    )
+    if ball.lower_bound > 0:
+        # The solvers aim at under half of tol, and would otherwise go on as far as they did.
+        enough = 3.5 * max(ball.radius / ball.lower_bound - 1, tol)
+        text += f"; tol={enough:.1g} accepts it"
+    return text + "."

@@ -1,6 +1,5 @@
-"""Which exact solver suits which metric, and up to what size."""
+"""Which exact solver suits which metric and size."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -8,38 +7,43 @@ import numpy as np
 
 from siegel_manifolds.geometry.cones import cone_order
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.solvers.ball import Ball, CoreSolver
-from siegel_manifolds.solvers.matrix_inequality import hilbert_ball, thompson_ball
+from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, silent
+from siegel_manifolds.solvers.cone_ball import SMALL_ORDER, cone_ball
+from siegel_manifolds.solvers.core_set import MIN_ADDED
 from siegel_manifolds.solvers.tangent import tangent_ball
 
-_MATRIX_INEQUALITIES = {"thompson": thompson_ball, "hilbert": hilbert_ball}
-# Orders of the real matrices in a program. Time grows as order⁶ and memory as order⁴.
-_PRACTICAL_ORDER = 64
-_LARGEST_ORDER = 96
+DEFAULT_PASSES = 100
+
+_LARGE_CORE = 128
+"""Most points touch a ball of large matrices, so that a small core is a wasted solve."""
 
 
 class Exact(NamedTuple):
-    """A core solver, with the limits on n that go with it."""
+    """A core solver, and the fewest points that a pass should add to its core."""
 
     solve: CoreSolver
-    practical_n: float = math.inf
-    largest_n: float = math.inf
+    min_added: int = MIN_ADDED
 
 
 def _scaled(
-    solve: CoreSolver, factor: float, points: np.ndarray, center: np.ndarray, tol: float
+    solve: CoreSolver,
+    factor: float,
+    points: np.ndarray,
+    center: np.ndarray,
+    tol: float,
+    report: Report = silent,
 ) -> Ball:
-    ball = solve(points, center, tol)
+    ball = solve(points, center, tol, lambda radius, bound: report(factor * radius, factor * bound))
     return ball._replace(radius=factor * ball.radius, lower_bound=factor * ball.lower_bound)
 
 
-def exact_solver(metric: Description) -> Exact | None:
+def exact_solver(metric: Description, max_steps: int = DEFAULT_PASSES) -> Exact | None:
     """Return the exact method for a metric, if it has one."""
     if metric.program:
-        kind, chart = metric.program
-        solve = partial(_scaled, partial(_MATRIX_INEQUALITIES[kind], metric.unscaled), metric.scale)
-        per_n = cone_order(chart) // chart.n
-        return Exact(solve, _PRACTICAL_ORDER // per_n, _LARGEST_ORDER // per_n)
+        solve = partial(_scaled, partial(cone_ball, metric.unscaled, max_steps), metric.scale)
+        return Exact(
+            solve, MIN_ADDED if cone_order(metric.program.chart) <= SMALL_ORDER else _LARGE_CORE
+        )
     if metric.nonpositive_curvature:
         return Exact(partial(tangent_ball, metric))
     return None

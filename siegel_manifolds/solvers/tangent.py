@@ -10,14 +10,16 @@ import numpy as np
 
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
-from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball
+from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball, Report, silent
 from siegel_manifolds.solvers.damping import measured_damping
 
 _MAX_STEPS = 1000
 _PATIENCE = 30
 
 
-def tangent_ball(metric: Description, points: np.ndarray, center: np.ndarray, tol: float) -> Ball:
+def tangent_ball(
+    metric: Description, points: np.ndarray, center: np.ndarray, tol: float, report: Report = silent
+) -> Ball:
     """Step toward the centre of the logarithms' Euclidean ball, damped for curvature.
 
     Each step minimises the largest linearised squared distance plus ``damping`` times

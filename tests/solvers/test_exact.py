@@ -1,7 +1,10 @@
 """The exact solvers: against a conic solver, on degenerate sets, and when they fall short."""
 
+import re
+
 import numpy as np
 import pytest
+from geomstats.datasets.utils import load_connectomes
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
@@ -34,6 +37,10 @@ def proved(space, points, **options):
     assert ball.decision_function(points).min() <= 1e-9 * ball.radius_
     assert ball.n_iter_ <= 12
     return ball
+
+
+def advised_tol(caught):
+    return float(re.search(r"tol=(\S+) accepts it", str(caught[0].message))[1])
 
 
 def assert_brackets(ball, optimum, accuracy=3e-8):
@@ -234,26 +241,34 @@ def test_a_bound_that_contradicts_the_distances_is_not_called_a_proof(rng):
 )
 def test_metrics_without_an_exact_method(space):
     points = space.random_point(5)
-    assert sm.MinimaxCenter(space, max_iter=3).fit(points).solver_ == "bc"
+    for solver in ("auto", "bc"):
+        assert sm.MinimaxCenter(space, solver=solver, max_iter=3).fit(points).solver_ == "bc"
     with pytest.raises(ValueError, match="solver='exact' has no method"):
         proved(space, points)
     assert exact_solver(describe(Minkowski(3))) is None
 
 
-def test_limits_on_n():
-    points = sample_for("kobayashi", 3, 49)
-    with pytest.raises(ValueError, match="takes n up to 48 for KobayashiMetric; got n = 49"):
-        proved("kobayashi", points)
-    assert sm.MinimaxCenter("kobayashi", max_iter=2).fit(points[:, :33, :33]).solver_ == "bc"
-    assert sm.MinimaxCenter("poincare").fit(points).solver_ == "exact"
+@pytest.mark.parametrize("name", ["kobayashi", "klein"])
+def test_real_points_have_the_ball_of_their_complex_rotations(name):
+    space = sm.get_space(name, 3)
+    real = sample(space, 30).real + 0j
+    assert_brackets(proved(space, real), proved(space, np.exp(0.7j) * real).radius_, 1e-6)
+    assert not proved(space, real).center_.imag.any()
+
+
+def test_a_hilbert_ball_whose_centre_is_far_from_unique_is_proved():
+    proved("klein", sm.convert(1j * load_connectomes()[0][:40, :16, :16], "upper", "klein"))
 
 
 @pytest.mark.parametrize("name", ["upper", "kobayashi", "klein"])
-@pytest.mark.parametrize("options", [{"max_iter": 2}, {"tol": 1e-16}])
-def test_an_open_gap_warns_and_keeps_an_honest_bound(name, options):
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"max_iter": 2}, "Raise max_iter"), ({"tol": 1e-16}, "Rounding")]
+)
+def test_an_open_gap_warns_and_keeps_an_honest_bound(name, options, cause):
     points = sample_for(name, 200, 3)
-    with pytest.warns(ConvergenceWarning, match="not proved smallest"):
+    with pytest.warns(ConvergenceWarning, match=f"not proved smallest.*{cause}") as caught:
         ball = sm.MinimaxCenter(name, **options).fit(points)
+    proved(name, points, **options | {"tol": advised_tol(caught)})
     assert 0 < ball.lower_bound_ <= proved(name, points, tol=1e-8).radius_
     assert np.all(ball.predict(points) == 1)
 
