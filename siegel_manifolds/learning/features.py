@@ -12,13 +12,24 @@ from siegel_manifolds.geometry.charts import CHARTS, SPDChart
 from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
 from siegel_manifolds.geometry.maps import convert_input
 from siegel_manifolds.geometry.protocols import Space, is_equipped
-from siegel_manifolds.inputs import Array, ArrayLike, Input, require_choice, require_number, spans
+from siegel_manifolds.inputs import (
+    Array,
+    ArrayLike,
+    Fault,
+    Input,
+    finite_fault,
+    raise_first,
+    require_choice,
+    require_number,
+    spans,
+)
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.window_transformer import Channels, WindowTransformer
 from siegel_manifolds.linalg.matrices import symmetric_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows, map_in_threads
 from siegel_manifolds.signals.covariances import Shrinkage, power
+from siegel_manifolds.signals.diagnosis import too_large
 
 _QUIETEST = {"poincare": 1e-12, "klein": 1e-6}
 """The least multiple of I that each disk holds with digits to spare."""
@@ -149,7 +160,9 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
         def whiten(span: slice) -> None:
             for part in parts:
                 matrices = np.ascontiguousarray(part[span])
-                part[span] = symmetric_part(whitening @ matrices @ transposed)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    part[span] = matrices = symmetric_part(whitening @ matrices @ transposed)
+                raise_first([Fault(finite_fault(matrices).failed, too_large)], "X", span.start)
 
         if not np.array_equal(whitening, np.eye(len(whitening))):
             list(map_in_threads(whiten, spans(len(points), 8 * whitening.size)))

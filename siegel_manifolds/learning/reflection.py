@@ -10,8 +10,8 @@ from siegel_manifolds.learning.window_transformer import Channels, WindowTransfo
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows
-from siegel_manifolds.signals.covariances import Shrinkage, diagonal, intensity, shrink
-from siegel_manifolds.signals.diagnosis import overflow_faults, predictable_fault, singular_fault
+from siegel_manifolds.signals.covariances import Shrinkage, diagonal
+from siegel_manifolds.signals.diagnosis import overflow_faults, predictable_fault
 from siegel_manifolds.signals.lattice import reflection_coefficients
 
 
@@ -116,18 +116,16 @@ class ReflectionCoefficients(WindowTransformer, auto_wrap_output_keys=None):  # 
 
     def _whitened(self, batch: Batch, channels: Channels) -> tuple[Array, Array]:
         """Return centred windows in the new channels, and positive-definite covariances."""
-        _, n, width = batch.samples.shape
         if not self.shrinkage:
             self._covariances(batch, None)  # The cause of a fault is in the user's channels.
         with np.errstate(over="ignore", invalid="ignore"):
             signal = channels.whitening @ moments.centred(batch.samples)
-            covariances = signal @ adjoint(signal) / width
-        batch.require(overflow_faults(batch, covariances))
-        if self.shrinkage:
-            target = self._target(None if self.whiten else channels.variances, n)
-            shares = intensity(covariances, self.shrinkage, target, width)
-            covariances = shrink(covariances, shares, target)
-        batch.require([singular_fault(batch, covariances, shrunk=True)])
+            covariances = signal @ adjoint(signal) / signal.shape[-1]
+        if self.shrinkage:  # The training mean is now I, if the channels are whitened.
+            variances = None if self.whiten else channels.variances
+            covariances = self._checked(batch, covariances, variances)
+        else:
+            batch.require(overflow_faults(batch, covariances))
         covariances[~diagonal(covariances).any(axis=1)] = self._dropout(channels)
         return signal, hermitian_part(covariances)
 

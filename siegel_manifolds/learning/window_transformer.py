@@ -111,12 +111,13 @@ class WindowTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
 
     def _checked(self, batch: Batch, covariances: Array, variances: Array | None) -> Array:
         """Return shrunk covariances, each positive definite or, for a dropout, 0."""
-        faults = overflow_faults(batch, covariances)
         if self.shrinkage:
             _, n, width = batch.samples.shape
             target = self._target(variances, n)
-            shares = intensity(covariances, self.shrinkage, target, width)
-            covariances = shrink(covariances, shares, target)
+            with np.errstate(over="ignore", invalid="ignore"):
+                shares = intensity(covariances, self.shrinkage, target, width)
+                covariances = shrink(covariances, shares, target)
+        faults = overflow_faults(batch, covariances)
         batch.require([*faults, singular_fault(batch, covariances, bool(self.shrinkage))])
         return covariances
 

@@ -71,7 +71,12 @@ class Windows:
         first = items[0].array
         for item in items:
             shape = item.array.shape
-            if len(shape) != 2 or shape[0] != first.shape[0] or not shape[0]:
+            if len(shape) != 2 or not shape[0]:
+                raise ValueError(
+                    f"{item.name} must have shape (n_channels, width), but has shape {shape}. "
+                    "For windows of one channel, pass [window[None] for window in X]."
+                ) from None
+            if shape[0] != first.shape[0]:
                 raise ValueError(
                     f"{item.name} has shape {shape}, and X[0] has {first.shape}. Each window must "
                     "have shape (n_channels, width), with the same channels. If time is on "

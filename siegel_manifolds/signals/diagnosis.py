@@ -10,17 +10,21 @@ from siegel_manifolds.signals.covariances import diagonal
 SINGULAR_CORRELATION = 1e-10
 """An eigenvalue of the correlations below this has too few digits, in any precision."""
 
-_SINGLE = float(np.finfo(np.float32).eps)
+_HALF, _SINGLE = float(np.finfo(np.float16).eps), float(np.finfo(np.float32).eps)
 
 
 def overflow_faults(batch: Batch, moments: Array) -> list[Fault]:
     """Find the windows whose moments are not finite, and set those moments to 0."""
     failed = finite_fault(moments, moments.ndim - 1).failed
     if not failed.any():
-        return [Fault(failed, str)]
+        return [Fault(failed, too_large)]
     moments[failed] = 0
-    text = "is too large for float64 to hold its covariance. Rescale it."
-    return [finite_fault(batch.samples), Fault(failed, lambda index: text)]
+    return [finite_fault(batch.samples), Fault(failed, too_large)]
+
+
+def too_large(index: Index) -> str:
+    """Explain an overflow."""
+    return "is too large for float64 to hold its covariance. Rescale it."
 
 
 def singular_fault(batch: Batch, covariances: Array, shrunk: bool) -> Fault:
@@ -46,7 +50,7 @@ def singular_fault(batch: Batch, covariances: Array, shrunk: bool) -> Fault:
             failed[rows] = _is_rounding(suspects, covariances[rows], squares[rows])
 
     def explain(index: Index) -> str:
-        return _explain(covariances[index])
+        return _explain(covariances[index], batch.samples[index][:, 0])
 
     return Fault(failed, explain)
 
@@ -104,7 +108,10 @@ def _is_rounding(batch: Batch, covariances: Array, squares: Array) -> Array:
     # An average reference removes an offset that the channels share, but not its rounding.
     # What is left lies on the coarse grid of that offset.
     rows = np.flatnonzero(single.all(axis=1) & ~failed)
-    step = np.maximum(noise[rows], _grid(values[rows].real) ** 2).max(axis=1, initial=0)
+    with np.errstate(over="ignore"):
+        half = (values[rows].real.astype(np.float16) == values[rows]).all(axis=2)
+    noise = np.where(half, _rounding(squares[rows], _HALF), noise[rows])
+    step = np.maximum(noise, _grid(values[rows].real) ** 2).max(axis=1, initial=0)
     limit = np.minimum(0.5 * values.shape[1] ** 3 * step, 0.5 * variances[rows].min(axis=1))
     failed[rows] = _variance_of_sum(covariances[rows]) < limit
     return failed
@@ -118,7 +125,7 @@ def _grid(singles: Array) -> Array:
     return lowest_bits.min(axis=-1, where=digits != 0, initial=1.0)
 
 
-def _explain(covariance: Array) -> str:
+def _explain(covariance: Array, offsets: Array) -> str:
     variances = diagonal(covariance)
     if not variances.any():
         return (
@@ -135,7 +142,7 @@ def _explain(covariance: Array) -> str:
     elif _variance_of_sum(covariance) < min(0.1, 100 * max(smallest, 1e-10)) * variances.sum():
         cause = "the channels sum to zero, as in average-referenced data"
     elif smallest > 0.1:
-        cause = "a channel is flat"
+        cause = f"channel {np.argmax(np.abs(offsets) / np.sqrt(variances))} is flat"
     else:
         cause = "the channels are linearly dependent"
     if smallest > SINGULAR_CORRELATION:

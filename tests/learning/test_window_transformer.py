@@ -84,6 +84,16 @@ def test_single_precision_does_not_hide_an_average_reference(make, rng, n, offse
         make().fit(doubles[:, 1:])
 
 
+def test_other_channels_that_hold_only_rounding(make, rng):
+    signal = rng.normal(size=(600, 4))
+    with pytest.raises(ValueError, match="average-referenced"):
+        make().fit(sm.sliding_windows(referenced(signal).astype(np.float16), 200))
+    signal[:, 2] = 1e4 + 0.5 + 3e-4 * signal[:, 2]
+    make().fit(sm.sliding_windows(signal, 200))
+    with pytest.raises(ValueError, match="channel 2 is flat, to within the rounding"):
+        make().fit(sm.sliding_windows(signal.astype(np.float32), 200))
+
+
 def test_counts_on_a_large_offset_are_exact(make, rng):
     counts = rng.integers(0, 3, (5, 3, 100))
     assert_array_equal(make().fit_transform(counts + 1.6e7), make().fit_transform(counts))
@@ -140,6 +150,10 @@ def test_windows_of_unequal_widths(make, windows):
     assert_allclose(points, [features.transform([window])[0] for window in unequal], atol=1e-12)
     with pytest.raises(ValueError, match=r"X\[1\] has shape \(60, 6\).*window.T"):
         features.fit([window.T for window in unequal])
+    channels = [window[0] for window in unequal]
+    with pytest.raises(ValueError, match=r"window\[None\] for window in X"):
+        features.fit(channels)
+    assert clone(features).fit([window[None] for window in channels]).n_features_in_ == 1
     unequal[7][2, 3] = np.inf
     with pytest.raises(ValueError, match=r"X\[7\] is not finite"):
         features.transform(unequal)
@@ -161,6 +175,8 @@ def test_bad_windows_are_named_and_change_nothing(make, windows, shrinkage):
         for method in (features.fit, features.fit_transform, features.transform):
             with pytest.raises(ValueError, match=message):
                 method(bad)
+    with pytest.raises(ValueError, match=r"X\[0\] is too large for float64"):
+        clone(features).fit(1e-100 * windows).transform(1e100 * windows)
     with pytest.raises(ValueError, match="flat in every channel"):
         features.fit(0 * windows)
     with pytest.raises(ValueError, match=r"2 channels, but \w+ was fitted on 6"):
