@@ -4,12 +4,14 @@ Every public function passes its input through a chart, and gets frames back.
 """
 
 import abc
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from siegel_manifolds.geometry import transitions
+from siegel_manifolds import kernels
 from siegel_manifolds.geometry.frames import (
     Frame,
     KleinFrame,
@@ -18,6 +20,7 @@ from siegel_manifolds.geometry.frames import (
     UpperFrame,
 )
 from siegel_manifolds.inputs import (
+    EPSILON,
     Array,
     Fault,
     Index,
@@ -33,6 +36,7 @@ from siegel_manifolds.inputs import (
     require_symmetric,
     symmetry_fault,
 )
+from siegel_manifolds.kernels import calls, pairs
 from siegel_manifolds.linalg.matrices import (
     adjoint,
     hermitian_part,
@@ -57,14 +61,23 @@ class Chart(abc.ABC):
     hermitian: ClassVar[bool] = False
     """Whether ``symmetric`` is meant with conjugation."""
     upper: ClassVar[bool] = False
-    """Whether kernels see the points in the upper space, rather than in a disk."""
+    """Whether the points lie in the upper space, rather than in a disk."""
+    kind: ClassVar[int]
+    """What kernels call such points."""
     overflow_remedy: ClassVar[str]
+    step_remedy: ClassVar[str] = "Take a shorter step."
     asymmetry_remedy: ClassVar[str] = ""
 
     @property
     @abc.abstractmethod
     def origin(self) -> np.ndarray:
         """Return the point at the centre of the model."""
+
+    @property
+    def model(self) -> kernels.Model:
+        """Return what kernels need to know of the chart."""
+        symmetry = kernels.HERMITIAN if self.hermitian else kernels.SYMMETRIC
+        return int(self.n), self.kind, symmetry if self.symmetric else kernels.GENERAL
 
     @abc.abstractmethod
     def _factor(self, point: Array, margin: float) -> Frame:
@@ -75,7 +88,7 @@ class Chart(abc.ABC):
         """Return the size against which each entry's asymmetry is judged."""
 
     @abc.abstractmethod
-    def _explain_outside(self, point: np.ndarray) -> str:
+    def _explain_outside(self, point: np.ndarray, precision: float) -> str:
         """Say why one finite matrix with the right symmetry is not a point."""
 
     def read(self, value: Any, name: str) -> Input:
@@ -107,7 +120,7 @@ class Chart(abc.ABC):
         frame = self._factor(array, points.margin)
 
         def explain(index: Index) -> str:
-            return self._explain_outside(detach(array)[index])
+            return self._explain_outside(detach(array)[index], points.precision)
 
         return [*faults, Fault(~frame.inside, explain)], frame
 
@@ -117,9 +130,19 @@ class Chart(abc.ABC):
         raise_first(faults, points.name, points.offset)
         return frame
 
+    def _surely_holds(self, points: Input) -> bool:
+        """Tell whether a kernel, where one pays, finds that all the samples are points."""
+        if not kernels.pays_off(points.array.size // self.n**2, self.n):
+            return False
+        fast = functools.partial(calls.admit, self.model)
+        doubts = pairs.batched(lambda hard: np.ones(1), fast, [points], (), float)
+        return not doubts.any()
+
     def check(self, points: Input) -> None:
         """Raise as `frame` does, in bounded memory."""
         array = detach(points.array)
+        if self._surely_holds(points._replace(array=array)):
+            return
         if array.ndim == 2 or array.size == 0:
             self.frame(points)
             return
@@ -143,57 +166,73 @@ class Chart(abc.ABC):
         deviations = unit_diagonal(detach(base_point))[1]
         return deviations[..., :, None] * deviations[..., None, :]
 
-    def result(self, points: Array, what: str) -> Array:
-        """Return computed points, or say that float64 cannot hold one of them."""
+    def result(self, points: Array, what: str, steps: Callable[[], Array] | None = None) -> Array:
+        """Return computed points, or say that float64 cannot hold one of them.
+
+        ``steps`` returns the lengths of the steps that led there, if any did.
+        """
         points = self.clean(points)
-        self.result_frame(detach(points), what)
+        if not self._surely_holds(self.read(detach(points), what)):
+            self.result_frame(detach(points), what, steps)
         return points
 
-    def result_frame(self, points: np.ndarray, what: str) -> Frame:
+    def result_frame(
+        self, points: np.ndarray, what: str, steps: Callable[[], Array] | None = None
+    ) -> Frame:
         """Check computed points as `result` does, and return their frame."""
         faults, frame = self.diagnose(Input(points, what, atol=1.0))
         lost = np.logical_or.reduce([fault.failed for fault in faults])
         if lost.any():
             index = first_index(lost)
             where = f" at index {list(index)}" if index else ""
+            remedy = self.overflow_remedy
+            if steps:
+                with np.errstate(over="ignore"):
+                    length = np.broadcast_to(detach(steps()), lost.shape)[index]
+                remedy = f"The step is {length:.3g} long in this metric. {self.step_remedy}"
             raise ValueError(
                 f"float64 cannot hold {what}{where}: it would land on the boundary of "
-                f"the space, to rounding. {self.overflow_remedy}"
+                f"the space, to rounding. {remedy}"
             )
         return frame
 
-    def for_kernel(self, points: Input) -> Input:
-        """Return the points as the kernels of invariant geometry read them."""
-        return points
+
+def _rounding(precision: float) -> str:
+    if precision <= EPSILON:
+        return "rounding"
+    width = "single" if precision <= np.finfo(np.float32).eps else "half"
+    return f"the rounding of the {width} precision that it came in"
 
 
-def _smallest_eigenvalue(matrix: np.ndarray, subject: str) -> tuple[str, bool]:
+def _smallest_eigenvalue(matrix: np.ndarray, subject: str, precision: float) -> tuple[str, bool]:
     """Describe a matrix that is not positive definite, and tell if it is semi-definite."""
     values = np.linalg.eigvalsh(matrix)
     text = (
         f"{subject} not positive definite: its smallest eigenvalue is {values[0]:.3g} "
         f"and its largest {values[-1]:.3g}."
     )
-    singular = bool(values[-1] > 0 and values[0] > -1e-5 * values[-1])
+    singular = bool(values[-1] > 0 and values[0] > -max(1e-5, 10 * precision) * values[-1])
     if singular:
+        text += f" It is singular to {_rounding(precision)}, like the covariance of flat, "
         text += (
-            " It is singular to rounding, like the covariance of flat, duplicated or "
-            "average-referenced channels. Add shrinkage, as in "
-            "SiegelFeatures(shrinkage=0.01)."
+            "duplicated or average-referenced channels. Add shrinkage: pass covariances through "
+            "siegel_manifolds.shrink_covariances(covariances), or give SiegelFeatures or "
+            'ReflectionCoefficients shrinkage="auto".'
         )
     return text, singular
 
 
-def _norm_too_large(point: np.ndarray) -> str:
+def _norm_too_large(point: np.ndarray, precision: float) -> str:
     norm = np.linalg.norm(point, 2)
     text = f"is outside the disk: its operator norm is {norm:.16g}, not below 1"
-    return text + (" by more than rounding." if norm < 1 else ".")
+    return text + (f" by more than {_rounding(precision)}." if norm < 1 else ".")
 
 
 class UpperChart(Chart):
     """Complex symmetric matrices with a positive-definite imaginary part."""
 
     upper = True
+    kind = kernels.UPPER
     overflow_remedy = "Take a shorter step, or whiten the data so that it lies near iI."
 
     @property
@@ -206,8 +245,10 @@ class UpperChart(Chart):
     def _entry_scales(self, point: np.ndarray) -> Array:
         return entry_scales(point)
 
-    def _explain_outside(self, point: np.ndarray) -> str:
-        text, singular = _smallest_eigenvalue(point.imag, "has an imaginary part that is")
+    def _explain_outside(self, point: np.ndarray, precision: float) -> str:
+        text, singular = _smallest_eigenvalue(
+            point.imag, "has an imaginary part that is", precision
+        )
         if not point.imag.any():
             return f"{text} The matrix is real: multiply SPD matrices by 1j."
         if singular:
@@ -221,6 +262,7 @@ class SPDChart(UpperChart):
     """Real symmetric positive-definite matrices."""
 
     real = True
+    kind = kernels.POSITIVE
     overflow_remedy = "Take a shorter step."
 
     @property
@@ -230,14 +272,9 @@ class SPDChart(UpperChart):
     def _factor(self, point: Array, margin: float) -> Frame:
         return PositiveFrame(point, margin)
 
-    def _explain_outside(self, point: np.ndarray) -> str:
-        text, singular = _smallest_eigenvalue(point, "is")
+    def _explain_outside(self, point: np.ndarray, precision: float) -> str:
+        text, singular = _smallest_eigenvalue(point, "is", precision)
         return text if singular else f"{text} Use the space's projection to move it inside."
-
-    def for_kernel(self, points: Input) -> Input:
-        imaginary = np.zeros(points.array.shape, complex)
-        imaginary.imag = points.array  # Multiplying by 1j would warn about an infinity.
-        return points._replace(array=imaginary)
 
 
 class HPDChart(SPDChart):
@@ -247,13 +284,12 @@ class HPDChart(SPDChart):
     keeps_real = True
     hermitian = True
 
-    def for_kernel(self, points: Input) -> Input:
-        return points
-
 
 class PoincareChart(Chart):
     """Complex matrices of operator norm below 1."""
 
+    kind = kernels.DISK
+    step_remedy = "Take a shorter step, or work in the upper space, which reaches much farther."
     overflow_remedy = (
         "Whiten the data or take a shorter step, to stay nearer the origin; or work in "
         "the upper space, which reaches much farther."
@@ -281,8 +317,8 @@ class PoincareChart(Chart):
     def _entry_scales(self, point: np.ndarray) -> Array:
         return np.maximum(np.abs(point), 1.0)
 
-    def _explain_outside(self, point: np.ndarray) -> str:
-        text = _norm_too_large(point)
+    def _explain_outside(self, point: np.ndarray, precision: float) -> str:
+        text = _norm_too_large(point, precision)
         if np.linalg.eigvalsh(point.imag)[0] > 0:
             return f"{text} If it is an upper-space point, use convert(points, 'upper', model)."
         if not point.imag.any() and np.linalg.eigvalsh(point.real)[0] > 0:
@@ -294,29 +330,23 @@ class ContractionChart(PoincareChart):
     """The Poincaré disk for reflection coefficients, which are real for a real signal."""
 
     keeps_real = True
-    overflow_remedy = "Take a shorter step."
+    overflow_remedy = step_remedy = "Take a shorter step."
 
     @property
     def origin(self) -> np.ndarray:
         return np.zeros((self.n, self.n))
 
-    def _explain_outside(self, point: np.ndarray) -> str:
-        return f"{_norm_too_large(point)} Use the space's projection to move it inside."
-
-    def for_kernel(self, points: Input) -> Input:
-        return points._replace(array=np.asarray(points.array, complex))
+    def _explain_outside(self, point: np.ndarray, precision: float) -> str:
+        return f"{_norm_too_large(point, precision)} Use the space's projection to move it inside."
 
 
 class KleinChart(PoincareChart):
     """The same matrices, reached from the Poincaré disk by the spectral map."""
 
+    kind = kernels.KLEIN
+
     def _factor_bounded(self, point: Array, margin: float) -> Frame:
         return KleinFrame(point, self.symmetric, margin)
-
-    def for_kernel(self, points: Input) -> Input:
-        self.check(points)
-        poincare = transitions.inverse_spectral(self.clean(points.array))
-        return points._replace(array=self.clean(poincare))
 
 
 CHARTS: dict[str, type[Chart]] = {

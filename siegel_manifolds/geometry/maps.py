@@ -1,5 +1,7 @@
 """Maps between the upper space, the Poincaré disk and the Klein disk."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -7,6 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.diffeo import Diffeo
 
+from siegel_manifolds import kernels
 from siegel_manifolds.geometry import transitions
 from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
 from siegel_manifolds.geometry.frames import Frame
@@ -21,6 +24,7 @@ from siegel_manifolds.inputs import (
     symmetry_fault,
     takes_tensors,
 )
+from siegel_manifolds.kernels import calls, pairs
 from siegel_manifolds.linalg.matrices import symmetric_part
 
 Model = Literal["upper", "poincare", "klein"]
@@ -80,9 +84,19 @@ def convert_input(points: Input, source: str, target: str, klein_map: str) -> Ar
     """Run `convert` on an argument that keeps its own name in errors."""
     require_choice(klein_map, "klein_map", ("spectral", "radial"))
     source_chart, target_chart = _charts(points.array.shape[-1], source, target)
-    image = source_chart.frame(points).point
     if source == target:
-        return image + 0.0
+        return source_chart.frame(points).point + 0.0
+    careful = functools.partial(_careful_convert, source=source, target=target, klein_map=klein_map)
+    is_smooth = klein_map == "spectral" or "klein" not in (source, target)
+    if not (is_smooth and kernels.pays_off(math.prod(points.array.shape[:-2]), source_chart.n)):
+        return careful(points)
+    fast = functools.partial(calls.convert, source_chart.model, target_chart.kind)
+    return pairs.batched(careful, fast, [source_chart.read(points, points.name)])
+
+
+def _careful_convert(points: Input, source: str, target: str, klein_map: str) -> Array:
+    source_chart, target_chart = _charts(points.array.shape[-1], source, target)
+    image = source_chart.frame(points).point
     source_map, target_map = (klein_map if m == "klein" else m for m in (source, target))
     image = _TO_AND_FROM_POINCARE[source_map][0](image)
     image = _TO_AND_FROM_POINCARE[target_map][1](image)

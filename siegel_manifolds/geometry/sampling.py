@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.inputs import (
+    global_generator,
     require_count,
     require_number,
 )
@@ -14,9 +15,9 @@ RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
 def generator(random_state: RandomState) -> Any:
-    """Return a source of draws. None means NumPy's global one, as in geomstats."""
+    """Return a source of draws. None means the backend's global one, as in geomstats."""
     if random_state is None:
-        return np.random
+        return global_generator()
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return random_state
     return np.random.default_rng(require_count(random_state, "random_state", 0))

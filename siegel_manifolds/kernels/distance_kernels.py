@@ -1,155 +1,167 @@
-"""Kernels for the spectra behind distances.
+"""Kernels for the invariant distances and their gradients.
 
-Each loops over blocks of lanes and writes one row of ``out`` per pair. The row is
-NaN if the pair is invalid, nearly so, or did not converge.
+Like all kernels, each loops over blocks of lanes and writes one row of output per pair.
+The row starts with NaN if the pair is invalid, nearly so, or did not converge.
 """
+
+import math
 
 import numpy as np
 
-from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, UPPER, Model, Operand
+from siegel_manifolds.kernels.lane_frames import (
+    LEFT,
+    RIGHT,
+    Frame,
+    factor_frame,
+    load_point,
+    new_frame,
+    sinh_block,
+)
 from siegel_manifolds.kernels.lanes import (
-    any_positive,
-    complex_matrix,
-    imag,
+    asinh,
     larger,
     pick,
     real,
-    real_matrix,
-    scatter,
+    size,
+    smaller,
     spread,
     sqrt,
+    times_i,
 )
-from siegel_manifolds.kernels.operands import (
-    Operand,
-    factor_imaginary_part,
-    factor_left_defect,
-    factor_right_defect,
-    is_new,
-    load_point,
-)
-from siegel_manifolds.kernels.products import (
-    Lanes,
-    combine,
-    factor,
-    from_identity,
-    sandwich,
-    stage,
-    times_adjoint,
-)
-from siegel_manifolds.kernels.spectra import eigenvalues
-from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE
+from siegel_manifolds.kernels.operands import is_new, store, symmetrize
+from siegel_manifolds.kernels.products import Lanes, combine, multiply, scale_row, stage
+from siegel_manifolds.kernels.spectra import decompose, eigenvalues, extreme_values, sort_values
+from siegel_manifolds.kernels.views import adjoint, new_matrix, scatter
 
 
-def step_singular_values(
-    a: Operand,
-    b: Operand,
-    n: int,
-    upper: bool,
-    symmetric: bool,
-    scratch: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Find the singular values of ``La^-1 (b - a) Lb^-H``, from its Gram matrix.
-
-    With ``upper`` each L is the Cholesky factor of twice the imaginary part.
-    Otherwise they are those of ``I - a a^H`` and ``I - b^H b``.
-    """
-    start, step = complex_matrix(scratch, 0, n), complex_matrix(scratch, 1, n)
-    left, right = complex_matrix(scratch, 2, n), complex_matrix(scratch, 3, n)
-    real_left, real_right = real_matrix(scratch, 2, n), real_matrix(scratch, 3, n)
-    work, real_work = complex_matrix(scratch, 4, n), real_matrix(scratch, 4, n)
-    values = real_right
+def gram_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
+    """Find the descending ``sinh(v / 2)`` from the Gram matrix of the sinh block."""
+    n, like = model[0], a[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    sinh, gram = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    values = new_matrix(scratch, 12, n, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, n, upper, symmetric, start)
-            if upper:
-                start_status += factor_imaginary_part(start, n, real_work, real_left)
-            else:
-                start_status += factor_left_defect(start, n, work, left)
-        status = start_status + load_point(b, first, n, upper, symmetric, step)
-        if upper:
-            status += factor_imaginary_part(step, n, real_work, real_right)
-            combine(0.5, step, -0.5, start, n, step)
-            sandwich(real_left, step, real_right, n, False)
-        else:
-            status += factor_right_defect(step, n, work, right)
-            combine(1.0, step, -1.0, start, n, step)
-            sandwich(left, step, right, n, False)
-        times_adjoint(step, step, n, True, work)
-        status += eigenvalues(work, n, step, values)
+            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
+        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+        status += sinh_block(start, end, gram, sinh)
+        multiply(sinh, adjoint(sinh), HERMITIAN, gram)
+        status += eigenvalues(gram, sinh, values)
         for i in range(n):
             scatter(out, first, i, sqrt(larger(0.0, values[0, i])) + status)
 
 
-def chord_eigenvalues(
-    a: Operand,
-    b: Operand,
-    n: int,
-    upper: bool,
-    symmetric: bool,
-    scratch: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Find the largest eigenvalue of ``M(a)^-1 (M(b) - M(a))``, and the swapped pair's.
-
-    ``M`` is the identity plus the dilation.
-    """
-    order = 2 * n if symmetric else 4 * n
-    start, end = complex_matrix(scratch, 0, n), complex_matrix(scratch, 1, n)
-    difference = complex_matrix(scratch, 2, n)
-    start_inverse = real_matrix(scratch, 3, order)
-    end_inverse = real_matrix(scratch, 4, order)
-    step, work = real_matrix(scratch, 5, order), real_matrix(scratch, 6, order)
-    values = real_matrix(scratch, 7, order)
+def exact_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
+    """Find the descending ``sinh(v / 2)``, each as accurately as an SVD would."""
+    n, like = model[0], a[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    sinh, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    values = new_matrix(scratch, 14, n, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, n, upper, symmetric, start)
-            start_status += _factor_dilation(start, n, order, step, start_inverse)
-        status = start_status + load_point(b, first, n, upper, symmetric, end)
-        status += _factor_dilation(end, n, order, step, end_inverse)
+            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
+        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+        status += sinh_block(start, end, work, sinh)
+        status += decompose(sinh, 0.0, work, values, axes, rows)
+        sort_values(values)
+        for i in range(n):
+            scatter(out, first, i, values[0, i] + status)
 
-        combine(1.0, end, -1.0, start, n, difference)
-        _dilate(difference, n, order, step)
-        status += _pencil(start_inverse, step, order, work, values)
-        forward, lowest = values[0, 0], values[0, order - 1]
-        backward = (0.0 - lowest) / (1.0 + lowest)
-        limit = RELIABLE_SHRINKAGE * (1.0 + forward) - 1.0
-        if any_positive(limit - lowest):
-            _dilate(difference, n, order, step)
-            status += _pencil(end_inverse, step, order, work, values)
-            backward = pick(0.0 - values[0, order - 1], backward, lowest, limit)
-        scatter(out, first, 0, forward + status)
-        scatter(out, first, 1, backward + status)
+
+def distance_gradients(
+    a: Operand,
+    b: Operand,
+    model: Model,
+    weights: np.ndarray,
+    scratch: np.ndarray,
+    gradient_a: np.ndarray,
+    gradient_b: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Find ``weights @ v``, or without weights ``‖v‖``, and its gradient at both ends.
+
+    Let the sinh block be ``L^-1 D R^-H`` with singular triples (s, u, v), ``x = L^-H u`` and
+    ``y = R^-H v``. Then ``ds = Re x^H dD y - s (x^H d(L L^H) x + y^H d(R R^H) y) / 2``.
+    """
+    n, like = model[0], a[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    sinh, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    values = new_matrix(scratch, 14, n, scratch)
+    # The 2-norm is smooth where lengths vanish, and the largest length ignores the others.
+    resolution = 1.0 if len(weights) == 0 else math.inf if len(weights) == 1 else 0.0
+    start_status = spread(0.0)
+    for first in range(0, len(out), LANES):
+        if is_new(a, first):
+            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
+        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+        status += sinh_block(start, end, work, sinh)
+        status += decompose(sinh, resolution, work, values, axes, rows)
+        scatter(out, first, 0, _gauge_and_slopes(weights, values) + status)
+
+        x, y, pull = sinh, work, axes
+        multiply(axes, start.left_inverse, GENERAL, x)
+        multiply(rows, end.right_inverse, GENERAL, y)
+        for i in range(n):
+            scale_row(values[2, i], x, i, x)
+            scale_row(values[2, i], y, i, y)
+        multiply(adjoint(x), y, GENERAL, pull)
+        for i in range(n):
+            scale_row(values[0, i], x, i, x)
+        _gradient(start, start.point, x, -1.0, pull, rows)
+        store(x, status, first, 0, gradient_a)
+        # The other end is the same, with every matrix turned.
+        _gradient(end, adjoint(end.point), y, 1.0, adjoint(pull), rows)
+        store(adjoint(y), status, first, 0, gradient_b)
 
 
 @stage
-def _pencil(inverse: Lanes, step: Lanes, n: int, work: Lanes, values: Lanes) -> Lanes:
-    sandwich(inverse, step, inverse, n, True)
-    return eigenvalues(step, n, work, values)
-
-
-@stage
-def _dilate(matrix: Lanes, n: int, order: int, out: Lanes) -> None:
-    """Write `real_dilation`; at order 4n, that of `symmetric_dilation`."""
-    half = order // 2
-    if half > n:
-        for i in range(order):
-            for j in range(order):
-                out[i, j] = 0.0
+def _gauge_and_slopes(weights: np.ndarray, values: Lanes) -> Lanes:
+    """Return the distance, from s in row 0. Row 2 gets the roots of its slopes in s, over s."""
+    n = len(values)
+    squares = spread(0.0)
     for i in range(n):
-        for j in range(n):
-            entry = matrix[i, j]
-            for row, column in ((i, j + half - n), (j + half - n, i)):
-                out[row, column] = real(entry)
-                out[row, half + column] = imag(entry)
-                out[half + row, column] = imag(entry)
-                out[half + row, half + column] = 0.0 - real(entry)
+        values[1, i] = 2.0 * asinh(values[0, i])
+        squares += values[1, i] * values[1, i]
+    norm, total = sqrt(squares), spread(0.0)
+    negligible = 1e-18 * smaller(extreme_values(values)[1], 1.0)
+    for i in range(n):
+        s = values[0, i]
+        slope = _weight_of_rank(weights, values, i) if len(weights) else values[1, i] / norm
+        total += slope * values[1, i]
+        values[2, i] = pick(sqrt(2.0 * slope / (s * sqrt(1.0 + s * s))), 0.0, negligible, s)
+    return total if len(weights) else norm
 
 
 @stage
-def _factor_dilation(point: Lanes, n: int, order: int, work: Lanes, inverse: Lanes) -> Lanes:
-    _dilate(point, n, order, work)
-    from_identity(1.0, work, order)
-    return factor(work, order, False, inverse)
+def _weight_of_rank(weights: np.ndarray, values: Lanes, i: int) -> Lanes:
+    """Return the weight that one of the values would meet if they were sorted."""
+    rank = weight = spread(0.0)
+    for j in range(len(values)):
+        if j < i:
+            rank += pick(spread(0.0), 1.0, values[0, j], values[0, i])
+        else:
+            rank += pick(spread(1.0), 0.0, values[0, i], values[0, j])
+    for k in range(len(weights)):
+        weight = pick(spread(weights[k]), weight, size(rank - float(k)), 0.5)
+    return weight
+
+
+@stage
+def _gradient(frame: Frame, point: Lanes, x: Lanes, sign: float, pull: Lanes, work: Lanes) -> None:
+    """Overwrite ``x`` with the sum of the terms from the difference and from the factor."""
+    multiply(adjoint(x), x, HERMITIAN, work)
+    if frame.kind == UPPER:
+        for i in range(len(x)):
+            for j in range(len(x)):
+                x[i, j] = 0.5 * times_i(sign * real(work[i, j]) - pull[i, j])
+    elif frame.kind == POSITIVE:
+        combine(0.5 * sign, pull, -0.5, work, x)
+    else:
+        multiply(work, point, GENERAL, x)
+        combine(sign, pull, 1.0, x, x)
+    symmetrize(x, frame.symmetry, frame.point)

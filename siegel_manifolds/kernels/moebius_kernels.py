@@ -1,49 +1,44 @@
-"""Kernels for a function of singular values between two matrix Moebius maps.
+"""Kernels for geodesics: functions of singular values between two matrix Moebius maps.
 
-These are the Riemannian exponential and logarithm; `geometry.frames` is their NumPy
-twin and explains the formulas. A row of ``out`` is NaN where that twin must decide.
+With ``straight`` they follow the Kobayashi metric's lines, and otherwise the Riemannian
+geodesics. `geometry.frames` is their NumPy twin, and explains the formulas.
 """
 
 import math
 
 import numpy as np
 
-from siegel_manifolds.kernels import LANES
-from siegel_manifolds.kernels.lanes import (
-    abs2,
-    asinh,
-    complex_matrix,
-    conj,
-    pick,
-    real,
-    scatter,
-    spread,
-    sqrt,
-    times_i,
-)
-from siegel_manifolds.kernels.operands import (
-    Operand,
-    factor_imaginary_part,
-    factor_left_defect,
-    factor_right_defect,
-    is_new,
-    load,
+from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, Model, Operand
+from siegel_manifolds.kernels.lane_frames import (
+    BOTH,
+    LEFT,
+    RIGHT,
+    Frame,
+    factor_frame,
     load_point,
-    symmetrize,
+    load_vector,
+    new_frame,
+    overlap,
+    sandwich,
+    sinh_block,
+    unwhiten,
+    whiten,
 )
+from siegel_manifolds.kernels.lanes import asinh, larger, pick, real, sinh, size, spread, sqrt, tanh
+from siegel_manifolds.kernels.operands import is_new, store, symmetrize
 from siegel_manifolds.kernels.products import (
     Lanes,
-    adjoint,
     combine,
     from_identity,
-    left_multiply,
+    multiply,
     nan_unless_below,
-    sandwich,
+    scale_row,
     solve,
     stage,
-    times_adjoint,
 )
-from siegel_manifolds.kernels.spectra import orthogonalize_columns
+from siegel_manifolds.kernels.spectra import decompose, eigenvalues, extreme_values
+from siegel_manifolds.kernels.views import adjoint, conjugate, new_matrix, transpose
+from siegel_manifolds.linalg.matrices import SINGULARITY_MARGIN
 
 # Lambert's fraction for tanh(x)/x, cut at 17 terms, is a ratio of two polynomials of
 # degree 8 in x^2: the odd and even parts of a Bessel polynomial. It is exact to
@@ -51,191 +46,260 @@ from siegel_manifolds.kernels.spectra import orthogonalize_columns
 _BESSEL = [math.comb(17, k) / math.perm(34, k) * 2**k for k in range(18)]
 _DENOMINATOR, _NUMERATOR = tuple(_BESSEL[0::2]), tuple(_BESSEL[1::2])
 _DISK_REACH, _UPPER_REACH = 5.0, 3.5
+_STRAIGHT_REACH = 15.0
+"""Half a length, short of where tanh is 1 to rounding."""
 
 
 def logarithm(
     base: Operand,
     point: Operand,
-    n: int,
-    upper: bool,
-    symmetric: bool,
+    model: Model,
+    straight: bool,
+    whitened: bool,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Find the Riemannian logarithm of ``point`` at ``base``."""
-    start, end = complex_matrix(scratch, 0, n), complex_matrix(scratch, 1, n)
-    left, left_inverse = complex_matrix(scratch, 2, n), complex_matrix(scratch, 3, n)
-    right, right_inverse = complex_matrix(scratch, 4, n), complex_matrix(scratch, 5, n)
-    sinh, cosh = complex_matrix(scratch, 6, n), complex_matrix(scratch, 7, n)
-    end_inverse, work = complex_matrix(scratch, 8, n), complex_matrix(scratch, 9, n)
+    """Find the logarithm of ``point`` at ``base``; with ``whitened``, leave it at the origin."""
+    n, like = model[0], base[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    block, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    values = new_matrix(scratch, 14, n, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(base, first):
-            start_status = load_point(base, first, n, upper, symmetric, start)
-            start_status += _factor_left(start, n, upper, left, left_inverse)
-            start_status += _factor_right(start, n, upper, right, right_inverse)
-        status = start_status + load_point(point, first, n, upper, symmetric, end)
-        status += _factor_right(end, n, upper, work, end_inverse)
+            start_status = load_point(base, first, start) + factor_frame(start, BOTH, base[3])
+        status = start_status + load_point(point, first, end) + factor_frame(end, RIGHT, point[3])
+        status += sinh_block(start, end, work, block)
+        status += decompose(block, 1.0, work, values, axes, rows)
 
-        if upper:
-            combine(0.5, end, -0.5, start, n, sinh)
-            for i in range(n):
-                for j in range(n):
-                    cosh[i, j] = 0.5 * times_i(conj(start[i, j]) - end[i, j])
-        else:
-            adjoint(start, n, work)
-            adjoint(end, n, sinh)
-            times_adjoint(work, sinh, n, False, cosh)
-            from_identity(-1.0, cosh, n)
-            combine(1.0, end, -1.0, start, n, sinh)
-        sandwich(left_inverse, sinh, end_inverse, n, False)
-        sandwich(right_inverse, cosh, end_inverse, n, False)
+        largest = extreme_values(values)[1]
+        stretch = _length_over_sinh(largest) * sqrt(1.0 + largest * largest)
+        for i in range(n):
+            cosh2 = 1.0 + values[0, i] * values[0, i]
+            gain = stretch / cosh2 if straight else _length_over_sinh(values[0, i]) / sqrt(cosh2)
+            scale_row(gain, rows, i, rows)
+        overlap(start.kind, start.point, end.point, block)
+        sandwich(start.right_inverse, block, end.right_inverse, GENERAL, work)
+        multiply(rows, adjoint(block), GENERAL, work)
+        multiply(adjoint(axes), work, start.symmetry, block)
+        if not whitened:
+            unwhiten(start, block, work)
+        store(block, status, first, 0, out)
 
-        status += orthogonalize_columns(sinh, cosh, n)
-        for j in range(n):
-            squared = spread(0.0)
-            for i in range(n):
-                squared += abs2(sinh[i, j])
-            length = sqrt(squared)
-            gain = pick(asinh(length) / length, 1.0, 1e-9, length) / sqrt(1.0 + squared)
-            status += nan_unless_below(squared, 1e100)
-            for i in range(n):
-                sinh[i, j] *= gain * (2.0 if upper else 1.0)
-        times_adjoint(sinh, cosh, n, False, work)
-        _unwhiten(left, work, right, n, symmetric)
-        _store(work, n, status, first, out)
+
+@stage
+def _length_over_sinh(value: Lanes) -> Lanes:
+    return pick(2.0 * asinh(value) / value, 2.0, 1e-9, value)
 
 
 def exponential(
     base: Operand,
     vector: Operand,
-    n: int,
-    upper: bool,
-    symmetric: bool,
+    model: Model,
+    straight: bool,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Find the Riemannian exponential of ``vector`` at ``base``."""
-    start, step = complex_matrix(scratch, 0, n), complex_matrix(scratch, 1, n)
-    left, left_inverse = complex_matrix(scratch, 2, n), complex_matrix(scratch, 3, n)
-    right, right_inverse = complex_matrix(scratch, 4, n), complex_matrix(scratch, 5, n)
-    coupling_adjoint = complex_matrix(scratch, 6, n)
-    work, other_work = complex_matrix(scratch, 7, n), complex_matrix(scratch, 8, n)
+    """Find the exponential of ``vector`` at ``base``."""
+    n, like = model[0], base[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    coupling, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    other_work, step = new_matrix(scratch, 12, n, like), end.point
+    in_disk = start.kind > POSITIVE
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(base, first):
-            start_status = load_point(base, first, n, upper, symmetric, start)
-            start_status += _factor_left(start, n, upper, left, left_inverse)
-            start_status += _factor_right(start, n, upper, right, right_inverse)
-            if not upper:
-                _coupling_adjoint(start, left, right_inverse, n, work, coupling_adjoint)
-        load(vector, first, n, step)
-        status = start_status
-        if symmetric:
-            status += symmetrize(step, n, vector[2], upper, start)
-        sandwich(left_inverse, step, right_inverse, n, False)
-        if upper:
-            combine(0.5, step, 0.0, step, n, step)
-
-        status += _tanh(step, n, _UPPER_REACH if upper else _DISK_REACH, scratch, 7)
-
-        if upper:
-            for i in range(n):
-                for j in range(n):
-                    work[i, j] = times_i(step[i, j])
+            start_status = load_point(base, first, start) + factor_frame(start, BOTH, base[3])
+            if in_disk:
+                multiply(start.right_inverse, adjoint(start.point), GENERAL, work)
+                multiply(work, start.left, GENERAL, coupling)
+        status = start_status + load_vector(vector, first, start, step)
+        whiten(start, step, work)
+        combine(0.5, step, 0.0, step, step)
+        if straight:
+            status += _tanh_of_norm(step, work, other_work, new_matrix(scratch, 13, n, scratch))
         else:
-            times_adjoint(step, coupling_adjoint, n, False, work)
-        from_identity(1.0, work, n)
-        solve(work, step, n)
-        _unwhiten(left, step, right, n, symmetric)
-        combine(1.0, start, 2.0 if upper else 1.0, step, n, step)
-        status += _factor_left(step, n, upper, work, other_work)
-        _store(step, n, status, first, out)
+            reach = _DISK_REACH if in_disk else _UPPER_REACH
+            status += _tanh(step, reach, work, other_work, scratch, like)
+
+        if in_disk:
+            multiply(step, coupling, GENERAL, work)
+        else:
+            combine(-1.0, step, 0.0, step, work)
+        from_identity(1.0, work)
+        solve(work, step)
+        unwhiten(start, step, work)
+        combine(1.0, start.point, 2.0, step, step)
+        store(step, status + factor_frame(end, LEFT, SINGULARITY_MARGIN), first, 0, out)
 
 
 @stage
-def _factor_left(point: Lanes, n: int, upper: bool, lower: Lanes, inverse: Lanes) -> Lanes:
-    if upper:
-        return factor_imaginary_part(point, n, lower, inverse)
-    return factor_left_defect(point, n, lower, inverse)
+def _tanh_of_norm(matrix: Lanes, gram: Lanes, work: Lanes, values: Lanes) -> Lanes:
+    """Scale the matrix, so that tanh is applied to its largest singular value."""
+    multiply(matrix, adjoint(matrix), HERMITIAN, gram)
+    status = eigenvalues(gram, work, values)
+    norm = sqrt(larger(0.0, values[0, 0]))
+    gain = pick(tanh(norm) / norm, 1.0, 1e-9, norm)
+    for i in range(len(matrix)):
+        scale_row(gain, matrix, i, matrix)
+    return status + nan_unless_below(norm, _STRAIGHT_REACH)
 
 
 @stage
-def _factor_right(point: Lanes, n: int, upper: bool, lower: Lanes, inverse: Lanes) -> Lanes:
-    if upper:
-        return factor_imaginary_part(point, n, lower, inverse)
-    return factor_right_defect(point, n, lower, inverse)
-
-
-@stage
-def _coupling_adjoint(
-    point: Lanes, left: Lanes, right_inverse: Lanes, n: int, work: Lanes, out: Lanes
-) -> None:
-    """Write ``left^H @ point @ right_inverse^H``."""
-    adjoint(point, n, work)
-    left_multiply(right_inverse, work, n)
-    for i in range(n):
-        for j in range(n):
-            total = left[i, i] * work[j, i]
-            for k in range(i + 1, n):
-                total += left[k, i] * work[j, k]
-            out[i, j] = conj(total)
-
-
-@stage
-def _tanh(matrix: Lanes, n: int, reach: float, scratch: np.ndarray, slot: int) -> Lanes:
-    """Apply tanh to the singular values; return NaN where they may pass ``reach``."""
-    powers = (
-        complex_matrix(scratch, slot, n),
-        complex_matrix(scratch, slot + 1, n),
-        complex_matrix(scratch, slot + 2, n),
-        complex_matrix(scratch, slot + 3, n),
-    )
-    work = complex_matrix(scratch, slot + 4, n)
-    polynomial = complex_matrix(scratch, slot + 5, n)
-    times_adjoint(matrix, matrix, n, True, powers[0])
-    times_adjoint(powers[0], powers[0], n, True, powers[1])
-    times_adjoint(powers[1], powers[0], n, True, powers[2])
-    times_adjoint(powers[1], powers[1], n, True, powers[3])
+def _tanh(
+    matrix: Lanes, reach: float, work: Lanes, result: Lanes, scratch: np.ndarray, like: np.ndarray
+) -> Lanes:
+    """Apply tanh to the singular values; fail where they may pass ``reach``."""
+    n = len(matrix)
+    h1, h2 = new_matrix(scratch, 13, n, like), new_matrix(scratch, 14, n, like)
+    h3, h4 = new_matrix(scratch, 15, n, like), new_matrix(scratch, 16, n, like)
+    multiply(matrix, adjoint(matrix), HERMITIAN, h1)
+    multiply(h1, h1, HERMITIAN, h2)
+    multiply(h2, h1, HERMITIAN, h3)
+    multiply(h2, h2, HERMITIAN, h4)
     trace = spread(0.0)
     for i in range(n):
-        trace += real(powers[3][i, i])
-    _polynomial(_NUMERATOR, powers, n, work, polynomial)
-    adjoint(matrix, n, work)
-    times_adjoint(polynomial, work, n, False, matrix)
-    _polynomial(_DENOMINATOR, powers, n, work, polynomial)
-    solve(polynomial, matrix, n)
+        trace += real(h4[i, i])
+    _polynomial(_NUMERATOR, (h1, h2, h3, h4), work, result)
+    combine(1.0, matrix, 0.0, matrix, work)
+    multiply(result, work, GENERAL, matrix)
+    _polynomial(_DENOMINATOR, (h1, h2, h3, h4), work, result)
+    solve(result, matrix)
     return nan_unless_below(trace, reach**8)
 
 
 @stage
-def _polynomial(
-    coefficients: tuple[float, ...], powers: Lanes, n: int, work: Lanes, out: Lanes
-) -> None:
+def _polynomial(coefficients: tuple[float, ...], powers: Lanes, work: Lanes, out: Lanes) -> None:
     """Evaluate degree 8 from the first four powers, with one product."""
-    c = coefficients
+    c, n = coefficients, len(out)
     h1, h2, h3, h4 = powers
     for i in range(n):
         for j in range(n):
             work[i, j] = c[5] * h1[i, j] + c[6] * h2[i, j] + c[7] * h3[i, j] + c[8] * h4[i, j]
-    times_adjoint(work, h4, n, True, out)
+    multiply(work, h4, HERMITIAN, out)
     for i in range(n):
         for j in range(n):
             out[i, j] += c[1] * h1[i, j] + c[2] * h2[i, j] + c[3] * h3[i, j] + c[4] * h4[i, j]
         out[i, i] += c[0]
 
 
-@stage
-def _unwhiten(left: Lanes, matrix: Lanes, right: Lanes, n: int, symmetric: bool) -> None:
-    sandwich(left, matrix, right, n, symmetric)
-    if symmetric:
+def cuts(
+    a: Operand,
+    b: Operand,
+    model: Model,
+    straight: bool,
+    times: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Find the points of the geodesic from ``a`` to ``b``, side by side in a row of ``out``."""
+    n, like = model[0], a[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    block, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    toward, away = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    halves, cut = new_matrix(scratch, 14, n, scratch), new_frame(scratch, 15, model, like)
+    done, left = new_matrix(scratch, 20, n, like), new_matrix(scratch, 21, n, like)
+    start_status = spread(0.0)
+    for first in range(0, len(out), LANES):
+        if is_new(a, first):
+            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
+        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+        status += sinh_block(start, end, work, block)
+        axes = done
+        status += decompose(block, math.inf if straight else 1.0, work, halves, axes, left)
+        largest = extreme_values(halves)[1]
         for i in range(n):
-            for j in range(i):
-                matrix[j, i] = matrix[i, j]
+            halves[0, i] = larger(asinh(largest if straight else halves[0, i]), 1e-150)
+        multiply(start.left, adjoint(axes), GENERAL, toward)
+        multiply(adjoint(start.left_inverse), adjoint(axes), GENERAL, work)
+        overlap(start.kind, transpose(start.point), transpose(end.point), transpose(block))
+        multiply(block, work, GENERAL, away)
+
+        for k in range(len(times)):
+            cut_status = status + _share_out(times[k], halves, toward, away, done, left)
+            _divide(start, end, done, left, block, work, cut.point)
+            symmetrize(cut.point, cut.symmetry, start.point)
+            cut_status += factor_frame(cut, LEFT, SINGULARITY_MARGIN)
+            store(cut.point, cut_status, first, k * n * n, out)
 
 
 @stage
-def _store(matrix: Lanes, n: int, status: Lanes, first: int, out: np.ndarray) -> None:
+def _share_out(
+    time: float, halves: Lanes, toward: Lanes, away: Lanes, done: Lanes, left: Lanes
+) -> Lanes:
+    """Weigh the columns by the shares of each length that are done, and that are left."""
+    status = spread(0.0)
+    for i in range(len(halves)):
+        travelled, whole = time * halves[0, i], sinh(halves[0, i])
+        sinh_travelled = sinh(travelled)
+        both = sqrt(1.0 + sinh_travelled * sinh_travelled) * whole
+        share = sinh_travelled * sqrt(1.0 + whole * whole) / both
+        scale_row(share, transpose(toward), i, transpose(done))
+        scale_row(sinh(halves[0, i] - travelled) / both, transpose(away), i, transpose(left))
+        status += nan_unless_below(0.0 - travelled, _STRAIGHT_REACH) + 0.0 * both
+    return status
+
+
+@stage
+def _divide(
+    start: Frame, end: Frame, done: Lanes, left: Lanes, system: Lanes, divided: Lanes, out: Lanes
+) -> None:
+    """Divide the difference of the points in the ratio of two matrices, from the nearer end."""
+    n = len(out)
+    for i in range(n):
+        unit = real(start.point[i, n])  # Pivots must not depend on the channels' units.
+        for j in range(n):
+            system[i, j] = unit * (done[i, j] + left[i, j])
+            divided[i, j] = unit * (end.point[i, j] - start.point[i, j])
+    solve(system, divided)
+    multiply(done, divided, GENERAL, out)
+    multiply(left, divided, GENERAL, system)
     for i in range(n):
         for j in range(n):
-            scatter(out, first, i * n + j, matrix[i, j] + status)
+            covered, remaining = out[i, j], system[i, j]
+            from_start, from_end = start.point[i, j] + covered, end.point[i, j] - remaining
+            out[i, j] = pick(from_end, from_start, size(remaining), size(covered))
+
+
+def transport(
+    a: Operand, b: Operand, vector: Operand, model: Model, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """Transport ``vector`` in parallel from ``a`` to ``b``."""
+    n, like = model[0], a[0]
+    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    moved, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    values, right = new_matrix(scratch, 14, n, scratch), new_matrix(scratch, 15, n, like)
+    left = new_matrix(scratch, 16, n, like)
+    if start.symmetry != GENERAL:
+        left = right if start.symmetry == HERMITIAN else conjugate(right)
+    start_status = spread(0.0)
+    for first in range(0, len(out), LANES):
+        if is_new(a, first):
+            start_status = load_point(a, first, start) + factor_frame(start, BOTH, a[3])
+        status = start_status + load_point(b, first, end) + factor_frame(end, BOTH, b[3])
+        overlap(start.kind, start.point, end.point, right)
+        sandwich(start.right_inverse, right, end.right_inverse, GENERAL, work)
+        status += _polar_factor(right, work, values, axes, rows)
+        if start.symmetry == GENERAL:
+            overlap(start.kind, adjoint(start.point), adjoint(end.point), left)
+            sandwich(start.left_inverse, left, end.left_inverse, GENERAL, work)
+            status += _polar_factor(left, work, values, axes, rows)
+
+        status += load_vector(vector, first, start, moved)
+        whiten(start, moved, work)
+        sandwich(adjoint(left), moved, adjoint(right), start.symmetry, work)
+        unwhiten(end, moved, work)
+        store(moved, status, first, 0, out)
+
+
+@stage
+def _polar_factor(matrix: Lanes, work: Lanes, values: Lanes, axes: Lanes, rows: Lanes) -> Lanes:
+    """Overwrite a cosh block with its unitary factor."""
+    status = decompose(matrix, 0.0, work, values, axes, rows)
+    for i in range(len(matrix)):
+        scale_row(1.0 / values[0, i], rows, i, rows)
+        status += nan_unless_below(values[0, i], 1e50)
+    multiply(adjoint(axes), rows, GENERAL, matrix)
+    return status

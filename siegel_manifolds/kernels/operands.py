@@ -1,85 +1,60 @@
-"""Load lane matrices from arrays, and factor them."""
-
-from typing import Any
+"""Move matrices between arrays and lanes."""
 
 import numpy as np
 
-from siegel_manifolds.kernels import LANES
-from siegel_manifolds.kernels.lanes import abs2, gather, imag, spread
-from siegel_manifolds.kernels.products import (
-    Lanes,
-    adjoint,
-    factor,
-    from_identity,
-    nan_unless_below,
-    stage,
-    times_adjoint,
-)
-
-Operand = tuple[np.ndarray, np.ndarray, float]
-"""Flattened matrices, the row to use for each output, and a symmetry tolerance."""
+from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, Operand
+from siegel_manifolds.kernels.lanes import larger, real, size, spread
+from siegel_manifolds.kernels.products import Lanes, stage
+from siegel_manifolds.kernels.views import adjoint, gather, lane_rows, scatter, transpose
 
 
 @stage
-def is_new(operand: Any, first: int) -> bool:
+def is_new(operand: Operand, first: int) -> bool:
     """Tell whether this block of lanes reads other rows than the block before."""
     rows = operand[1]
     new = first == 0
-    for position in range(first, first + LANES):
+    for position in range(first, min(first + LANES, len(rows))):
         new = new or rows[position] != rows[position - LANES]
     return new
 
 
 @stage
-def load(operand: Any, first: int, n: int, out: Lanes) -> None:
-    """Read one matrix into each lane."""
+def load(operand: Operand, first: int, out: Lanes) -> Lanes:
+    """Read one matrix into each lane; fail where it is not finite."""
+    n, rows = len(out), lane_rows(operand[1], first)
+    total = spread(0.0)
     for i in range(n):
         for j in range(n):
-            out[i, j] = gather(operand[0], operand[1], first, i * n + j)
+            out[i, j] = entry = gather(operand[0], rows, i * n + j)
+            total += size(entry)
+    return 0.0 * total
 
 
 @stage
-def symmetrize(matrix: Lanes, n: int, tolerance: float, upper: bool, base: Lanes) -> Lanes:
-    """Average with the transpose; return NaN where the two differ or are not finite.
+def store(matrix: Lanes, status: Lanes, first: int, offset: int, out: np.ndarray) -> None:
+    """Write each lane's matrix from column ``offset``. A failure is NaN in its first entry."""
+    n = len(matrix)
+    total = spread(0.0)
+    for i in range(n):
+        for j in range(n):
+            scatter(out, first, offset + i * n + j, matrix[i, j])
+            total += size(matrix[i, j])
+    scatter(out, first, offset, matrix[0, 0] + (status + 0.0 * total))
 
-    With ``upper``, differences are measured against the diagonal of ``Im(base)``.
+
+@stage
+def symmetrize(matrix: Lanes, symmetry: int, point: Lanes) -> Lanes:
+    """Average with the mirror image, and return the largest gap between the two.
+
+    Rows and columns are weighted by the spare entries of ``point``, which undo its units.
     """
-    asymmetry = spread(0.0)
+    n, worst = len(matrix), spread(0.0)
+    if symmetry == GENERAL:
+        return worst
+    mirror = adjoint(matrix) if symmetry == HERMITIAN else transpose(matrix)
     for i in range(n):
         for j in range(i + 1):
-            gap = abs2(matrix[i, j] - matrix[j, i])
-            asymmetry += gap / (imag(base[i, i]) * imag(base[j, j])) if upper else gap
-            matrix[i, j] = 0.5 * (matrix[i, j] + matrix[j, i])
-            matrix[j, i] = matrix[i, j]
-    return nan_unless_below(asymmetry, tolerance * tolerance)
-
-
-@stage
-def load_point(operand: Any, first: int, n: int, upper: bool, symmetric: bool, out: Lanes) -> Lanes:
-    """Read matrices and make them symmetric if they should be."""
-    load(operand, first, n, out)
-    return symmetrize(out, n, operand[2], upper, out) if symmetric else spread(0.0)
-
-
-@stage
-def factor_imaginary_part(point: Lanes, n: int, lower: Lanes, inverse: Lanes) -> Lanes:
-    """Write the Cholesky factor of ``Im(point)`` and its inverse."""
-    for i in range(n):
-        for j in range(i + 1):
-            lower[i, j] = imag(point[i, j])
-    return factor(lower, n, True, inverse)
-
-
-@stage
-def factor_left_defect(point: Lanes, n: int, lower: Lanes, inverse: Lanes) -> Lanes:
-    """Write the Cholesky factor of ``I - point @ point^H`` and its inverse."""
-    times_adjoint(point, point, n, True, lower)
-    from_identity(-1.0, lower, n)
-    return factor(lower, n, False, inverse)
-
-
-@stage
-def factor_right_defect(point: Lanes, n: int, lower: Lanes, inverse: Lanes) -> Lanes:
-    """Write the Cholesky factor of ``I - point^H @ point`` and its inverse."""
-    adjoint(point, n, inverse)
-    return factor_left_defect(inverse, n, lower, inverse)
+            entry, image = matrix[i, j], mirror[i, j]
+            worst = larger(size(entry - image) * real(point[i, n]) * real(point[j, n]), worst)
+            matrix[i, j] = mirror[i, j] = 0.5 * (entry + image)
+    return worst

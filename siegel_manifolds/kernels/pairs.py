@@ -1,24 +1,25 @@
 """Evaluate a function on many pairs of matrices: in chunks, compiled, on all cores."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from siegel_manifolds import kernels
-from siegel_manifolds.inputs import (
-    Input,
-    explained_by,
-)
-from siegel_manifolds.kernels.threads import for_each_range, n_threads
+from siegel_manifolds.inputs import Array, Input, batch_shape, explained_by, is_traced
+from siegel_manifolds.kernels import LANES, Operand
+from siegel_manifolds.kernels.threads import blas_on_one_thread, for_each_range, n_threads
 
 MAX_PAIRS = 2**30
 """The most distances that one call returns: 8 GiB."""
 
-Rows = tuple[np.ndarray, np.ndarray]
-Operand = tuple[np.ndarray, np.ndarray, float]
+# In entries of one operand. A task repays a thread, and its temporaries stay small.
+_SHORTEST_TASK, _LONGEST_TASK = 2**14, 2**17
+
+Rows = tuple[np.ndarray, ...]
 
 
 class Pairing(NamedTuple):
@@ -37,9 +38,9 @@ def require_room(shape: tuple[int, ...]) -> None:
         )
 
 
-def broadcast_pairs(batch_a: tuple[int, ...], batch_b: tuple[int, ...]) -> Pairing:
-    """Pair two batches by NumPy's rules."""
-    shape = np.broadcast_shapes(batch_a, batch_b)
+def broadcast_pairs(*batches: tuple[int, ...]) -> Pairing:
+    """Pair batches by NumPy's rules."""
+    shape = np.broadcast_shapes(*batches)
     count = math.prod(shape)
 
     def rows_of(batch: tuple[int, ...], start: int, stop: int) -> np.ndarray:
@@ -50,7 +51,7 @@ def broadcast_pairs(batch_a: tuple[int, ...], batch_b: tuple[int, ...]) -> Pairi
             return np.arange(start, stop)
         return np.broadcast_to(np.arange(size).reshape(batch), shape).flat[start:stop]
 
-    return Pairing(count, lambda *span: (rows_of(batch_a, *span), rows_of(batch_b, *span)))
+    return Pairing(count, lambda *span: tuple(rows_of(batch, *span) for batch in batches))
 
 
 def distinct_pairs(n_points: int) -> Pairing:
@@ -65,65 +66,137 @@ def distinct_pairs(n_points: int) -> Pairing:
     return Pairing(n_points * (n_points - 1) // 2, rows)
 
 
+def listed_pairs(*rows: np.ndarray) -> Pairing:
+    """Pair the rows that some lists of one length name."""
+    lists = [np.ascontiguousarray(each, np.int64) for each in rows]
+    return Pairing(len(lists[0]), lambda start, stop: tuple(each[start:stop] for each in lists))
+
+
+def is_large(size: int, n: int) -> bool:
+    """Tell whether NumPy should take this many pairs in chunks."""
+    return size > 1 and size * n * n > _LONGEST_TASK
+
+
 @dataclass
 class PairFunction:
     """A function with a compiled path that may give up, and a careful one that decides."""
 
-    careful: Callable[[Input, Input], np.ndarray]
-    """Checks its input, and raises a ValueError if that is bad."""
-    fast: Callable[[Operand, Operand], np.ndarray]
-    """Returns NaN for the pairs that it leaves to ``careful``."""
+    careful: Callable[..., Array | tuple[Array, ...]]
+    """Takes an `Input` for each argument, and raises a ValueError if one is bad."""
+    fast: Callable[..., None] | None
+    """Takes an `Operand` for each, then the outputs. It starts a result with NaN to give up."""
     check: Callable[[], None]
     """Raises for the first bad sample of the whole arguments."""
-    for_kernel: Callable[[Input], Input] = lambda points: points
+    prepare: Callable[[Input], Input] = lambda points: points
+    """Does once for each point what ``fast`` needs."""
 
-    def run(
-        self,
-        a: Input,
-        b: Input,
-        pairing: Pairing,
-        consume: Callable[[slice, Rows, np.ndarray], None],
+    def run(self, arguments: Sequence[Input], pairing: Pairing, *outputs: Array) -> None:
+        """Fill the outputs, whose first axes run over the pairs."""
+        self._share_out(
+            arguments, pairing, lambda fill, span, rows: fill(rows, [out[span] for out in outputs])
+        )
+
+    def stream(
+        self, arguments: Sequence[Input], pairing: Pairing, consume: Callable[[Rows, Array], None]
     ) -> None:
-        """Pass the value of every pair to ``consume``, a stretch at a time."""
-        n = a.array.shape[-1]
-        use_kernel = kernels.pays_off(pairing.size, n)
+        """Pass the real number of every pair to ``consume``, a stretch at a time."""
 
-        def careful(rows_a: np.ndarray, rows_b: np.ndarray) -> np.ndarray:
-            return self.careful(_take(a, rows_a), _take(b, rows_b))
+        def task(fill: Callable, span: slice, rows: Rows) -> None:
+            values = np.empty(len(rows[0]))
+            fill(rows, [values])
+            consume(rows, values)
 
-        def task(start: int, stop: int) -> None:
-            rows_a, rows_b = rows = pairing.rows(start, stop)
-            if use_kernel:
-                values = self.fast(_operand(kernel_a, rows_a), _operand(kernel_b, rows_b))
-                hard = np.flatnonzero(~np.isfinite(values.reshape(stop - start, -1)[:, 0]))
-                if len(hard):
-                    values[hard] = careful(rows_a[hard], rows_b[hard])
-            else:
-                values = careful(rows_a, rows_b)
-            consume(slice(start, stop), rows, values)
+        self._share_out(arguments, pairing, task)
 
-        # Tasks are long enough to repay a thread, and short enough to share out evenly.
-        cost = n * n + 4
-        length = min(max(pairing.size // (4 * n_threads()), 2**15 // cost), 2**17 // cost)
-        with explained_by(self.check):
-            if use_kernel:
-                kernel_a = self.for_kernel(a)
-                kernel_b = kernel_a if b is a else self.for_kernel(b)
-            for_each_range(task, pairing.size, (length // kernels.LANES + 1) * kernels.LANES)
+    def _share_out(self, arguments: Sequence[Input], pairing: Pairing, task: Callable) -> None:
+        n = arguments[0].array.shape[-1]
+        prepared = self._prepared(arguments) if self.fast else []
 
-    def broadcast(self, a: Input, b: Input, pairing: Pairing, out: np.ndarray) -> np.ndarray:
-        """Fill ``out``, whose first axis runs over the pairs."""
-        self.run(a, b, pairing, lambda span, rows, values: out.__setitem__(span, values))
-        return out
+        def fill(rows: Rows, outputs: list[Array]) -> None:
+            hard: slice | Array = slice(None)
+            if self.fast:
+                with np.errstate(all="ignore"):
+                    self.fast(*map(_operand, prepared, rows), *outputs)
+                failed = np.logical_or.reduce([_failed(out) for out in outputs])
+                if not failed.any():
+                    return
+                hard = np.flatnonzero(failed)
+            with kernels.forced(False):
+                values = self.careful(*_take(arguments, [each[hard] for each in rows]))
+            for out, value in zip(outputs, values if len(outputs) > 1 else [values], strict=True):
+                out[hard] = value
+
+        length = _task_length(pairing.size, n, LANES if self.fast else 1)
+        shared = n > 16 and pairing.size > length  # BLAS starts no threads for less.
+        with explained_by(self.check), blas_on_one_thread() if shared else contextlib.nullcontext():
+            for_each_range(
+                lambda start, stop: task(fill, slice(start, stop), pairing.rows(start, stop)),
+                pairing.size,
+                length,
+            )
+
+    def _prepared(self, arguments: Sequence[Input]) -> list[Input]:
+        """Return the arguments as ``fast`` reads them: complex if any of them is."""
+        dtype = np.result_type(*(points.array for points in arguments))
+        distinct = {id(points): points for points in arguments}
+        ready = {
+            key: self.prepare(points._replace(array=np.ascontiguousarray(points.array, dtype)))
+            for key, points in distinct.items()
+        }
+        return [ready[id(points)] for points in arguments]
 
 
-def _flat(points: Input) -> np.ndarray:
-    return points.array.reshape(-1, *points.array.shape[-2:])
+def batched(
+    careful: Callable[..., Array],
+    fast: Callable[..., None] | None,
+    arguments: Sequence[Input],
+    shape: tuple[int, ...] | None = None,
+    dtype: type | None = None,
+) -> Array:
+    """Return ``careful(*arguments)``, which broadcasts, by way of ``fast`` if that is given.
+
+    Each result is like an argument's matrix, unless ``shape`` and ``dtype`` say otherwise.
+    """
+    arrays = [points.array for points in arguments]
+    batch, n = batch_shape(*arguments), arrays[0].shape[-1]
+    if is_traced(*arrays) or not (fast or is_large(math.prod(batch), n)):
+        return careful(*arguments)
+    shape = (n, n) if shape is None else shape
+    out: Array = np.empty((math.prod(batch), *shape), dtype or np.result_type(*arrays))
+    pairing = broadcast_pairs(*(array.shape[:-2] for array in arrays))
+
+    def check() -> None:
+        careful(*arguments)
+
+    PairFunction(careful, fast, check).run(arguments, pairing, out)
+    return out.reshape((*batch, *shape))
 
 
-def _take(points: Input, rows: np.ndarray) -> Input:
-    return points._replace(array=_flat(points)[rows])
+def _task_length(size: int, n: int, multiple: int) -> int:
+    """Cut the pairs evenly: into a few tasks for each thread, if they are long enough."""
+    entries = size * (n * n + 4)
+    n_tasks = -(-entries // _LONGEST_TASK)
+    if entries >= 2 * _SHORTEST_TASK and (threads := n_threads()) > 1:
+        n_tasks = min(-(-n_tasks // threads) * threads, entries // _SHORTEST_TASK)
+    return max(1, math.ceil(size / max(n_tasks, 1) / multiple)) * multiple
+
+
+def _failed(out: Array) -> Array:
+    """Find the pairs with a number, a vector or some matrix that starts with NaN."""
+    starts = out if out.ndim == 1 else out[:, 0] if out.ndim == 2 else out[..., 0, 0]
+    finite = np.isfinite(starts)
+    return np.logical_not(finite if finite.ndim == 1 else finite.all(axis=1))
+
+
+def _take(arguments: Sequence[Input], rows: Sequence[np.ndarray]) -> list[Input]:
+    if len(rows) > 1 and (rows[0] == rows[0][0]).all():  # One base point is factored once.
+        rows = [rows[0][:1], *rows[1:]]
+    return [
+        points._replace(array=points.array.reshape(-1, *points.array.shape[-2:])[each])
+        for points, each in zip(arguments, rows, strict=True)
+    ]
 
 
 def _operand(points: Input, rows: np.ndarray) -> Operand:
-    return _flat(points), rows, points.tolerance
+    table = points.array.reshape(-1, points.array.shape[-1] ** 2)
+    return table, rows, points.tolerance, points.margin

@@ -55,6 +55,9 @@ class SiegelFinslerMetric(RiemannianGeodesics, ComplexRiemannianMetric):
             )
         self.weights = values.astype(float)
 
+    def _gauge_weights(self) -> Array:
+        return self.weights[self.weights > 0]
+
     def _gauge(self, lengths: Array) -> Array:
         return anp.sum(self.weights * lengths, axis=-1)
 

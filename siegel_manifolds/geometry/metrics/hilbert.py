@@ -30,7 +30,7 @@ from siegel_manifolds.inputs import (
     takes_tensors,
     takes_tensors_without_gradient,
 )
-from siegel_manifolds.kernels import pairs
+from siegel_manifolds.kernels import Operand, calls
 from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
 
 
@@ -75,10 +75,33 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
     def _dist(self, start: KleinFrame, end: KleinFrame) -> Array:
         return chords.hilbert_length(*_growths(start, end))
 
-    def _kernel_dist(self, a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
-        growths = kernels.CHORD_EIGENVALUES(a, b, 2, symmetric=self._chart.symmetric)
+    def _pays_off(self, size: int, cost: float = 1.0) -> bool:
+        fits = calls.dilation_order(self._chart.model) <= kernels.MAX_ORDER
+        return fits and super()._pays_off(size, cost)
+
+    def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
         # Equal points leave the eigenvalue solver's floor times zero, of either sign.
-        return np.abs(chords.hilbert_length(*growths.T))
+        np.abs(chords.hilbert_length(*calls.growths(self._chart.model, a, b)), out=out)
+
+    def _kernel_gradients(self, a: Operand, b: Operand, *outs: Array) -> None:
+        calls.hilbert_gradients(self._chart.model, a, b, *outs)
+
+    def _kernel_log(self, base: Operand, end: Operand, out: Array) -> None:
+        growths = calls.growths(self._chart.model, base, end)
+        out[:] = _velocity(self._clean_rows(end) - self._clean_rows(base), *growths)
+
+    def _kernel_cuts(self, times: Array, start: Operand, end: Operand, out: Array) -> None:
+        model = self._chart.model
+        growths = calls.growths(model, start, end)
+        path = _chord_path(self._clean_rows(start), self._clean_rows(end), *growths)
+        out.swapaxes(0, 1)[:] = path(times[:, None])
+        points = out.reshape(-1, *out.shape[-2:])
+        status = np.empty(len(points))
+        calls.admit(model, calls.computed(points), status)
+        points[:, 0, 0] += status
+
+    def _clean_rows(self, points: Operand) -> Array:
+        return self._chart.clean(points[0][points[1]].reshape(-1, self._chart.n, self._chart.n))
 
     def _norm(self, vector: Array, base: KleinFrame) -> Array:
         lowest, highest = _cone_range(vector, base)
@@ -90,26 +113,10 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         return base.point + scaled(fraction, vector)
 
     def _log(self, end: KleinFrame, base: KleinFrame) -> Array:
-        forward, backward = _growths(base, end)
-        speed = 0.5 * (forward + backward / (1 + backward))
-        still = speed == 0
-        stretch = (chords.hilbert_length(forward, backward) + still) / (speed + still)
-        return scaled(stretch, end.point - base.point)
+        return _velocity(end.point - base.point, *_growths(base, end))
 
     def _path(self, start: KleinFrame, end: KleinFrame) -> Path:
-        forward, backward = _growths(start, end)
-        length, step = chords.hilbert_length(forward, backward), end.point - start.point
-
-        def follow(times: np.ndarray) -> np.ndarray:
-            covered = _fraction(-backward / (1 + backward), forward, length, times)
-            remaining = _fraction(-forward / (1 + forward), backward, length, 1 - times)
-            return np.where(
-                (covered <= 0.5)[..., None, None],
-                start.point + scaled(covered, step),
-                end.point - scaled(remaining, step),
-            )
-
-        return follow
+        return _chord_path(start.point, end.point, *_growths(start, end))
 
     @takes_tensors
     def chord(self, point_a: ArrayLike, point_b: ArrayLike) -> tuple[Array, Array]:
@@ -200,6 +207,27 @@ def _growths(start: KleinFrame, end: KleinFrame) -> tuple[Array, Array]:
     """
     step = end.point - start.point
     return _cone_range(step, start)[1], _cone_range(-step, end)[1]
+
+
+def _velocity(step: Array, forward: Array, backward: Array) -> Array:
+    """Scale the difference of two points to the length of their distance."""
+    speed = 0.5 * (forward + backward / (1 + backward))
+    still = speed == 0
+    return scaled((chords.hilbert_length(forward, backward) + still) / (speed + still), step)
+
+
+def _chord_path(start: Array, end: Array, forward: Array, backward: Array) -> Path:
+    """Join two points, measuring each cut from the nearer of them."""
+    length, step = chords.hilbert_length(forward, backward), end - start
+
+    def follow(times: np.ndarray) -> np.ndarray:
+        covered = _fraction(-backward / (1 + backward), forward, length, times)
+        remaining = _fraction(-forward / (1 + forward), backward, length, 1 - times)
+        near_start = covered <= 0.5
+        nearer = np.where(near_start[..., None, None], start, end)
+        return nearer + scaled(np.where(near_start, covered, -remaining), step)
+
+    return follow
 
 
 def _fraction(lowest: Array, highest: Array, length: Array, times: Array | float) -> Array:

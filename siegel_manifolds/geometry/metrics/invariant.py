@@ -1,35 +1,32 @@
 """Metrics that are a norm of the vector-valued distance."""
 
 import abc
-import math
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
-from siegel_manifolds import kernels
-from siegel_manifolds.geometry.charts import KleinChart, PoincareChart, UpperChart
+from siegel_manifolds.geometry.charts import KleinChart
 from siegel_manifolds.geometry.frames import Frame, Path, length_from_sinh
 from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
     Input,
-    batch_shape,
-    is_traced,
     takes_tensors,
 )
-from siegel_manifolds.kernels import pairs
+from siegel_manifolds.kernels import Operand, calls, pairs
 from siegel_manifolds.linalg.singular import singular_values
-
-_SHORTEST_SINH = 1e-140
-"""Below this, the Gram matrix in a kernel nears underflow."""
-
-_SHORTEST_KLEIN_SINH = 1e-2
-"""Kernels subtract Klein points after mapping them, which costs close pairs digits."""
 
 
 class InvariantMetric(ChartMetric):
     """A metric that every symplectic motion preserves, in any of the models."""
+
+    _straight: ClassVar[bool] = False
+    """Whether its geodesics are straight at the origin, rather than the Riemannian ones."""
+
+    @abc.abstractmethod
+    def _gauge_weights(self) -> Array:
+        """Return the positive weights of a gauge that is a sum, and none for the 2-norm."""
 
     @abc.abstractmethod
     def _gauge(self, lengths: Array) -> Array:
@@ -45,29 +42,52 @@ class InvariantMetric(ChartMetric):
     @takes_tensors
     def vector_valued_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the n lengths that classify a pair up to motions, in descending order."""
-        start, end = self._frames(point_a=point_a, point_b=point_b)
-        return start.lengths_to(end)
+        chart = self._chart
+
+        def fast(a: Operand, b: Operand, out: Array) -> None:
+            calls.exact_sinh(chart.model, a, b, out)
+            out[:] = length_from_sinh(out)
+
+        return self._batched(
+            lambda a, b: chart.frame(a).lengths_to(chart.frame(b)),
+            fast,
+            chart.read(point_a, "point_a"),
+            chart.read(point_b, "point_b"),
+            shape=(chart.n,),
+            dtype=float,
+        )
 
     def _dist(self, start: Frame, end: Frame) -> Array:
         return self._gauge(start.lengths_to(end))
 
-    def _for_kernel(self, points: Input) -> Input:
-        return self._chart.for_kernel(points)
+    def _path(self, start: Frame, end: Frame) -> Path:
+        return start.path_to(end, self._straight)
 
-    def _kernel_dist(self, a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
-        chart = self._chart
-        if chart.hermitian:
-            return np.full(len(a[1]), np.nan)
-        sinh = kernels.STEP_SINGULAR_VALUES(
-            a, b, chart.n, upper=chart.upper, symmetric=chart.symmetric
-        )
-        distances = self._gauge_of_kernel(sinh)
-        largest = sinh[:, 0]
-        if isinstance(chart, KleinChart):
-            distances[largest < _SHORTEST_KLEIN_SINH] = np.nan
-        else:
-            distances[(largest < _SHORTEST_SINH) & (largest > 0)] = np.nan
-        return distances
+    def _for_kernel(self, points: Input) -> Input:
+        if not isinstance(self._chart, KleinChart):
+            return points
+
+        def fast(klein: Operand, out: Array) -> None:
+            calls.poincare_images(self._chart.model, klein, out)
+
+        # A point that the kernel gives up on stays NaN, and so do its distances.
+        images = pairs.batched(lambda hard: np.full(hard.array.shape, np.nan), fast, [points])
+        return Input(images, points.name)
+
+    def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
+        out[:] = self._gauge_of_kernel(calls.gram_sinh(self._chart.model, a, b))
+
+    def _kernel_gradients(self, a: Operand, b: Operand, *outs: Array) -> None:
+        calls.distance_gradients(self._chart.model, self._gauge_weights(), a, b, *outs)
+
+    def _kernel_exp(self, base: Operand, vector: Operand, out: Array) -> None:
+        calls.exponential(self._chart.model, self._straight, base, vector, out)
+
+    def _kernel_log(self, base: Operand, end: Operand, out: Array) -> None:
+        calls.logarithm(self._chart.model, self._straight, False, base, end, out)
+
+    def _kernel_cuts(self, times: Array, start: Operand, end: Operand, out: Array) -> None:
+        calls.cuts(self._chart.model, self._straight, times, start, end, out)
 
     def _norm(self, vector: Array, base: Frame) -> Array:
         return self._gauge(singular_values(base.whiten(vector)))
@@ -82,57 +102,14 @@ class RiemannianGeodesics(InvariantMetric):
     def _log(self, end: Frame, base: Frame) -> Array:
         return base.unwhiten(base.log(end))
 
-    def _path(self, start: Frame, end: Frame) -> Path:
-        return start.path_to(end, straight=False)
-
-    @takes_tensors
-    def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
-        """Return where the geodesic with this velocity is at time 1.
-
-        Raises
-        ------
-        ValueError
-            If float64 cannot tell the result from the boundary.
-        """
-        vector = self._chart.read(tangent_vec, "tangent_vec")
-        return self._batched(kernels.EXPONENTIAL, super().exp, vector, base_point)
-
-    @takes_tensors
-    def log(self, point: ArrayLike, base_point: ArrayLike) -> Array:
-        """Return the velocity of the geodesic that reaches ``point`` at time 1."""
-        end = self._chart.read(point, "point")
-        return self._batched(kernels.LOGARITHM, super().log, end, base_point)
-
-    def _batched(
-        self, kernel: kernels.Kernel, careful: Any, argument: Input, base_point: ArrayLike
-    ) -> Array:
-        chart = self._chart
-        base = self._read_base(base_point)
-        shape = batch_shape(argument, base)
-        if (
-            type(chart) not in (UpperChart, PoincareChart)
-            or is_traced(argument.array, base.array)
-            or not math.prod(shape)
-            or not kernels.pays_off(math.prod(shape), chart.n)
-        ):
-            return careful(argument, base)
-
-        def fast(a: pairs.Operand, b: pairs.Operand) -> np.ndarray:
-            out = kernel(a, b, chart.n**2, complex, upper=chart.upper, symmetric=chart.symmetric)
-            return out.reshape(-1, chart.n, chart.n)
-
-        function = pairs.PairFunction(
-            lambda a, b: careful(b, a), fast, lambda: careful(argument, base)
-        )
-        pairing = pairs.broadcast_pairs(base.array.shape[:-2], argument.array.shape[:-2])
-        out = np.empty((pairing.size, chart.n, chart.n), complex)
-        return function.broadcast(base, argument, pairing, out).reshape(*shape, chart.n, chart.n)
-
 
 class LargestLength(InvariantMetric):
     """The metric of the largest length, which a Gram matrix gives to full precision."""
 
     _cone_program = "thompson"
+
+    def _gauge_weights(self) -> Array:
+        return np.ones(1)
 
     def _gauge(self, lengths: Array) -> Array:
         return lengths[..., 0][()]

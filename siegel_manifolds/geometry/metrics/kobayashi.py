@@ -4,7 +4,7 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
-from siegel_manifolds.geometry.frames import Frame, Path, disk_radius
+from siegel_manifolds.geometry.frames import Frame, disk_radius
 from siegel_manifolds.geometry.metrics.invariant import LargestLength
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg import singular
@@ -25,6 +25,8 @@ class KobayashiMetric(LargestLength, ComplexRiemannianMetric):
     space : SiegelUpperSpace, SiegelPoincareDisk or SiegelKleinDisk
     """
 
+    _straight = True
+
     def _exp(self, vector: Array, base: Frame) -> Array:
         whitened = base.whiten(vector)
         length = singular.singular_values(whitened)[..., 0]
@@ -36,9 +38,6 @@ class KobayashiMetric(LargestLength, ComplexRiemannianMetric):
         tiny = length < 1e-8
         stretch = 2 * tiny + ~tiny * length / anp.tanh(0.5 * length + tiny)
         return base.unwhiten(scaled(stretch, centred))
-
-    def _path(self, start: Frame, end: Frame) -> Path:
-        return start.path_to(end, straight=True)
 
 
 def _radius_per_length(length: Array) -> Array:

@@ -1,5 +1,7 @@
 """Siegel's Riemannian metric."""
 
+import functools
+
 import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
@@ -13,11 +15,13 @@ from siegel_manifolds.geometry.normal_coordinates import whitened_coordinates
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
+    Input,
     batch_shape,
     require_count,
+    takes_a_gradient,
     takes_tensors,
-    takes_tensors_without_gradient,
 )
+from siegel_manifolds.kernels import calls
 from siegel_manifolds.linalg.matrices import adjoint, identity_like, real_inner, root
 
 _WIDEST_GRAM_SPREAD = 3e4
@@ -41,6 +45,9 @@ class SiegelRiemannianMetric(RiemannianGeodesics, AtZero, ComplexRiemannianMetri
 
     def _normal_coordinates(self, base: Array) -> NormalCoordinates:
         return whitened_coordinates(self, base)
+
+    def _gauge_weights(self) -> Array:
+        return np.empty(0)
 
     def _gauge(self, lengths: Array) -> Array:
         return root(anp.sum(lengths * lengths, axis=-1))
@@ -75,13 +82,18 @@ class SiegelRiemannianMetric(RiemannianGeodesics, AtZero, ComplexRiemannianMetri
         """Transport vectors along the geodesic given by ``direction`` or ``end_point``."""
         if (direction is None) == (end_point is None):
             raise ValueError("Give exactly one of direction and end_point.")
-        base, vector = self._at(base_point, tangent_vec=tangent_vec)
+        chart = self._chart
+        vectors, base = chart.read(tangent_vec, "tangent_vec"), self._read_base(base_point)
         if end_point is None:
-            end_point = self.exp(self._chart.read(direction, "direction"), base_point)
-        ends = self._chart.read(end_point, "end_point")
-        vectors = self._chart.read(vector, "tangent_vec")
-        batch_shape(vectors, self._read_base(base_point), ends)
-        end = self._chart.frame(ends)
+            end_point = self.exp(chart.read(direction, "direction"), base)
+        ends = chart.read(end_point, "end_point")
+        batch_shape(vectors, base, ends)
+        fast = functools.partial(calls.transport, chart.model)
+        return self._batched(self._careful_transport, fast, base, ends, vectors)
+
+    def _careful_transport(self, base_point: Input, end_point: Input, vectors: Input) -> Array:
+        base, vector = self._at(base_point, tangent_vec=vectors)
+        end = self._chart.frame(end_point)
         return self._chart.clean(end.unwhiten(base.transport(base.whiten(vector), end)))
 
     @takes_tensors
@@ -144,12 +156,13 @@ class SiegelRiemannianMetric(RiemannianGeodesics, AtZero, ComplexRiemannianMetri
         half_log = series @ centred
         return 2 * root(real_inner(half_log, half_log))
 
-    @takes_tensors_without_gradient
+    @takes_a_gradient
     def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> np.ndarray:
         """Turn autograd's gradient of a real function into the Riemannian gradient.
 
         Pass what ``autograd.grad`` returned as it is: the conjugate of the Euclidean
-        gradient. ``exp(-step * result, base_point)`` is then a descent step.
+        gradient. Pass a tensor's ``grad`` as it is too: tensors are read in PyTorch's
+        convention. ``exp(-step * result, base_point)`` is then a descent step.
         """
         (base,) = self._at(base_point)
         cotangent = self._space.to_tangent(self._chart.read(gradient, "gradient"), base.point)
