@@ -135,6 +135,8 @@ def _order(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _addresses(builder: Any, signature: Any, args: Any) -> Parts:
+    # The loops are short and already vectors. Unrolled, they only take longer to compile.
+    builder.function.attributes.add("optsize")
     matrix = _fields(builder, args[0])
     row, column = cgutils.unpack_tuple(builder, args[1])
     offset = builder.add(builder.mul(row, matrix.row_step), builder.mul(column, matrix.column_step))
