@@ -10,7 +10,7 @@ from tests.extremes import REGIMES, worst_errors
 METRICS = ["riemannian", "kobayashi", "hilbert"]
 
 if __name__ == "__main__":
-    header("pairs", "error", *map(str.capitalize, METRICS), "limit")
+    header("pairs", "error", *map(str.capitalize, METRICS), "tested limit")
     for regime in REGIMES:
         cells = []
         for metric in METRICS:

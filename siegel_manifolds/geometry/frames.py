@@ -340,14 +340,16 @@ class KleinFrame(Frame):
         return transitions.spectral_tangent(poincare.unwhiten(whitened), poincare.point)
 
     def sinh_to(self, other: Self) -> Array:
-        if is_traced(self.point, other.point):
-            return self._poincare.sinh_to(other._poincare)
         difference = singular.difference(
             transitions.POINCARE_RADIUS,
             self._decomposition,
             other._decomposition,
-            other.point - self.point,
+            detach(other.point) - detach(self.point),
         )
+        if is_traced(self.point, other.point):
+            # The images' own difference cancels for close points, but has the derivative.
+            rough = other._poincare.point - self._poincare.point
+            difference = difference + (rough - detach(rough))
         return self._poincare.sinh_along(difference, other._poincare)
 
     def cosh_to(self, other: Self) -> Array:

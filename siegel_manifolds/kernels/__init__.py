@@ -24,7 +24,7 @@ Operand = tuple[np.ndarray, np.ndarray, float, float]
 """Flattened matrices, the row to use for each output, and `Input`'s tolerance and margin."""
 
 MAX_ORDER = 128
-"""Beyond it, eight matrices fit in no cache, and LAPACK is faster."""
+"""There a thread needs 32 MB for its lanes. Larger matrices go to LAPACK, on all threads."""
 
 _WORTHWHILE_WORK = 100_000
 _forced: ContextVar[bool | None] = ContextVar("forced", default=None)

@@ -17,7 +17,7 @@ MAX_PAIRS = 2**30
 """The most distances that one call returns: 8 GiB."""
 
 # In entries of one operand. A task repays a thread, and its temporaries stay small.
-_SHORTEST_TASK, _LONGEST_TASK = 2**14, 2**17
+_SHORTEST_TASK, _LONGEST_TASK = 2**13, 2**17
 
 Rows = tuple[np.ndarray, ...]
 

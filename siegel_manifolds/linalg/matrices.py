@@ -204,9 +204,8 @@ def inverse_cholesky(
     """Return the Cholesky factor, its inverse, and where the matrix is safely positive.
 
     Positivity is judged against the matrix's own diagonal if ``relative``, which
-    makes it free of units, and against 1 otherwise, with the ``margin`` of the data's precision.
-    Where it fails, the factors mean
-    nothing.
+    makes it free of units, and against 1 otherwise, with the ``margin`` of the data's
+    precision. Where it fails, the factors mean nothing.
     """
     n = matrix.shape[-1]
     plain = detach(matrix)
@@ -215,7 +214,7 @@ def inverse_cholesky(
         lower = cholesky(matrix)
     except np.linalg.LinAlgError:
         balanced = unit_diagonal(plain)[0] if relative else plain
-        positive = np.linalg.eigvalsh(balanced)[..., 0] > n * margin
+        positive = np.linalg.eigvalsh(balanced)[..., 0] > n * SINGULARITY_MARGIN
         lower = np.linalg.cholesky(np.where(positive[..., None, None], plain, np.eye(n)))
     # Inverting the transpose is plain back substitution: LAPACK finds nothing to pivot.
     inverse = transpose(namespace(lower).linalg.inv(transpose(lower)))

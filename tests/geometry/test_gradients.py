@@ -3,11 +3,13 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
-from autograd import grad
+from autograd import grad, value_and_grad
 from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
+from tests import references
 from tests.catalogue import ALL, MODELS, RIEMANNIAN, make, sample
+from tests.kernels.cases import metric_and_points
 
 
 def assert_gradients(function, *arguments, symmetric=True):
@@ -42,7 +44,7 @@ def stacks(space, shapes):
 
 @pytest.mark.parametrize("shapes", SHAPES)
 @pytest.mark.parametrize("name", ALL)
-def test_distances(name, shapes):
+def test_distances(name, shapes, path):
     for n in (1, 3):
         space = make(name, n)
         for function in (space.metric.dist, space.metric.squared_dist):
@@ -53,8 +55,35 @@ def test_distances(name, shapes):
 def test_input_large_enough_for_kernels(name):
     space = make(name, 8)
     assert_gradients(space.metric.dist, *stacks(space, [(), (1500,)]))
-    assert_gradients(space.metric.dist_matrix, *stacks(space, [(3,), (4,)]))
-    assert_gradients(space.metric.dist_pairwise, sample(space, 4))
+
+
+@pytest.mark.parametrize("kept_entries", [2**22, 45])
+@pytest.mark.parametrize("name", ["upper-riemannian", "klein-hilbert", "spd-thompson"])
+def test_tables_of_distances(name, kept_entries, path, monkeypatch):
+    monkeypatch.setattr("siegel_manifolds.kernels.gradients._KEPT_ENTRIES", kept_entries)
+    space = make(name, 3)
+    assert_gradients(space.metric.dist_matrix, *stacks(space, [(2, 3), (4,)]))
+    assert_gradients(space.metric.dist_pairwise, sample(space, 5))
+
+
+def test_a_real_point_beside_a_complex_one(path):
+    metric, points = metric_and_points("contraction", 3, 4)
+    assert_gradients(metric.dist, points[:2].real.copy(), points[2:], symmetric=False)
+
+
+@pytest.mark.parametrize("inner", [0, 1])
+def test_a_second_derivative_raises(inner, path):
+    space = make("upper-riemannian", 2)
+    a, b = sample(space, 2)
+    with pytest.raises(NotImplementedError, match="first derivatives only"):
+        grad(lambda x: anp.real(grad(space.metric.squared_dist, inner)(x, b)[0, 0]))(a)
+
+
+def test_a_traced_distance_keeps_its_digits_for_close_klein_points(path):
+    space = make("klein-riemannian", 3)
+    a, step = sample(space, 2)
+    distance, _ = value_and_grad(space.metric.dist)(a, a + 1e-13 * step)
+    assert_allclose(distance, references.dist("klein-riemannian", a, a + 1e-13 * step), 1e-11)
 
 
 @pytest.mark.parametrize("shapes", SHAPES)
@@ -87,7 +116,7 @@ def test_long_steps_in_the_upper_space():
 
 
 @pytest.mark.parametrize("name", ALL)
-def test_equal_points_have_gradient_zero(name):
+def test_equal_points_have_gradient_zero(name, path):
     space = make(name, 3)
     point = sample(space, 1)[0]
     for function in (space.metric.dist, space.metric.squared_dist):
@@ -96,7 +125,7 @@ def test_equal_points_have_gradient_zero(name):
 
 
 @pytest.mark.parametrize("name", ["poincare-kobayashi", "poincare-finsler", "klein-hilbert"])
-def test_a_kink_gives_a_subgradient(name):
+def test_a_kink_gives_a_subgradient(name, path):
     space, kink = make(name, 3), 0.5 * np.eye(3, dtype=complex)
     gradient = grad(space.metric.dist, 1)(space.origin, kink)
     steps = 1e-6 * space.random_tangent_vec(n_samples=200, random_state=0)
@@ -115,7 +144,7 @@ def test_convert(source, target, klein_map):
 
 
 @pytest.mark.parametrize("name", RIEMANNIAN)
-def test_riemannian_gradient_of_the_squared_distance_is_minus_twice_the_log(name):
+def test_riemannian_gradient_of_the_squared_distance_is_minus_twice_the_log(name, path):
     space = make(name, 3)
     a, b = sample(space, 8).reshape(2, 4, 3, 3)
     gradient = grad(lambda x: anp.sum(space.metric.squared_dist(x, b)))(a)

@@ -104,3 +104,12 @@ def test_unit_vectors_and_injectivity_radius(name):
     assert_allclose(space.metric.norm(vectors, base), 1)
     assert space.is_tangent(vectors, base).all()
     assert space.metric.injectivity_radius(base) == np.inf
+
+
+def test_a_step_too_long_for_float64_is_measured_and_a_shorter_one_works(name, path):
+    space = make(name, 2)
+    base = sample(space, 1)[0]
+    unit = space.metric.random_unit_tangent_vec(base)
+    with pytest.raises(ValueError, match=r"The step is 3e\+04 long .* Take a shorter step"):
+        space.metric.exp(3e4 * unit, base)
+    assert space.metric.dist(base, space.metric.exp(3 * unit, base)) == pytest.approx(3)

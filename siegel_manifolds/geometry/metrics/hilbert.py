@@ -23,6 +23,7 @@ from siegel_manifolds.inputs import (
     Input,
     as_numbers,
     batch_shape,
+    detach,
     finite_fault,
     raise_first,
     require_choice,
@@ -234,4 +235,6 @@ def _fraction(lowest: Array, highest: Array, length: Array, times: Array | float
     """Return the multiple of a step, with this cone range, that is ``times * length`` long."""
     exponent = anp.minimum(2 * times * length, 700.0)
     still = length == 0
-    return (anp.expm1(exponent) + times * still) / (highest - anp.exp(exponent) * lowest + still)
+    shrink = np.exp(-np.maximum(detach(exponent), 0))  # It cancels, and prevents an overflow.
+    divisor = shrink * highest - shrink * anp.exp(exponent) * lowest
+    return (shrink * anp.expm1(exponent) + times * still) / (divisor + still)

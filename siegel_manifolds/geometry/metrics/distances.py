@@ -1,0 +1,232 @@
+"""The distances of a metric on a chart: input checks, batches, and gradients."""
+
+import abc
+import functools
+import math
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import make_vjp
+from geomstats.geometry.riemannian_metric import RiemannianMetric
+
+from siegel_manifolds import kernels
+from siegel_manifolds.geometry.charts import Chart
+from siegel_manifolds.inputs import (
+    Array,
+    ArrayLike,
+    Input,
+    batch_shape,
+    detach,
+    explained_by,
+    is_traced,
+    takes_tensors,
+    takes_tensors_without_gradient,
+)
+from siegel_manifolds.kernels import Operand, pairs
+from siegel_manifolds.kernels.gradients import traced_distances
+
+_GRADIENT_COST = 25.0
+"""Of a gradient in NumPy, in distances. It is rated high, since an optimiser asks many times."""
+
+
+class ChartDistances(RiemannianMetric):
+    """The half of `ChartMetric` that measures between points."""
+
+    def __init__(self, space: Any) -> None:
+        self._chart_of(space)
+        super().__init__(space)
+
+    @functools.cached_property
+    def _chart(self) -> Chart:
+        return self._chart_of(self._space)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_chart"}
+
+    def _chart_of(self, space: Any) -> Chart:
+        if not isinstance(getattr(space, "_chart", None), Chart):
+            raise TypeError(
+                f"{type(self).__name__} needs a SiegelUpperSpace, SiegelPoincareDisk or "
+                f"SiegelKleinDisk; got {type(space).__name__}."
+            )
+        return space._chart
+
+    @abc.abstractmethod
+    def _dist(self, start: Any, end: Any) -> Array:
+        """Measure between frames."""
+
+    @abc.abstractmethod
+    def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
+        """Measure with a kernel, leaving NaN where `_dist` must."""
+
+    @abc.abstractmethod
+    def _kernel_gradients(self, a: Operand, b: Operand, *outs: Array) -> None:
+        """Do so for the distances and the gradients at both ends."""
+
+    def _for_kernel(self, points: Input) -> Input:
+        """Return the points as `_kernel_dist` reads them."""
+        return points
+
+    def _pays_off(self, size: int, cost: float = 1.0) -> bool:
+        return kernels.pays_off(size, self._chart.n, cost)
+
+    def _frames(self, **points: ArrayLike) -> list[Any]:
+        """Check named points that must broadcast together."""
+        inputs = [self._chart.read(value, name) for name, value in points.items()]
+        batch_shape(*inputs)
+        return [self._chart.frame(argument) for argument in inputs]
+
+    def _careful_dist(self, a: Input, b: Input) -> Array:
+        return self._dist(self._chart.frame(a), self._chart.frame(b))
+
+    def _careful_gradients(self, a: Input, b: Input) -> tuple[Array, Array, Array]:
+        def measure(ends: Array) -> Array:
+            return self._careful_dist(a._replace(array=ends[0]), b._replace(array=ends[1]))
+
+        pull_back, distances = make_vjp(measure)(np.array(np.broadcast_arrays(a.array, b.array)))
+        gradient_a, gradient_b = pull_back(np.ones(len(distances))).conj()
+        return distances, gradient_a, gradient_b
+
+    def _check(self, *arguments: Input) -> None:
+        for argument in arguments:
+            self._chart.check(argument)
+
+    def _pair_distance(self, size: int, *arguments: Input) -> pairs.PairFunction:
+        fast = self._kernel_dist if self._pays_off(size) else None
+        check = functools.partial(self._check, *arguments)
+        return pairs.PairFunction(self._careful_dist, fast, check, self._for_kernel)
+
+    def _distances(self, a: Input, b: Input, pairing: pairs.Pairing) -> Array:
+        out = np.empty(pairing.size)
+        function = self._pair_distance(pairing.size, a, b)
+        if b.array.size == self._chart.n**2:  # Kernels factor their first operand only once.
+            swapped = pairing._replace(rows=lambda *span: pairing.rows(*span)[::-1])
+            function.run((b, a), swapped, out)
+        else:
+            function.run((a, b), pairing, out)
+        return out
+
+    def _gradients(self, a: Input, b: Input, pairing: pairs.Pairing) -> tuple[Array, Array, Array]:
+        shape, dtype = (pairing.size, *a.array.shape[-2:]), np.result_type(a.array, b.array)
+        outputs = np.empty(pairing.size), np.empty(shape, dtype), np.empty(shape, dtype)
+        fast = self._kernel_gradients if self._pays_off(pairing.size, _GRADIENT_COST) else None
+        check = functools.partial(self._check, a, b)
+        pairs.PairFunction(self._careful_gradients, fast, check).run((a, b), pairing, *outputs)
+        return outputs
+
+    def _dist_and_gradients(
+        self, a: Array, b: Array, rows_a: np.ndarray, rows_b: np.ndarray
+    ) -> tuple[Array, Array, Array]:
+        """Return the distances from ``a[rows_a]`` to ``b[rows_b]``, and each one's gradients.
+
+        They are Euclidean, as PyTorch's are: ``a - step * gradient_a`` descends.
+        """
+        for stack, rows in (a, rows_a), (b, rows_b):  # Kernels do not check their indices.
+            if len(rows) != len(rows_a) or (
+                len(rows) and not 0 <= rows.min() <= rows.max() < len(stack)
+            ):
+                raise IndexError(f"Expected {len(rows_a)} rows from 0 to {len(stack) - 1}.")
+        ends = self._chart.read(a, "a"), self._chart.read(b, "b")
+        return self._gradients(*ends, pairs.listed_pairs(rows_a, rows_b))
+
+    def _traced_distances(self, a: Input, b: Input, pairing: pairs.Pairing) -> Array:
+        plain = a._replace(array=detach(a.array)), b._replace(array=detach(b.array))
+        measure = functools.partial(self._distances, *plain)
+        differentiate = functools.partial(self._gradients, *plain)
+        return traced_distances(a.array, b.array, pairing, measure, differentiate)
+
+    def _measure(self, a: Input, b: Input, batch_a: tuple[int, ...]) -> Array:
+        """Measure ``a``, seen with the batch shape ``batch_a``, against ``b``."""
+        n, batch_b = self._chart.n, b.array.shape[:-2]
+        shape = np.broadcast_shapes(batch_a, batch_b)
+        pairs.require_room(shape)
+        size, traced = math.prod(shape), is_traced(a.array, b.array)
+        if self._pays_off(size, _GRADIENT_COST if traced else 1.0) or pairs.is_large(size, n):
+            pairing = pairs.broadcast_pairs(batch_a, batch_b)
+            if traced:
+                return anp.reshape(self._traced_distances(a, b, pairing), shape)
+            return self._distances(a, b, pairing).reshape(shape)[()]
+        if batch_a == a.array.shape[:-2]:
+            return self._careful_dist(a, b)
+        with explained_by(lambda: self._check(a)):
+            return self._careful_dist(a._replace(array=anp.reshape(a.array, (*batch_a, n, n))), b)
+
+    @takes_tensors
+    def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
+        """Return the distances between points.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space.
+        """
+        a, b = self._chart.read(point_a, "point_a"), self._chart.read(point_b, "point_b")
+        batch_shape(a, b)
+        return self._measure(a, b, a.array.shape[:-2])
+
+    @takes_tensors
+    def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
+        """Return the squared distances between points."""
+        return self.dist(point_a, point_b) ** 2
+
+    @takes_tensors
+    def dist_matrix(self, points_a: ArrayLike, points_b: ArrayLike) -> Array:
+        """Return the distance of every pair, shape (len(points_a), len(points_b)).
+
+        One call returns at most 2**30 distances.
+        """
+        a, b = self._chart.read(points_a, "points_a"), self._chart.read(points_b, "points_b")
+        return self._measure(a, b, a.array.shape[:-2] + (1,) * (b.array.ndim - 2))
+
+    def _read_stack(self, points: ArrayLike, name: str, at_least: int = 0) -> Input:
+        stack = self._chart.read(points, name)
+        if stack.array.ndim != 3 or len(stack.array) < at_least:
+            raise ValueError(
+                f"{name} must have shape (n_points, n, n) with n_points >= {at_least}, "
+                f"but has shape {stack.array.shape}."
+            )
+        if len(stack.array) == 1:  # It takes part in no distinct pair.
+            self._chart.check(stack)
+        return stack
+
+    @takes_tensors
+    def dist_pairwise(self, points: ArrayLike, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
+        """Return the symmetric matrix of distances among at most 32,768 points.
+
+        The other arguments are geomstats', and are ignored: all cores are used.
+        """
+        stack = self._read_stack(points, "points")
+        count = len(stack.array)
+        pairs.require_room((count, count))
+        pairing = pairs.distinct_pairs(count)
+        if is_traced(stack.array):
+            if not self._pays_off(pairing.size, _GRADIENT_COST):
+                return self._measure(stack, stack, (count, 1))
+            places = np.zeros((count, count), np.intp)
+            places[np.tril_indices(count, -1)] = np.arange(1, pairing.size + 1)
+            distances = self._traced_distances(stack, stack, pairing)
+            return anp.concatenate([np.zeros(1), distances])[places + places.T]
+        out = np.zeros((count, count))
+
+        def store(rows: pairs.Rows, values: Array) -> None:
+            out[rows] = out[rows[::-1]] = values
+
+        self._pair_distance(pairing.size, stack).stream((stack, stack), pairing, store)
+        return out
+
+    @takes_tensors_without_gradient
+    def diameter(self, points: ArrayLike) -> float:
+        """Return the largest distance among points."""
+        stack, largest = self._read_stack(points, "points", 1), [0.0]
+        pairing = pairs.distinct_pairs(len(stack.array))
+        self._pair_distance(pairing.size, stack).stream(
+            (stack, stack), pairing, lambda rows, values: largest.append(values.max())
+        )
+        return max(largest)
+
+    @takes_tensors_without_gradient
+    def closest_neighbor_index(self, point: ArrayLike, neighbors: ArrayLike) -> Array:
+        """Return the index in ``neighbors`` that is closest to each point."""
+        a, b = self._chart.read(point, "point"), self._read_stack(neighbors, "neighbors", 1)
+        return np.argmin(self._measure(a, b, (*a.array.shape[:-2], 1)), axis=-1)
