@@ -47,7 +47,7 @@ def learn_temperature(
     n_draws = int(np.clip(counts.sum() / len(centers), _FEWEST_DRAWS, _MOST_DRAWS))
     per_class = max(n_draws // len(centers), _FEWEST_OF_A_CLASS)
     parts = []
-    with metric.one_job(len(samples) + min(n_draws, len(samples)) * len(centers)):
+    with metric.one_job(len(samples) * len(centers)):  # As predicting these samples would.
         for code, rows in enumerate(members):
             rest = 1 - np.minimum(counts[rows], 1) / counts[rows].sum()
             rows, rest = rows[rest > _LEAST_REST], rest[rest > _LEAST_REST]
