@@ -7,7 +7,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.geometry.adapter import describe, describe_by_methods
-from siegel_manifolds.geometry.descriptions import Description, NormalCoordinates
+from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
     ArrayLike,
@@ -97,27 +97,29 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         )
         return metric, samples
 
-    def _coordinates(self) -> NormalCoordinates:
-        metric = (describe_by_methods if self._basis_from_methods else describe)(self.space_)
-        return metric.coordinates(self.mean_)
+    def _describe(self) -> Description:
+        return (describe_by_methods if self._basis_from_methods else describe)(self.space_)
 
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the features, shape (n_samples, n_features)."""
-        metric, samples = self._read(X)
+        _, samples = self._read(X)
         if np.iscomplexobj(samples.array) and not np.iscomplexobj(self.mean_):
             raise TypeError(
                 "X is complex, but the training points were real, so there are no features for "
                 "imaginary parts. Fit on the training points' .astype(complex)."
             )
-        metric.points.check(samples)
-        return self._encode(metric, samples)
+        metric = self._describe()
+        with metric.checking(samples):
+            return self._encode(metric, samples)
 
     def _encode(self, metric: Description, samples: Input) -> np.ndarray:
-        encode = self._coordinates().encode
+        encode = metric.coordinates(self.mean_).encode
         features = np.empty((len(samples.array), self._n_features_out))
         for span in metric.points.spans(len(samples.array)):
-            points = metric.points.clean(samples.array[span])
-            features[span] = encode(points.astype(self.mean_.dtype, copy=False))
+            points = samples.array[span]
+            if not metric.checks_input:  # Cleaning would hide faults from one that does.
+                points = metric.points.clean(points).astype(self.mean_.dtype, copy=False)
+            features[span] = encode(points)
         return features
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
@@ -138,7 +140,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
                     "Select them by get_feature_names_out()."
                 )
         raise_first([finite_fault(features, 1)], "X")
-        return self._coordinates().decode(features.astype(float))
+        return self._describe().coordinates(self.mean_).decode(features.astype(float))
 
 
 class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEstimator):

@@ -92,6 +92,19 @@ def test_a_sample_of_weight_zero_is_still_checked(kind):
         kind().fit(points, LABELS, np.arange(24) != 5)
 
 
+@pytest.mark.parametrize("name", [name for name in RIEMANNIAN if name != "frobenius"])
+def test_transform_names_every_kind_of_bad_sample(name, path):
+    points = points_of(name, 24)
+    model = sm.TangentFeatures(name).fit(points)
+    outside = -2 * np.eye(2, dtype=points.dtype)
+    for spoiled in (np.nan, np.inf, outside, points[5] + [[0, 1e-3], [0, 0]]):
+        bad = points.copy()
+        bad[5] = spoiled
+        for call in (model.transform, clone(model).fit_transform):
+            with pytest.raises(ValueError, match=r"^X\[5\]"):
+                call(bad)
+
+
 def test_weights_reach_the_steps_of_a_pipeline(kind, rng):
     points, weights = points_of("upper", 24), rng.random(24)
     expected = kind().fit(points, LABELS, weights)
