@@ -18,6 +18,7 @@ from siegel_manifolds.geometry.descriptions.by_methods import ByMethods
 from siegel_manifolds.geometry.descriptions.composite import Product, Scaled
 from siegel_manifolds.geometry.descriptions.flat import LogEuclidean
 from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints, ForeignPoints
+from siegel_manifolds.geometry.layouts import foreign
 from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric, RealAffineMetric
 from siegel_manifolds.geometry.protocols import Space
 
@@ -30,6 +31,13 @@ _NONPOSITIVELY_CURVED = {
     poincare_ball.PoincareBallMetric,
     poincare_half_space.PoincareHalfSpaceMetric,
     spd.SPDEuclideanMetric,
+}
+_LAYOUTS = {
+    euclidean.CanonicalEuclideanMetric: foreign.flat,
+    hyperboloid.HyperboloidMetric: foreign.hyperboloid,
+    matrices.MatricesMetric: foreign.flat,
+    poincare_ball.PoincareBallMetric: foreign.poincare_ball,
+    poincare_half_space.PoincareHalfSpaceMetric: foreign.half_space,
 }
 _MEASURING_METHODS = "dist", "squared_dist", "geodesic", "exp", "log", "inner_product"
 
@@ -47,7 +55,7 @@ def describe_by_methods(space: Space) -> Description:
 def _describe(space: Any, metric: Any) -> Description:
     description = _recognise(space, metric)
     if description is None:
-        description = ByMethods(space, metric, _points(space))
+        description = ByMethods(space, metric, _points(space), _LAYOUTS.get(type(metric)))
         known = type(metric) in _NONPOSITIVELY_CURVED
         description.nonpositive_curvature = known and not metric.signature[1]
         if hasattr(metric, "_describe"):  # A user's subclass of ours.

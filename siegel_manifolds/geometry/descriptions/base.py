@@ -10,6 +10,7 @@ import numpy as np
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet
+from siegel_manifolds.geometry.layouts.base import Layout
 from siegel_manifolds.inputs import EPSILON, Array, Input, explained_by
 
 Mover = Callable[[Array, float], Array]
@@ -98,6 +99,10 @@ class Description(abc.ABC):
         encode, decode = self.coordinates(center)
         vectors = encode(points)
         return Logarithms(vectors @ vectors.T, lambda shares: decode(shares[None] @ vectors)[0])
+
+    @abc.abstractmethod
+    def layout(self) -> Layout:
+        """Return the gradient of `unscaled`, and steps along it; or raise a TypeError."""
 
     def one_job(self, n_pairs: float) -> contextlib.AbstractContextManager[None]:
         """Choose the compiled path, or not, for a block that measures this many pairs."""

@@ -6,7 +6,10 @@ a radius errs by percents.
 
 import numpy as np
 
+from siegel_manifolds.geometry.charts import SPDChart
 from siegel_manifolds.geometry.descriptions.base import Description, Mover, NormalCoordinates
+from siegel_manifolds.geometry.layouts.base import Layout
+from siegel_manifolds.geometry.layouts.matrices import BuresLayout
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import (
     pack,
@@ -55,3 +58,6 @@ class BuresWasserstein(Description):
             return symmetric_part(stretch @ base @ stretch)
 
         return NormalCoordinates(encode, decode)
+
+    def layout(self) -> Layout:
+        return BuresLayout(SPDChart(self.shape[-1]))

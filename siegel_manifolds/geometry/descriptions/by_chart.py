@@ -9,6 +9,9 @@ from siegel_manifolds.geometry.descriptions.base import (
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
+from siegel_manifolds.geometry.layouts import gauges
+from siegel_manifolds.geometry.layouts.base import Layout
+from siegel_manifolds.geometry.layouts.matrices import HilbertLayout, InvariantLayout
 from siegel_manifolds.inputs import Array
 
 if TYPE_CHECKING:
@@ -42,3 +45,12 @@ class ByChart(Description):
 
     def coordinates(self, base: Array) -> NormalCoordinates:
         return self._metric._normal_coordinates(base)
+
+    def layout(self) -> Layout:
+        metric = self._metric
+        if metric._cone_program == "hilbert":
+            return HilbertLayout(metric._chart)
+        if metric._cone_program == "thompson":
+            return InvariantLayout(metric._chart, gauges.largest)
+        gauge = gauges.euclidean if metric._riemannian else gauges.weighted(metric.weights)
+        return InvariantLayout(metric._chart, gauge)

@@ -13,6 +13,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet, complex_for_real
+from siegel_manifolds.geometry.layouts.base import Layout, ProductLayout
 from siegel_manifolds.inputs import Array, Fault, Input
 
 
@@ -51,6 +52,9 @@ class Scaled(Description):
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         products, move = self._inner.logarithms(center, points)
         return Logarithms(self.scale**2 * products, move)
+
+    def layout(self) -> Layout:
+        return self._inner.layout()
 
 
 class ProductPoints(PointSet):
@@ -174,3 +178,8 @@ class Product(Description):
             np.sum([part.products for part in parts], axis=0),
             lambda shares: self.points.join([part.move(shares) for part in parts]),
         )
+
+    def layout(self) -> Layout:
+        layouts = [factor.layout() for factor in self.factors]
+        scales = [factor.scale for factor in self.factors]
+        return ProductLayout(layouts, scales, self.points.split, self.points.join)

@@ -1,0 +1,191 @@
+"""Embed graphs in about 20 real dimensions, beside geoopt's Siegel training in the same time.
+
+python benchmarks/embedding.py [GRAPH ...]
+
+A graph is a built-in name, or a file with one edge on each line: two nodes, then perhaps a length.
+"""
+
+import argparse
+import math
+import time
+from pathlib import Path
+
+import geoopt
+import networkx as nx
+import numpy as np
+import torch
+from common import describe_machine, duration, header, row
+from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geoopt.manifolds.siegel.vvd_metrics import SiegelMetricType
+from scipy.optimize import minimize_scalar
+from scipy.sparse.csgraph import shortest_path
+
+import siegel_manifolds as sm
+from siegel_manifolds.geometry.descriptions.flat import Frobenius
+from siegel_manifolds.geometry.descriptions.point_sets import ForeignPoints
+from siegel_manifolds.geometry.layouts import gauges
+from siegel_manifolds.geometry.layouts.base import Layout, Measured, Nodes
+from siegel_manifolds.geometry.layouts.vectors import FlatLayout
+
+TREE = nx.balanced_tree(2, 3)
+GRAPHS = {
+    "tree-product": lambda: nx.cartesian_product(TREE, TREE),
+    "les-miserables": lambda: nx.Graph(list(nx.les_miserables_graph().edges)),
+    "tree": lambda: nx.balanced_tree(3, 5),
+    "grid": lambda: nx.grid_graph([6, 6, 6]),
+    "tree-times-grid": lambda: nx.cartesian_product(TREE, nx.grid_graph([4, 4])),
+    "small-world": lambda: nx.connected_watts_strogatz_graph(500, 4, 0.03, seed=0),
+}
+RATES = 0.01, 0.03, 0.1, 0.3
+BATCH = 1024
+
+
+class NormLayout(FlatLayout):
+    """Gives a normed space the descent, and the rounded corners, that Siegel's spaces get."""
+
+    def __init__(self, dimension: int, gauge: gauges.Gauge) -> None:
+        super().__init__(np.zeros(dimension), np.asarray, np.asarray, bounded=False)
+        self._gauge = gauge
+
+    def measure(
+        self, nodes: Nodes, others: Nodes, partners: np.ndarray, softness: float
+    ) -> Measured:
+        """Apply the gauge to the coordinates' differences."""
+        away = nodes[0].T[:, None] - others[0].T.take(partners, axis=1)
+        distances, slopes = self._gauge(np.abs(away), softness)
+        return Measured(distances, lambda w: np.einsum("kn,dkn->nd", w, np.copysign(slopes, away)))
+
+
+class NormMetric(Frobenius):
+    """The l1 or the l-infinity distance on a Euclidean space, as its own description."""
+
+    def __init__(self, space: Euclidean, order: float) -> None:
+        super().__init__(f"l{order}", ForeignPoints(space, real=True))
+        self._order = order
+
+    def _describe(self) -> Frobenius:
+        return self
+
+    def dist(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Return the norm of the difference."""
+        return np.linalg.norm(a - b, self._order, axis=-1)
+
+    def layout(self) -> Layout:
+        """Return its gradient."""
+        ones = np.ones(self.shape)
+        return NormLayout(len(ones), gauges.weighted(ones) if self._order == 1 else gauges.largest)
+
+
+def normed(order: float) -> Euclidean:
+    space = Euclidean(20)
+    space.metric = NormMetric(space, order)
+    return space
+
+
+FINSLER = sm.SiegelUpperSpace(4).equip_with_metric(sm.SiegelFinslerMetric, weights=np.ones(4))
+# A space, geoopt's name for its metric, and whether a longer run follows.
+SPACES = {
+    "Euclidean": (Euclidean(20), None, False),
+    "hyperbolic": (Hyperboloid(20), None, False),
+    "SPD, 6×6": (sm.get_space("spd-affine", 6), None, False),
+    "Siegel Riemannian": (sm.get_space("upper", 4), SiegelMetricType.RIEMANNIAN, False),
+    "Finsler, all weights 1": (FINSLER, SiegelMetricType.FINSLER_ONE, False),
+    "Kobayashi": (sm.get_space("kobayashi", 4), SiegelMetricType.FINSLER_INFINITY, True),
+    "Hilbert": (sm.get_space("klein", 4), None, False),
+    "Thompson, 6×6": (sm.get_space("spd-thompson", 6), None, True),
+    "ℓ1": (normed(1), None, True),
+    "ℓ∞": (normed(np.inf), None, True),
+}
+
+
+def distortion(distances: np.ndarray, lengths: np.ndarray) -> float:
+    """Return the mean distortion at the best scale."""
+    stretches = distances / lengths / np.mean(distances / lengths)
+    best = minimize_scalar(lambda scale: np.abs(scale * stretches - 1).mean(), (0.9, 1.1))
+    return float(best.fun)
+
+
+def train_geoopt(
+    metric: SiegelMetricType, table: np.ndarray, pairs: np.ndarray, rate: float, seconds: float
+) -> float:
+    """Run RiemannianAdam on a smoothed loss with a learnt scale; return the distortion."""
+    torch.manual_seed(0)
+    manifold = geoopt.UpperHalf(metric, rank=4)
+    origin = 1j * torch.eye(4)
+    noise = torch.randn(len(table), 4, 4, dtype=torch.complex128)
+    points = geoopt.ManifoldParameter(manifold.projx(origin + 0.1 * noise), manifold)
+    lengths, ends = torch.tensor(table[tuple(pairs)]), torch.tensor(pairs)
+    log_scale = torch.nn.Parameter((lengths.median() / 3).log())
+    optimizer = geoopt.optim.RiemannianAdam([{"params": [points]}, {"params": [log_scale]}])
+    start = time.perf_counter()
+    while (progress := (time.perf_counter() - start) / seconds) < 1:
+        for group, first in zip(optimizer.param_groups, (rate, 0.01), strict=True):
+            group["lr"] = first * (1 - progress)
+        batch = torch.randint(len(lengths), (BATCH,))
+        errors = log_scale.exp() * manifold.dist(*points[ends[:, batch]]) / lengths[batch] - 1
+        optimizer.zero_grad()
+        torch.nn.functional.smooth_l1_loss(errors, 0 * errors.detach(), beta=0.02).backward()
+        optimizer.step()
+    with torch.no_grad():
+        found = torch.cat([manifold.dist(*points[part]) for part in ends.split(2**15, dim=1)])
+    return distortion(found.numpy(), lengths.numpy())
+
+
+def best_of_geoopt(
+    metric: SiegelMetricType, table: np.ndarray, pairs: np.ndarray, seconds: float
+) -> str:
+    """Give each learning rate the whole time, and keep the best."""
+    results = {}
+    for rate in RATES:
+        try:
+            results[rate] = train_geoopt(metric, table, pairs, rate, seconds)
+        except (AssertionError, torch.linalg.LinAlgError):  # The run left the space.
+            results[rate] = math.inf
+    best = min(results, key=results.get)
+    return f"{results[best]:.2%} at rate {best}" if results[best] < math.inf else "diverged"
+
+
+def fit(space: object, table: np.ndarray, pairs: np.ndarray, **options: int) -> tuple[float, float]:
+    """Return the distortion, checked against the metric's own distances, and the time."""
+    start = time.perf_counter()
+    model = sm.MetricEmbedding(space, random_state=0, **options).fit(table)
+    seconds = time.perf_counter() - start
+    parts = np.array_split(pairs, pairs.shape[1] // 2**16 + 1, axis=1)
+    found = np.concatenate([space.metric.dist(*model.embedding_[part]) for part in parts])
+    errors = np.abs(model.scale_ * found / table[tuple(pairs)] - 1)
+    np.testing.assert_allclose(errors.mean(), model.distortion_, rtol=1e-6)
+    return model.distortion_, seconds
+
+
+def read_graph(name: str) -> nx.Graph:
+    if name in GRAPHS:
+        return GRAPHS[name]()
+    return nx.read_weighted_edgelist(name)
+
+
+def compare(name: str, long_run: int) -> None:
+    graph = read_graph(name)
+    table = shortest_path(nx.to_scipy_sparse_array(graph))
+    pairs = np.array(np.nonzero(np.triu(np.isfinite(table) & (table > 0))))
+    print(f"\n{Path(name).stem}: {len(graph)} nodes, diameter {table[tuple(pairs)].max():g}")
+    steps = f"{long_run:,} steps"
+    header("space", "distortion", "time", "geoopt in that time", steps, "time")
+    for title, (space, peer, longer) in SPACES.items():
+        sm.MetricEmbedding(space, max_iter=1).fit(table)  # Compiles.
+        found, seconds = fit(space, table, pairs)
+        cells = [f"{found:.2%}", duration(seconds)]
+        cells.append(best_of_geoopt(peer, table, pairs, seconds) if peer else "")
+        if longer:
+            found, seconds = fit(space, table, pairs, max_iter=long_run)
+        row(title, *cells, *([f"{found:.2%}", duration(seconds)] if longer else ["", ""]))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graphs", nargs="*", default=["tree-product"], help=", ".join(GRAPHS))
+    parser.add_argument("--long-run", type=int, default=6000, help="steps of the longer runs")
+    arguments = parser.parse_args()
+    describe_machine("torch", "geoopt")
+    for graph_name in arguments.graphs:
+        compare(graph_name, arguments.long_run)

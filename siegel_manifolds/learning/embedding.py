@@ -1,0 +1,182 @@
+"""Embed a graph, or a table of distances, in any space with a gradient."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.protocols import Space
+from siegel_manifolds.inputs import Array, ArrayLike, Input, require_count
+from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_distance_table
+from siegel_manifolds.learning import registry
+from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.feature_names import check_feature_names
+from siegel_manifolds.solvers.distortion import scale_and_distortion
+from siegel_manifolds.solvers.embedding import embed, place
+from siegel_manifolds.solvers.graph import NEGLIGIBLE, Graph, require_range
+
+_PLACED_AT_ONCE = 512
+
+
+class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Place the nodes of a graph in a space, so that its distances match the graph's.
+
+    It minimises the mean of ``|scale * d / D - 1|`` over the points and the scale, for
+    all pairs whose given distance D is positive and finite. Nodes at distance 0 share
+    a point. The minimum is local, and differs a little from seed to seed.
+
+    Parameters
+    ----------
+    space : str or equipped geomstats space
+        Any metric of this library, geomstats' flat, hyperbolic and SPD ones, their
+        products and multiples, or a Riemannian metric with ``exp`` and ``log``.
+    n : int
+        The size of a named space, as in `get_space`. An equipped space has its own.
+    max_iter : int
+        The number of steps, all of which are taken. More give a lower distortion.
+    random_state : int, Generator, RandomState or None
+    verbose : bool
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    embedding_ : ndarray, shape (n_nodes, ...)
+    scale_ : float
+        ``scale_ * space_.metric.dist`` approximates the given distances.
+    distortion_ : float
+        The mean above, as a fraction.
+    n_iter_ : int
+    space_ : equipped geomstats space
+
+    Examples
+    --------
+    >>> square = [[0, 1, 2, 1], [1, 0, 1, 2], [2, 1, 0, 1], [1, 2, 1, 0]]
+    >>> model = MetricEmbedding(n=2, max_iter=300, random_state=0).fit(square)
+    >>> model.embedding_.shape, model.distortion_ < 0.01
+    ((4, 2, 2), True)
+    """
+
+    embedding_: np.ndarray
+    scale_: float
+    distortion_: float
+    n_iter_: int
+
+    def __init__(
+        self,
+        space: str | Space = "kobayashi",
+        n: int = 4,
+        *,
+        max_iter: int = 1500,
+        random_state: sampling.RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.space = space
+        self.n = n
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Embed at most 32,768 nodes.
+
+        A dense ``X`` is the symmetric table of their distances, with inf for a pair that
+        has none. A SciPy sparse ``X`` holds the lengths of a graph's edges, and the
+        distances are those of the shortest paths.
+        """
+        max_iter = require_count(self.max_iter, "max_iter", 1)
+        if not isinstance(self.verbose, bool | np.bool_):
+            require_count(self.verbose, "verbose", 0)
+        source = sampling.generator(self.random_state)
+        space = self._equipped_space()
+        metric = describe(space)
+        layout = metric.layout()
+        table = read_distance_table(X, "X")
+        graph = Graph(table)
+        rng = np.random.default_rng(list(source.bytes(16)))
+        with self._progress() as report:
+            points = embed(layout, graph, max_iter, rng, report)
+        scale, distortion = scale_and_distortion(metric, points, table.array, graph.unit)
+        self._store(
+            space, table, embedding_=points, scale_=scale, distortion_=distortion, n_iter_=max_iter
+        )
+        self.n_features_in_ = len(points)
+        return self
+
+    def _equipped_space(self) -> Space:
+        if isinstance(self.space, str):
+            registry.require_known(self.space, "space")
+            return registry.get_space(self.space, self.n)
+        return registry.resolve(self.space, Input(np.empty(0), "X"))
+
+    @contextlib.contextmanager
+    def _progress(self) -> Iterator[Callable[[float], None]]:
+        if not self.verbose:
+            yield lambda distortion: None
+            return
+        with tqdm(total=self.max_iter, desc="MetricEmbedding", unit="step") as bar:
+
+            def report(distortion: float) -> None:
+                bar.set_postfix_str(f"distortion about {distortion:.2%}", refresh=False)
+                bar.update()
+
+            yield report
+
+    def fit_transform(self, X: ArrayLike, y: Any = None) -> Array:
+        """Fit, and return a copy of ``embedding_``."""
+        return self.fit(X).embedding_.copy()
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Place new nodes, from their distances to the fitted ones, which do not move.
+
+        ``X`` has shape (n_new_nodes, n_nodes), with inf where a distance is unknown. A
+        node at distance 0 from a fitted one gets its point.
+        """
+        check_is_fitted(self)
+        table = read_distance_rows(X, "X")
+        check_feature_names(self, table)
+        rows = table.array
+        if rows.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {rows.shape[1]} features, but MetricEmbedding is expecting "
+                f"{self.n_features_in_} features as input: a distance to each fitted node. "
+                "Use inf for those that are unknown."
+            )
+        if (lost := np.isinf(rows.min(axis=1))).any():
+            raise ValueError(
+                f"X[{lost.argmax()}] has no finite distance to a fitted node, so nothing says "
+                "where it lies. Leave it out."
+            )
+        metric = describe(self.space_)
+        layout, unit = metric.layout(), self.scale_ * metric.scale
+        require_range(table, unit)
+        fitted, strays = layout.nodes(self.embedding_), np.zeros(len(rows), bool)
+        out = self.embedding_[rows.argmin(axis=1)]
+        new = np.flatnonzero(rows.min(axis=1) > np.float64(NEGLIGIBLE * unit))
+        for start in range(0, len(new), _PLACED_AT_ONCE):
+            chosen = new[start : start + _PLACED_AT_ONCE]
+            lengths = np.divide(rows[chosen], unit, dtype=float)
+            out[chosen], strays[chosen] = place(layout, fitted, lengths)
+        if strays.any():
+            warnings.warn(
+                f"X[{strays.argmax()}] lies farther from the fitted nodes than the space reaches "
+                "at this scale_, and was placed too near them. Include it in the fit.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return out
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.two_d_array = inputs.pairwise = inputs.positive_only = inputs.sparse = True
+        inputs.three_d_array = False
+        tags.transformer_tags.preserves_dtype = []
+        return tags
