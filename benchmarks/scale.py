@@ -1,19 +1,23 @@
 """Start-up, long data and large matrices: ``python -m benchmarks.scale``."""
 
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from geomstats.datasets.utils import load_connectomes
+from sklearn.exceptions import ConvergenceWarning
 
 import siegel_manifolds as sm
 from benchmarks.common import best_time, describe_machine, duration, header, row
+from siegel_manifolds.learning.registry import BUILT_IN
 
 QUICKSTART = Path(__file__).parents[1] / "examples" / "quickstart.py"
 TIMED_IMPORT = """
@@ -58,29 +62,43 @@ def long_data(folder: str) -> None:
         row(title, duration(short), duration(long), f"{long / short:.1f}", f"{share:.0%}")
 
 
-def fit_time(name: str, upper: np.ndarray, solver: str) -> str:
+def fit_time(name: str, upper: np.ndarray, tol: float = 1e-6) -> str:
+    """Return the time of one fit and the gap that it proved."""
     model = {"kobayashi": "poincare", "frobenius": "upper"}.get(name, name)
     points = upper.imag if name.startswith("spd") else sm.convert(upper, "upper", model)
     start = time.perf_counter()
-    ball = sm.MinimaxCenter(name, solver=solver).fit(points)
-    return duration(time.perf_counter() - start) + (" (walk)" if ball.solver_ == "bc" else "")
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        ball = sm.MinimaxCenter(name, tol=tol).fit(points)
+    seconds, gap = time.perf_counter() - start, ball.radius_ / ball.lower_bound_ - 1
+    assert np.all(ball.predict(points) == 1)
+    return f"{duration(seconds)} ({gap:.0e}{', walk' if ball.solver_ == 'bc' else ''})"
 
 
-def large_matrices() -> None:
+def random_points(n: int) -> np.ndarray:
+    space = sm.SiegelUpperSpace(n)
+    return space.metric.exp(space.random_tangent_vec(None, 100, random_state=0), space.origin)
+
+
+def large_matrices(long: bool) -> None:
     names = ["upper", "spd-thompson", "kobayashi", "klein"]
-    header("exact fit of 100 points", *(f"`{name}`" for name in names))
-    for n in (8, 16, 24, 32, 48):
-        space = sm.SiegelUpperSpace(n)
-        upper = space.metric.exp(space.random_tangent_vec(None, 100, random_state=0), space.origin)
-        row(f"n = {n}", *(fit_time(name, upper, "exact") for name in names))
-    header("86 connectomes, n = 28", "fit")
-    for name in sm.available_metrics():
-        row(f"`{name}`", fit_time(name, 1j * load_connectomes()[0], "auto"))
+    for name in BUILT_IN:  # Compiles the kernels.
+        fit_time(name, random_points(16), 0.1)
+    header("100 random points: time (proved gap)", *(f"`{name}`" for name in names))
+    sizes = [(8, 1e-6), (16, 1e-6), (32, 1e-6), (64, 1e-2), (64, 1e-6)]
+    for n, tol in sizes + long * [(128, 1e-2), (128, 1e-6)]:
+        upper = random_points(n)
+        row(f"n = {n}, `tol={tol:g}`", *(fit_time(name, upper, tol) for name in names))
+    header("86 connectomes, n = 28", "time (proved gap)")
+    for name in BUILT_IN:
+        row(f"`{name}`", fit_time(name, 1j * load_connectomes()[0]))
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--long", action="store_true", help="add n = 128, which takes minutes")
+    long = parser.parse_args().long
     describe_machine()
     with tempfile.TemporaryDirectory() as temporary:
         start_up(temporary)
         long_data(temporary)
-    large_matrices()
+    large_matrices(long)

@@ -198,7 +198,9 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             warm = resumes and n_new < n_kept and self.center_.dtype == points.dtype
             with self._progress(method, history) as report:
                 start = self.center_ if warm else None
-                ball = method.enclose(ArrayPoints(metric, points), report, start)
+                ball = method.enclose(
+                    ArrayPoints(metric, points), report, start, len(self.support_) if warm else 0
+                )
             recent = RecentPoints(points)
         if space is not getattr(self, "space_", None):
             self._store(space, samples)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from siegel_manifolds import kernels
 from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, reconciled
 from siegel_manifolds.solvers.data_sets import Points
 
@@ -61,8 +60,7 @@ def core_set(
         rough = outside and not near and len(core) < len(points)
         excess = 1 - solved.radius / far.radius if rough else 0.0
         core_tol = max(0.5 * tol, min(_LOOSEST, excess**2 / 10))
-        with kernels.forced(False):  # A core is never worth the wait for a compilation.
-            solved = solve(np.stack(list(core.values())), center, core_tol, note)
+        solved = solve(np.stack(list(core.values())), center, core_tol, note)
         center = solved.center
         if solved.lower_bound > bound:
             bound = solved.lower_bound

@@ -1,10 +1,12 @@
 """A data set as the solvers see it: they ask for its farthest points, and for little else."""
 
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.inputs import Input
 from siegel_manifolds.solvers.measuring import (
     BORDERLINE,
     careful_distances,
@@ -12,6 +14,8 @@ from siegel_manifolds.solvers.measuring import (
 )
 
 _SHORTLIST_ENTRIES = 2**19
+_WILD = 4.0
+"""A sample pulls at a start no harder than one of this many times the median size."""
 
 
 class Farthest(NamedTuple):
@@ -47,6 +51,7 @@ class ArrayPoints:
         self, metric: Description, array: np.ndarray, rows: np.ndarray | None = None
     ) -> None:
         self.metric, self._array, self._rows = metric, array, rows
+        self._measured: tuple[np.ndarray, np.ndarray] | None = None
         self.shortlist_size = max(32, min(len(self) // 2, _SHORTLIST_ENTRIES // array[0].size))
 
     def __len__(self) -> int:
@@ -57,7 +62,14 @@ class ArrayPoints:
 
     def subset(self, indices: np.ndarray) -> "ArrayPoints":
         """Return the data set of these points."""
-        return ArrayPoints(self.metric, self._array, self._rows_at(indices))
+        subset = ArrayPoints(self.metric, self._array, self._rows_at(indices))
+        if self._measured:
+            subset.remember(self._measured[0], self._measured[1][indices])
+        return subset
+
+    def remember(self, center: np.ndarray, distances: np.ndarray) -> None:
+        """Answer the next questions about this centre without a pass."""
+        self._measured = center.copy(), distances
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         """Return clean copies of these points."""
@@ -67,9 +79,49 @@ class ArrayPoints:
         """Return the first point."""
         return self.take(np.zeros(1, int))[0]
 
+    def chunk(self, span: slice) -> np.ndarray:
+        """Return some points in double precision; unchecked ones if the metric checks them."""
+        samples = self._array[span if self._rows is None else self._rows[span]]
+        as_they_are = self.metric.checks_input and samples.dtype == self._dtype
+        return samples if as_they_are else self.metric.points.clean(samples)
+
+    @cached_property
+    def _dtype(self) -> np.dtype:
+        return self.metric.points.clean(self._array[:0]).dtype
+
+    def factors(self) -> list["ArrayPoints"]:
+        """Return the data set of each factor of a product."""
+        parts = zip(self.metric.factors, self.metric.points.split(self._array), strict=True)
+        return [ArrayPoints(factor, part, self._rows) for factor, part in parts]
+
+    def barycenter(self, shares: np.ndarray) -> np.ndarray:
+        """Return the weighted mean of the entries as a start, or else the first point.
+
+        Under positive curvature the start decides which minimum is found.
+        """
+        point_set, first = self.metric.points, self.first()
+        if not self.metric.nonpositive_curvature:
+            return first
+        summed, total = np.zeros(first.size, first.dtype), np.float64(0)
+        with np.errstate(all="ignore"):
+            for span in point_set.spans(len(self)):
+                flat = self.chunk(span).reshape(-1, first.size)
+                sizes = np.sqrt(np.vecdot(flat, flat).real)
+                limit = _WILD * np.median(sizes)
+                tamed = shares[span] * np.where(sizes > limit, limit / sizes, 1)
+                summed, total = summed + tamed @ flat, total + tamed.sum()
+            mean = point_set.clean((summed / total).reshape(1, *first.shape))
+        faults = point_set.faults(Input(mean, "the mean"))
+        return first if any(fault.failed.any() for fault in faults) else mean[0]
+
     def distances(self, center: np.ndarray) -> np.ndarray:
-        """Return the distances from ``center`` to all the points."""
-        return distances_from(self.metric, center, self._array, self._rows)
+        """Return the distances from ``center`` to all the points. Do not change them."""
+        if self._measured and np.array_equal(center, self._measured[0]):
+            return self._measured[1]
+        self._measured = None
+        distances = distances_from(self.metric, center, self._array, self._rows)
+        self.remember(center, distances)
+        return distances
 
     def farthest(self, center: np.ndarray, count: int) -> Farthest:
         """Make one pass over the data."""

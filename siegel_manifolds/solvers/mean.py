@@ -1,25 +1,33 @@
 """The Fréchet mean of a Riemannian metric."""
 
+import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.geometry.descriptions import NormalCoordinates
-from siegel_manifolds.inputs import EPSILON
-from siegel_manifolds.solvers.damping import measured_damping
+from siegel_manifolds.geometry.descriptions import Description, NormalCoordinates
+from siegel_manifolds.inputs import EPSILON, Array
 from siegel_manifolds.solvers.data_sets import ArrayPoints
+from siegel_manifolds.solvers.measuring import USUAL_PASSES
+
+_REMEMBERED_STEPS = 8
+_LARGEST_TURN = 0.3
+"""If the basis turns a step by more than this angle, the older steps mean nothing in it."""
 
 
 class Mean(NamedTuple):
     """A candidate, and the data's logarithms there in brief."""
 
-    point: np.ndarray
-    coordinates: NormalCoordinates
-    pull: np.ndarray
+    point: Array
+    pull: Array
     """The mean logarithm, which is zero at the mean."""
     variance: float
-    resolution: float
-    """The length of a move in the last digits of the point."""
+    distances: Array
+    logarithms: Array | None
+    """In the metric's `coordinates`, if they were asked for and the last pass was here."""
+    resolution: float = 0.0
+    """The length of a move in the last digits of the point, once that may matter."""
 
     @property
     def residual(self) -> float:
@@ -28,44 +36,121 @@ class Mean(NamedTuple):
         return excess / (self.variance or 1.0) ** 0.5
 
 
-def _evaluate(points: ArrayPoints, point: np.ndarray, shares: np.ndarray) -> Mean:
-    coordinates = points.metric.coordinates(point)
-    total, squares = np.zeros(1), 0.0
+class _Pass(NamedTuple):
+    """A candidate with its coordinates, and the step that led to it in those."""
+
+    mean: Mean
+    coordinates: NormalCoordinates
+    arrival: Array
+
+
+def _evaluate(points: ArrayPoints, point: Array, before: Array, shares: Array, keep: bool) -> _Pass:
+    coordinates, squares = points.metric.coordinates(point), np.empty(len(points))
+    pull, kept = np.zeros(1), None
     for span in points.metric.points.spans(len(points)):
-        vectors = coordinates.encode(points.take(np.arange(span.start, span.stop)))
-        total, squares = (
-            total + shares[span] @ vectors,
-            squares + shares[span] @ (vectors**2).sum(1),
-        )
-    resolution = float(np.linalg.norm(coordinates.encode(point[None] * (1 - 16 * EPSILON))))
-    return Mean(point, coordinates, total, float(squares), resolution)
+        encoded = coordinates.encode(np.concatenate([points.chunk(span), before[None]]))
+        vectors = encoded[:-1]
+        pull, squares[span] = pull + shares[span] @ vectors, np.vecdot(vectors, vectors)
+        if keep:
+            kept = np.empty((len(points), len(pull))) if kept is None else kept
+            kept[span] = vectors
+    mean = Mean(point, pull, float(shares @ squares), np.sqrt(squares), kept)
+    return _Pass(mean, coordinates, -encoded[-1])
 
 
-def frechet_mean(
-    points: ArrayPoints, tol: float, max_iter: int, weights: np.ndarray | None = None
+class _Curvature:
+    """The inverse Hessian of half the variance, from the latest steps: limited-memory BFGS."""
+
+    def __init__(self) -> None:
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_REMEMBERED_STEPS)
+        self._scale = 1.0
+
+    def step(self, pull: Array) -> Array:
+        """Return the step that would cancel this pull."""
+        shares = []
+        for step, change in reversed(self._pairs):
+            shares.append(step @ pull / (step @ change))
+            pull = pull - shares[-1] * change
+        result = self._scale * pull
+        for step, change in self._pairs:
+            result += (shares.pop() - change @ result / (step @ change)) * step
+        return result
+
+    def learn(self, step: Array, pull: Array, reached: _Pass) -> None:
+        """Take in a step that began with this pull."""
+        bend, change = pull @ step - reached.mean.pull @ reached.arrival, pull - reached.mean.pull
+        turned = np.linalg.norm(reached.arrival - step) > _LARGEST_TURN * np.linalg.norm(step)
+        if turned or not 0 < 0.5 * bend < step @ change < 2 * bend:
+            self._pairs.clear()
+            self._scale = min(2.0, step @ step / bend) if bend > 0 else 1.0
+        else:
+            self._pairs.append((step, change))
+            self._scale = step @ change / (change @ change)
+
+
+def _descend(
+    points: ArrayPoints, shares: Array, tol: float, max_iter: int, keep: bool
 ) -> tuple[Mean, int]:
-    """Descend the weighted variance; return the last iterate and the number of steps.
-
-    The plain unit step diverges on spread-out data under negative curvature, so each
-    is divided by the second derivative met on the one before.
-    """
-    shares = np.full(len(points), 1 / len(points)) if weights is None else weights / weights.sum()
-    mean, damping = _evaluate(points, points.first(), shares), 1.0
+    start = points.barycenter(shares)
+    (mean, coordinates, _), curvature = _evaluate(points, start, start, shares, keep), _Curvature()
+    step = mean.pull
     for n_steps in range(max_iter):
         if mean.residual <= tol:
             return mean, n_steps
+        mean = mean._replace(logarithms=None)
         try:
-            trial = _evaluate(points, mean.coordinates.decode(mean.pull[None] / damping)[0], shares)
+            trial = _evaluate(points, coordinates.decode(step[None])[0], mean.point, shares, keep)
         except ValueError:  # The step left the range of float64.
-            damping *= 4
+            step = step / 4
             continue
-        pull = mean.pull @ mean.pull
-        if pull > 1e-10 * mean.variance * damping**2:
-            improved = trial.variance < mean.variance
-            damping = measured_damping(trial.variance - mean.variance, pull, damping)
-        else:  # The variance no longer changes above its rounding.
-            improved = trial.residual < mean.residual
-            damping *= 1 if improved else 1.5
-        if improved:
-            mean = trial
+        slopes = mean.pull @ step, trial.mean.pull @ trial.arrival
+        # Near the mean the variance changes by less than its rounding, and its slopes do not.
+        visible = slopes[0] > 1e-6 * mean.variance
+        gain = mean.variance - trial.mean.variance if visible else sum(slopes)
+        slow = np.linalg.norm(trial.mean.pull) > 0.5 * np.linalg.norm(mean.pull)
+        if gain > 0:
+            curvature.learn(step, mean.pull, trial)
+            mean, coordinates, _ = trial
+            step = curvature.step(mean.pull)
+        else:
+            step = step * max(0.1, slopes[0] / (slopes[0] + max(slopes[0], -slopes[1]) or 1.0))
+        if slow and not mean.resolution:
+            nudge = coordinates.encode(mean.point[None] * (1 - 16 * EPSILON))
+            mean = mean._replace(resolution=float(np.linalg.norm(nudge)))
     return mean, max_iter
+
+
+def _joined(metric: Description, means: tuple[Mean, ...]) -> Mean:
+    logarithms = [mean.logarithms for mean in means if mean.logarithms is not None]
+    return Mean(
+        metric.points.join([mean.point for mean in means]),
+        np.concatenate([mean.pull for mean in means]),
+        sum(mean.variance for mean in means),
+        np.linalg.norm([mean.distances for mean in means], axis=0),
+        np.hstack(logarithms) if len(logarithms) == len(means) else None,
+        math.hypot(*(mean.resolution for mean in means)),
+    )
+
+
+def frechet_mean(
+    points: ArrayPoints,
+    tol: float,
+    max_iter: int,
+    weights: Array | None = None,
+    keep_logarithms: bool = False,
+) -> tuple[Mean, int]:
+    """Descend the weighted variance; return the last iterate and the number of steps.
+
+    If the metric `checks_input`, the first pass raises for any of these samples that is
+    not a point. The mean of a product is that of each factor, which takes its own steps.
+    """
+    metric = points.metric
+    shares = np.full(len(points), 1 / len(points)) if weights is None else weights / weights.sum()
+    with metric.one_job(USUAL_PASSES * len(points)):
+        if not metric.factors:
+            return _descend(points, shares, tol, max_iter, keep_logarithms)
+        found = [
+            _descend(part, shares, tol, max_iter, keep_logarithms) for part in points.factors()
+        ]
+    means, counts = zip(*found, strict=True)
+    return _joined(metric, means), max(counts)

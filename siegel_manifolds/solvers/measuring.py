@@ -7,6 +7,9 @@ from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array, spans
 from siegel_manifolds.kernels.pairs import require_room
 
+USUAL_PASSES = 6
+"""Of a mean or a tangent ball. It decides whether kernels pay."""
+
 TRIANGLE_SLACK = 1e-7
 """The relative rounding allowed in a triangle inequality; an arccos is no better."""
 

@@ -17,8 +17,9 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.solvers.ball import Ball, Report, silent
 from siegel_manifolds.solvers.core_set import core_set
 from siegel_manifolds.solvers.data_sets import ArrayPoints
+from siegel_manifolds.solvers.measuring import USUAL_PASSES
 from siegel_manifolds.solvers.selection import DEFAULT_PASSES, Exact, exact_solver
-from siegel_manifolds.solvers.trimming import trimmed_ball
+from siegel_manifolds.solvers.trimming import LARGEST_MODEL, trimmed_ball
 from siegel_manifolds.solvers.walk import harmonic, walk
 
 _DEFAULT_STEPS = 1000
@@ -70,23 +71,38 @@ class Method:
         return "exact" if self.exact else "bc"
 
     def enclose(
-        self, points: Any, report: Report = silent, start: np.ndarray | None = None
+        self,
+        points: Any,
+        report: Report = silent,
+        start: np.ndarray | None = None,
+        n_support: int = 0,
     ) -> Ball:
-        """Return the ball of the points, and warn if an exact one is not proved."""
+        """Return the ball of the points, and warn if an exact one is not proved.
+
+        With ``n_support``, the start is the centre of nearly the same points, and rested on
+        that many.
+        """
         n_kept = len(points) - int(self.contamination * len(points))
 
         def solve(kept: Any, start: np.ndarray | None) -> Ball:
             if self.exact:
                 solver, min_added = self.exact
-                return core_set(kept, solver, self.tol, self.max_iter, report, start, min_added)
+                min_added = max(min_added, n_support * 3 // 2 + 8)
+                modelled = kept.metric.nonpositive_curvature and len(points) <= LARGEST_MODEL
+                near = n_support > 0 or (modelled and n_kept < len(points))
+                return core_set(
+                    kept, solver, self.tol, self.max_iter, report, start, min_added, near
+                )
             with kept.metric.one_job(2 * len(kept)):
                 return walk(kept, self.max_iter, self._share, report)
 
-        if n_kept < len(points):
-            assert isinstance(points, ArrayPoints)
-            ball = trimmed_ball(points, n_kept, solve, self.tol)
-        else:
-            ball = solve(points, start)
+        n_passes = USUAL_PASSES if points.metric.nonpositive_curvature else 1
+        with points.metric.one_job(n_passes * len(points)):
+            if n_kept < len(points):
+                assert isinstance(points, ArrayPoints)
+                ball = trimmed_ball(points, n_kept, solve, self.tol)
+            else:
+                ball = solve(points, start)
         if self.exact and not ball.is_within(self.tol):
             warnings.warn(_open_gap(ball, self.tol), ConvergenceWarning, stacklevel=3)
         return ball

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from siegel_manifolds import kernels
 from siegel_manifolds.geometry.cones import cone_order
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.solvers.ball import Ball, CoreSolver, Report, silent
@@ -25,22 +26,26 @@ class Exact(NamedTuple):
     min_added: int = MIN_ADDED
 
 
-def _scaled(
-    solve: CoreSolver,
-    factor: float,
+def _scaled_cone_ball(
+    metric: Description,
+    max_steps: int,
     points: np.ndarray,
     center: np.ndarray,
     tol: float,
     report: Report = silent,
 ) -> Ball:
-    ball = solve(points, center, tol, lambda radius, bound: report(factor * radius, factor * bound))
+    factor, solve = metric.scale, partial(cone_ball, metric.unscaled, max_steps)
+    with kernels.forced(False):  # Its few distances are never worth the wait for a compilation.
+        ball = solve(
+            points, center, tol, lambda radius, bound: report(factor * radius, factor * bound)
+        )
     return ball._replace(radius=factor * ball.radius, lower_bound=factor * ball.lower_bound)
 
 
 def exact_solver(metric: Description, max_steps: int = DEFAULT_PASSES) -> Exact | None:
     """Return the exact method for a metric, if it has one."""
     if metric.program:
-        solve = partial(_scaled, partial(cone_ball, metric.unscaled, max_steps), metric.scale)
+        solve = partial(_scaled_cone_ball, metric, max_steps)
         return Exact(
             solve, MIN_ADDED if cone_order(metric.program.chart) <= SMALL_ORDER else _LARGE_CORE
         )

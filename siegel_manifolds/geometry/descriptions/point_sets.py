@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,14 @@ class PointSet(abc.ABC):
     @abc.abstractmethod
     def faults(self, samples: Input) -> list[Fault]:
         """Return every reason why samples are not points."""
+
+    def split(self, points: Array) -> list[Array]:
+        """Return the points of each factor, for a product."""
+        return [points]
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """Undo `split`."""
+        return parts[0]
 
     def spans(self, total: int) -> list[slice]:
         """Cut this many samples into chunks."""
