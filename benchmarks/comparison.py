@@ -8,13 +8,13 @@ EMG              geomstats': 5 hand signs, every 8th window of 100 samples. Reco
 Within each training set, a search chooses the order and the shrinkage on held-out people or
 recordings, or on held-out windows where there are none. The ridge penalty is chosen by
 leave-one-out. A covariance has no order, and SiegelFeatures searches its real part instead.
-A cell is the accuracy in percent, and the seconds on one core for all searches, fits and
+A cell is the accuracy in percent, and the CPU seconds for all searches, fits and
 predictions. Name some of the sets as arguments to run only those.
 """
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ def emg() -> DataSet:
     return by_group(parts, labels, list(range(len(parts))), len(parts))
 
 
-def from_aeon(load: object) -> DataSet:
+def from_aeon(load: Callable) -> DataSet:
     (train, train_labels), (test, test_labels) = load(split="train"), load(split="test")
     windows, labels = [*train, *test], np.concatenate([train_labels, test_labels])
     return DataSet(windows, labels, None, [tuple(np.split(np.arange(len(labels)), [len(train)]))])
@@ -120,7 +120,9 @@ def methods(orders: tuple[int, ...]) -> Iterator[tuple[str, object, str, dict]]:
 
 
 def evaluate(data: DataSet, features: object, classifier: object, grid: dict) -> str:
-    start, right = time.perf_counter(), []
+    # One untimed fit compiles or loads the kernels.
+    make_pipeline(features, classifier).fit(data.windows, data.labels).predict(data.windows)
+    start, right = time.process_time(), []
     for train, test in data.folds:
         windows, labels = [data.windows[k] for k in train], data.labels[train]
         model = Pipeline([("features", features), ("classifier", classifier)])
@@ -133,22 +135,19 @@ def evaluate(data: DataSet, features: object, classifier: object, grid: dict) ->
             model = GridSearchCV(model, candidates, cv=inner, error_score="raise")
         predicted = model.fit(windows, labels).predict([data.windows[k] for k in test])
         right += list(predicted == data.labels[test])
-    return f"{100 * np.mean(right):.1f} ({time.perf_counter() - start:.1f} s)"
+    return f"{100 * np.mean(right):.1f} ({time.process_time() - start:.1f} s)"
 
 
-def check_and_compile() -> None:
-    windows = np.random.default_rng(0).normal(size=(2000, 6, 50))
+def check_delays() -> None:
+    windows = np.random.default_rng(0).normal(size=(20, 6, 50))
     ours = sm.SiegelFeatures("spd", whiten=False).fit_transform(Delays(3).transform(windows))
     theirs = TimeDelayCovariances(4).fit_transform(windows)
     np.testing.assert_allclose(ours * 49 / 50, theirs, atol=1e-12)
-    for _, features, space, _ in methods(()):
-        for build in CLASSIFIERS.values():
-            make_pipeline(features, build(space)).fit(windows, np.arange(2000) % 2).predict(windows)
 
 
 if __name__ == "__main__":
     describe_machine("scikit-learn")
-    check_and_compile()
+    check_delays()
     for title in sys.argv[1:] or DATA:
         data = DATA[title]()
         kinds = list(methods(data.orders))

@@ -43,7 +43,7 @@ def reflection_coefficients(
     for k in range(order):
         # A leading axis of length 2 holds what belongs to f, then what belongs to b.
         width = errors.shape[-1]
-        joint = errors @ adjoint(errors) / width
+        joint = _mean_products(errors)
         shares = _shares(joint, width, shrinkage)
         own = shrink(np.stack([joint[:, :n, :n], joint[:, n:, n:]]) + noise, shares)
         whiteners = _inverse_root(own, np.abs(own).sum(axis=-1).max(axis=-1))
@@ -61,6 +61,17 @@ def reflection_coefficients(
         np.matmul(np.concatenate([other[1], same[1]], -1), previous[..., :-lag], out=errors[:, n:])
         spare = previous
     return coefficients
+
+
+def _mean_products(errors: Array) -> Array:
+    """Return the covariance of f and b together."""
+    count, rows, width = errors.shape
+    if rows > 32:
+        return errors @ adjoint(errors) / width
+    # NumPy gives a matrix times its own transpose to BLAS's routine for that, which at
+    # these sizes takes twice as long as the two halves do.
+    halves = errors.reshape(count, 2, rows // 2, width) @ adjoint(errors)[:, None]
+    return halves.reshape(count, rows, rows) / width
 
 
 def _shares(joint: Array, width: int, shrinkage: Shrinkage) -> Array:
