@@ -6,9 +6,12 @@ A graph is a built-in name, or a file with one edge on each line: two nodes, the
 """
 
 import argparse
+import contextlib
 import math
 import time
 from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import geoopt
 import networkx as nx
@@ -37,8 +40,15 @@ GRAPHS = {
     "tree-times-grid": lambda: nx.cartesian_product(TREE, nx.grid_graph([4, 4])),
     "small-world": lambda: nx.connected_watts_strogatz_graph(500, 4, 0.03, seed=0),
 }
-RATES = 0.01, 0.03, 0.1, 0.3
+SETTINGS = ("SGD", 0.05), ("SGD", 0.15), ("SGD", 0.5), ("Adam", 0.1), ("Adam", 0.3)
 BATCH = 1024
+
+
+class Pairs(NamedTuple):
+    """The connected pairs of a graph."""
+
+    ends: np.ndarray
+    lengths: np.ndarray
 
 
 class NormLayout(FlatLayout):
@@ -57,15 +67,12 @@ class NormLayout(FlatLayout):
         return Measured(distances, lambda w: np.einsum("kn,dkn->nd", w, np.copysign(slopes, away)))
 
 
-class NormMetric(Frobenius):
-    """The l1 or the l-infinity distance on a Euclidean space, as its own description."""
+class Normed(Frobenius):
+    """The description of the l1 or the l-infinity distance."""
 
     def __init__(self, space: Euclidean, order: float) -> None:
         super().__init__(f"l{order}", ForeignPoints(space, real=True))
         self._order = order
-
-    def _describe(self) -> Frobenius:
-        return self
 
     def dist(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Return the norm of the difference."""
@@ -79,7 +86,8 @@ class NormMetric(Frobenius):
 
 def normed(order: float) -> Euclidean:
     space = Euclidean(20)
-    space.metric = NormMetric(space, order)
+    description = Normed(space, order)
+    space.metric = SimpleNamespace(dist=description.dist, _describe=lambda: description)
     return space
 
 
@@ -99,6 +107,14 @@ SPACES = {
 }
 
 
+class UpperHalf(geoopt.UpperHalf):
+    """geoopt's manifold, mended so that RiemannianAdam runs on a stack of points."""
+
+    def component_inner(self, x: torch.Tensor, u: torch.Tensor, v: None = None) -> torch.Tensor:
+        """Return each vector's squared norm, in a shape that broadcasts against it."""
+        return self.inner(x, u, v).real.reshape(-1, 1, 1)
+
+
 def distortion(distances: np.ndarray, lengths: np.ndarray) -> float:
     """Return the mean distortion at the best scale."""
     stretches = distances / lengths / np.mean(distances / lengths)
@@ -107,53 +123,65 @@ def distortion(distances: np.ndarray, lengths: np.ndarray) -> float:
 
 
 def train_geoopt(
-    metric: SiegelMetricType, table: np.ndarray, pairs: np.ndarray, rate: float, seconds: float
+    manifold: UpperHalf,
+    start: sm.MetricEmbedding,
+    pairs: Pairs,
+    setting: tuple[str, float],
+    seconds: float,
 ) -> float:
-    """Run RiemannianAdam on a smoothed loss with a learnt scale; return the distortion."""
+    """Descend a smoothed loss from our start, with a learnt scale; return the distortion."""
     torch.manual_seed(0)
-    manifold = geoopt.UpperHalf(metric, rank=4)
-    origin = 1j * torch.eye(4)
-    noise = torch.randn(len(table), 4, 4, dtype=torch.complex128)
-    points = geoopt.ManifoldParameter(manifold.projx(origin + 0.1 * noise), manifold)
-    lengths, ends = torch.tensor(table[tuple(pairs)]), torch.tensor(pairs)
-    log_scale = torch.nn.Parameter((lengths.median() / 3).log())
-    optimizer = geoopt.optim.RiemannianAdam([{"params": [points]}, {"params": [log_scale]}])
-    start = time.perf_counter()
-    while (progress := (time.perf_counter() - start) / seconds) < 1:
-        for group, first in zip(optimizer.param_groups, (rate, 0.01), strict=True):
-            group["lr"] = first * (1 - progress)
+    model = "poincare" if isinstance(start.space_, sm.SiegelPoincareDisk) else "upper"
+    points = torch.tensor(sm.convert(start.embedding_, model, "upper"))
+    points = geoopt.ManifoldParameter(points, manifold)
+    log_scale = torch.tensor(math.log(start.scale_), requires_grad=True)
+    ends, lengths = map(torch.tensor, pairs)
+    # A mean over pairs gives each node a gradient that falls with the number of nodes.
+    name, rate = setting
+    rates = rate * (len(points) if name == "SGD" else 1), 0.01
+    optimizers = (
+        getattr(geoopt.optim, f"Riemannian{name}")([points], lr=rates[0]),
+        torch.optim.Adam([log_scale]),
+    )
+    began = time.perf_counter()
+    while (progress := (time.perf_counter() - began) / seconds) < 1:
         batch = torch.randint(len(lengths), (BATCH,))
-        errors = log_scale.exp() * manifold.dist(*points[ends[:, batch]]) / lengths[batch] - 1
-        optimizer.zero_grad()
-        torch.nn.functional.smooth_l1_loss(errors, 0 * errors.detach(), beta=0.02).backward()
-        optimizer.step()
+        distances = manifold.dist(*points[ends[:, batch]]).ravel()
+        stretches = log_scale.exp() * distances / lengths[batch]
+        torch.nn.functional.smooth_l1_loss(
+            stretches, torch.ones_like(stretches), beta=0.02
+        ).backward()
+        for optimizer, first in zip(optimizers, rates, strict=True):
+            optimizer.param_groups[0]["lr"] = first * (1 - progress)
+            optimizer.step()
+            optimizer.zero_grad()
     with torch.no_grad():
         found = torch.cat([manifold.dist(*points[part]) for part in ends.split(2**15, dim=1)])
-    return distortion(found.numpy(), lengths.numpy())
+    return distortion(found.numpy().ravel(), pairs.lengths)
 
 
 def best_of_geoopt(
-    metric: SiegelMetricType, table: np.ndarray, pairs: np.ndarray, seconds: float
+    metric: SiegelMetricType, start: sm.MetricEmbedding, pairs: Pairs, seconds: float
 ) -> str:
-    """Give each learning rate the whole time, and keep the best."""
+    """Give each optimiser and learning rate the whole time, and keep the best."""
     results = {}
-    for rate in RATES:
-        try:
-            results[rate] = train_geoopt(metric, table, pairs, rate, seconds)
-        except (AssertionError, torch.linalg.LinAlgError):  # The run left the space.
-            results[rate] = math.inf
-    best = min(results, key=results.get)
-    return f"{results[best]:.2%} at rate {best}" if results[best] < math.inf else "diverged"
+    for setting in SETTINGS:
+        with contextlib.suppress(AssertionError, torch.linalg.LinAlgError):  # It left the space.
+            results[setting] = train_geoopt(UpperHalf(metric), start, pairs, setting, seconds)
+    if not results:
+        return "diverged"
+    name, rate = best = min(results, key=results.get)
+    return f"{results[best]:.2%} ({name}, {rate})"
 
 
-def fit(space: object, table: np.ndarray, pairs: np.ndarray, **options: int) -> tuple[float, float]:
+def fit(space: object, table: np.ndarray, pairs: Pairs, **options: int) -> tuple[float, float]:
     """Return the distortion, checked against the metric's own distances, and the time."""
     start = time.perf_counter()
     model = sm.MetricEmbedding(space, random_state=0, **options).fit(table)
     seconds = time.perf_counter() - start
-    parts = np.array_split(pairs, pairs.shape[1] // 2**16 + 1, axis=1)
+    parts = np.array_split(pairs.ends, len(pairs.lengths) // 2**16 + 1, axis=1)
     found = np.concatenate([space.metric.dist(*model.embedding_[part]) for part in parts])
-    errors = np.abs(model.scale_ * found / table[tuple(pairs)] - 1)
+    errors = np.abs(model.scale_ * found / pairs.lengths - 1)
     np.testing.assert_allclose(errors.mean(), model.distortion_, rtol=1e-6)
     return model.distortion_, seconds
 
@@ -167,15 +195,16 @@ def read_graph(name: str) -> nx.Graph:
 def compare(name: str, long_run: int) -> None:
     graph = read_graph(name)
     table = shortest_path(nx.to_scipy_sparse_array(graph))
-    pairs = np.array(np.nonzero(np.triu(np.isfinite(table) & (table > 0))))
-    print(f"\n{Path(name).stem}: {len(graph)} nodes, diameter {table[tuple(pairs)].max():g}")
+    ends = np.nonzero(np.triu(np.isfinite(table) & (table > 0)))
+    pairs = Pairs(np.array(ends), table[ends])
+    print(f"\n{Path(name).stem}: {len(graph)} nodes, diameter {pairs.lengths.max():g}")
     steps = f"{long_run:,} steps"
     header("space", "distortion", "time", "geoopt in that time", steps, "time")
     for title, (space, peer, longer) in SPACES.items():
-        sm.MetricEmbedding(space, max_iter=1).fit(table)  # Compiles.
+        start = sm.MetricEmbedding(space, max_iter=1, random_state=0).fit(table)  # Compiles, too.
         found, seconds = fit(space, table, pairs)
         cells = [f"{found:.2%}", duration(seconds)]
-        cells.append(best_of_geoopt(peer, table, pairs, seconds) if peer else "")
+        cells.append(best_of_geoopt(peer, start, pairs, seconds) if peer else "")
         if longer:
             found, seconds = fit(space, table, pairs, max_iter=long_run)
         row(title, *cells, *([f"{found:.2%}", duration(seconds)] if longer else ["", ""]))

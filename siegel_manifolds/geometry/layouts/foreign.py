@@ -100,7 +100,7 @@ class LogarithmLayout(Layout):
 
     def _require_gradient(self) -> None:
         """Hold the gradient to a finite difference of the distance."""
-        if self._metric.signature[1]:
+        if getattr(self._metric, "signature", (1, 0))[1]:
             raise ValueError("it is not positive definite")
         first, second = np.random.default_rng(0).normal(size=(2, 1, self.dimension))
         length = np.sqrt(self.dimension)
