@@ -80,7 +80,9 @@ class MinimaxClassifier(NearestCenter):
             samples,
             classes_=classes,
             centers_=centers,
-            temperature_=learn_temperature(metric, samples.array, members, weights, centers, radii),
+            temperature_=learn_temperature(
+                metric, samples.array, members, weights, centers, radii=radii
+            ),
             radii_=radii,
             lower_bounds_=np.array([ball.lower_bound for ball in balls]),
             n_iter_=np.array([ball.n_iter for ball in balls]),

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Input, require_count, require_number
 from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.mean import Mean, frechet_mean
+from siegel_manifolds.solvers.mean import USUAL_PASSES, Mean, frechet_mean
 
 
 def require_riemannian(metric: Description, alternative: str) -> None:
@@ -30,15 +30,19 @@ def find_means(
     weights: np.ndarray,
     tol: float,
     max_iter: int,
+    keep_logarithms: bool = False,
     stacklevel: int = 3,
 ) -> list[tuple[Mean, int]]:
     """Check all the samples; return the mean of each group of rows, and the steps it took."""
     tol, max_iter = require_number(tol, "tol", above=0), require_count(max_iter, "max_iter", 1)
-    metric.points.check(samples)
+    if not weights.all():  # No mean looks at these samples.
+        metric.points.check(samples)
     found = []
-    for rows in groups:
-        points = ArrayPoints(metric, samples.array, rows)
-        found.append(frechet_mean(points, tol, max_iter, weights[rows] / weights[rows].max()))
+    with metric.checking(samples), metric.one_job(USUAL_PASSES * len(weights)):
+        for rows in groups:
+            points = ArrayPoints(metric, samples.array, None if len(rows) == len(weights) else rows)
+            shares = weights[rows] / weights[rows].max()
+            found.append(frechet_mean(points, tol, max_iter, shares, keep_logarithms))
     worst, n_iter = max(found, key=lambda result: result[0].residual)
     if worst.residual > tol:
         warnings.warn(
@@ -47,4 +51,5 @@ def find_means(
             ConvergenceWarning,
             stacklevel=stacklevel,
         )
-    return found
+    # In a flat space the start is the mean, but scikit-learn expects at least one step.
+    return [(mean, max(n_steps, 1)) for mean, n_steps in found]

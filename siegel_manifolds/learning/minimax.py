@@ -42,12 +42,13 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     solver : {"auto", "exact", "bc"}
         "exact" is the core-set scheme. "bc" is the Bădoiu-Clarkson walk from the first
         point, which needs only the metric's ``dist`` and ``geodesic``. "auto" is exact
-        where the metric has such a method and the size makes it practical.
+        where the metric has such a method.
     tol : float
         The exact solver stops at ``radius_ <= (1 + tol) * lower_bound_``, or gives a
         ``ConvergenceWarning``.
     max_iter : int or None
-        The steps of the walk (1,000), or the most passes of the exact solver (100).
+        The steps of the walk (1,000), or the most passes of the exact solver (100). For
+        large Kobayashi, Hilbert or Thompson matrices, it also caps each solve's Newton steps.
     step : callable or None
         ``step(l)`` is the share of the way that the walk moves at step l = 1, 2, ...
         The default is ``1 / (l + 1)``. The exact solver ignores it.
@@ -75,6 +76,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         The number of points given to the last `fit`, and to `partial_fit` since.
     n_iter_ : int
         Passes over the data, or steps of the walk, in the last call; 0 if the ball stood.
+        The rounds of a solve for large matrices count too.
     solver_ : {"exact", "bc"}
     offset_ : float
         Minus the radius: ``decision_function = score_samples - offset_``.

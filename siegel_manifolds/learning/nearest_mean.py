@@ -62,12 +62,15 @@ class NearestMean(NearestCenter):
         classes, members = group_by_class(labels, weights)
         found = find_means(metric, samples, members, weights, self.tol, self.max_iter)
         centers = np.stack([mean.point for mean, _ in found])
+        own = [mean.distances for mean, _ in found]
         self._store(
             space,
             samples,
             classes_=classes,
             centers_=centers,
-            temperature_=learn_temperature(metric, samples.array, members, weights, centers),
+            temperature_=learn_temperature(
+                metric, samples.array, members, weights, centers, own_distances=own
+            ),
             n_iter_=max(n_iter for _, n_iter in found),
         )
         return self

@@ -72,20 +72,19 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
         """Find the mean, and return the features of all the samples, whatever their weights."""
-        return self._encode(*self._fit(X, sample_weight))
+        metric, samples, features = self._fit(X, sample_weight, keep_logarithms=True)
+        return self._encode(metric, samples) if features is None else features
 
-    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> tuple[Description, Input]:
+    def _fit(
+        self, X: ArrayLike, sample_weight: ArrayLike | None, keep_logarithms: bool = False
+    ) -> tuple[Description, Input, np.ndarray | None]:
+        """Fit; return what was read, and the features if the last pass left them all."""
         space, metric, samples = self._read_training(X)
         require_riemannian(metric, "PairwiseDistances")
         weights = read_weights(sample_weight, len(samples.array))
+        rows, keep = np.flatnonzero(weights), keep_logarithms and bool(weights.all())
         [(mean, n_iter)] = find_means(
-            metric,
-            samples,
-            [np.flatnonzero(weights)],
-            weights,
-            self.tol,
-            self.max_iter,
-            stacklevel=4,
+            metric, samples, [rows], weights, self.tol, self.max_iter, keep, stacklevel=4
         )
         self._store(
             space,
@@ -95,7 +94,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
             _n_features_out=len(mean.pull),
             _basis_from_methods=False,
         )
-        return metric, samples
+        return metric, samples, mean.logarithms
 
     def _describe(self) -> Description:
         return (describe_by_methods if self._basis_from_methods else describe)(self.space_)

@@ -32,13 +32,16 @@ def learn_temperature(
     members: list[np.ndarray],
     weights: np.ndarray,
     centers: np.ndarray,
+    *,
     radii: np.ndarray | None = None,
+    own_distances: list[np.ndarray] | None = None,
 ) -> float:
     """Return the temperature of least log loss; ``members`` are the rows of each class.
 
     A sample has drawn its own centre toward itself, so that in many dimensions even noise
     looks separable. Its distance is therefore stretched to what it would be, from a mean
     in a flat space, had it been left out. Samples beyond the ``radii`` were left out.
+    Known distances of the members to their own centres save a pass.
     """
     if len(centers) == 1:
         return 1.0
@@ -50,8 +53,11 @@ def learn_temperature(
     with metric.one_job(len(samples) * len(centers)):  # As predicting these samples would.
         for code, rows in enumerate(members):
             rest = 1 - np.minimum(counts[rows], 1) / counts[rows].sum()
-            rows, rest = rows[rest > _LEAST_REST], rest[rest > _LEAST_REST]
-            own = distances_from(metric, centers[code], samples, rows)
+            if own_distances is None:
+                own = distances_from(metric, centers[code], samples, rows)
+            else:
+                own = own_distances[code]
+            rows, own, rest = (column[rest > _LEAST_REST] for column in (rows, own, rest))
             reach = np.inf if radii is None else (1 + BORDERLINE) * radii[code]
             own = np.where(own <= reach, own / rest, own)
             drawn, stands_for = _draw(own, counts[rows], per_class)
