@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 from autograd import builtins, make_vjp
+from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs.arrays import Array, detach, is_traced
 from siegel_manifolds.inputs.containers import read
@@ -64,21 +65,44 @@ def _path(function: Callable[..., Any], args: tuple, kwargs: dict) -> Callable[[
     return lambda t: points(t, *args, **kwargs)
 
 
+@primitive
+def _branch(root: float, array: Array, found: list[Array], place: int) -> Array:
+    """Hang an argument on the one root of a trace. A traced tuple would copy each cotangent."""
+    return array
+
+
+def _branch_vjp(_: Array, root: float, array: Array, found: list[Array], place: int) -> Callable:
+    def vjp(cotangent: Array) -> float:
+        found[place] = cotangent
+        return 0.0
+
+    return vjp
+
+
+defvjp(_branch, _branch_vjp)
+
+
 def _trace(
     evaluate: Callable[[dict[Any, Array]], Any], arrays: dict[Any, Array], tracked: list[Any]
 ) -> tuple[Any, Pullback]:
     result: Any = None
+    found: list[Array] = []
 
-    def record(boxes: Any) -> Any:
+    def record(root: float) -> Any:
         nonlocal result
-        result = evaluate(arrays | {key: boxes[k] for k, key in enumerate(tracked)})
-        return builtins.tuple(_items(result)) if is_traced(*_items(result)) else boxes
+        traced = {key: _branch(root, arrays[key], found, k) for k, key in enumerate(tracked)}
+        result = evaluate(arrays | traced)
+        return builtins.tuple(_items(result)) if is_traced(*_items(result)) else root
 
-    inputs = tuple(arrays[key] for key in tracked)
-    pullback, _ = make_vjp(record)(inputs)
-    if not is_traced(*_items(result)):
-        return result, lambda cotangents: [np.zeros_like(array) for array in inputs]
-    return result, lambda cotangents: pullback(tuple(cotangents))
+    vjp, _ = make_vjp(record)(0.0)
+
+    def pullback(cotangents: list[Array]) -> list[Array]:
+        found[:] = [np.broadcast_to(0.0, arrays[key].shape) for key in tracked]
+        if is_traced(*_items(result)):
+            vjp(tuple(cotangents))
+        return list(found)
+
+    return result, pullback
 
 
 def _no_gradient(name: str, cotangents: list[Array]) -> Sequence[Array]:
@@ -124,7 +148,7 @@ class _Gradient(torch.autograd.Function):
         incoming = [read(gradient, "gradient").array for gradient in tensors[:n_results]]
         cotangents = pullback([np.conj(array * np.float64(1)) for array in incoming])
         return tuple(
-            torch.from_numpy(np.asarray(np.conj(found) if like.is_complex() else np.real(found)))
+            torch.from_numpy(np.asarray(np.conj(found if like.is_complex() else np.real(found))))
             .to(like)
             .reshape(like.shape)
             for found, like in zip(cotangents, tensors[n_results:], strict=False)
