@@ -172,7 +172,7 @@ def dilation_order(model: Model) -> int:
 def growths(model: Model, a: Operand, b: Operand) -> np.ndarray:
     """Return the Hilbert metric's forward and backward growths, shape (2, n_pairs)."""
     out = np.empty((2, len(a[1])))
-    _run("chord.growths", 8, (a, b, model), dilation_order(model), out.T)
+    _run("chord.growths", 9, (a, b, model), dilation_order(model), out.T)
     return out
 
 

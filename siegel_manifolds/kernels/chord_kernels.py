@@ -19,7 +19,14 @@ from siegel_manifolds.kernels.lanes import (
     zero_like,
 )
 from siegel_manifolds.kernels.operands import is_new, store
-from siegel_manifolds.kernels.products import Lanes, combine, factor, from_identity, stage
+from siegel_manifolds.kernels.products import (
+    Lanes,
+    combine,
+    factor,
+    four_matrices,
+    from_identity,
+    stage,
+)
 from siegel_manifolds.kernels.spectra import eigenvalues, eigenvectors, extreme_values
 from siegel_manifolds.kernels.views import as_triangle, new_matrix, scatter
 from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE
@@ -27,14 +34,9 @@ from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE
 
 def growths(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
     """Find both growths."""
-    n, like = model[0], a[0]
-    order = 4 * n if model[2] == GENERAL else 2 * n
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 1, model, like)
-    difference = new_matrix(scratch, 2, n, like)
-    start_inverse = as_triangle(new_matrix(scratch, 3, order, scratch))
-    end_inverse = as_triangle(new_matrix(scratch, 4, order, scratch))
-    step, work = new_matrix(scratch, 5, order, scratch), new_matrix(scratch, 6, order, scratch)
-    values = new_matrix(scratch, 7, order, scratch)
+    start, end, difference, start_inverse, end_inverse = _lay_out(scratch, model, a[0])
+    order = len(start_inverse)
+    step, work, values, _ = four_matrices(scratch, 5, order, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
@@ -67,14 +69,9 @@ def hilbert_gradients(
     If x has the growth g, and ``x^T M(a) x = 1``, then ``log(1 + g)`` changes by
     ``x^T (dM(b) / (1 + g) - dM(a)) x``. The same holds for y, with the ends swapped.
     """
-    n, like = model[0], a[0]
-    order = 4 * n if model[2] == GENERAL else 2 * n
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 1, model, like)
-    difference = new_matrix(scratch, 2, n, like)
-    start_inverse = as_triangle(new_matrix(scratch, 3, order, scratch))
-    end_inverse = as_triangle(new_matrix(scratch, 4, order, scratch))
-    step, work = new_matrix(scratch, 5, order, scratch), new_matrix(scratch, 6, order, scratch)
-    values, axes = new_matrix(scratch, 7, order, scratch), new_matrix(scratch, 8, order, scratch)
+    start, end, difference, start_inverse, end_inverse = _lay_out(scratch, model, a[0])
+    order = len(start_inverse)
+    step, work, values, axes = four_matrices(scratch, 5, order, scratch)
     ends = new_matrix(scratch, 9, order, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
@@ -104,6 +101,20 @@ def hilbert_gradients(
         store(difference, status, first, 0, gradient_a)
         _contract(half / (1.0 + forward), 0.0 - half * y_weight, ends, difference)
         store(difference, status, first, 0, gradient_b)
+
+
+@stage
+def _lay_out(scratch: np.ndarray, model: Model, like: np.ndarray) -> tuple[Lanes, ...]:
+    """Fill five slots: two frames that are never factored, a difference and two inverses."""
+    n, _, symmetry = model
+    order = 4 * n if symmetry == GENERAL else 2 * n
+    return (
+        new_frame(scratch, 0, model, like),
+        new_frame(scratch, 1, model, like),
+        new_matrix(scratch, 2, n, like),
+        as_triangle(new_matrix(scratch, 3, order, scratch)),
+        as_triangle(new_matrix(scratch, 4, order, scratch)),
+    )
 
 
 @stage

@@ -13,9 +13,8 @@ from siegel_manifolds.kernels.lane_frames import (
     LEFT,
     RIGHT,
     Frame,
-    factor_frame,
-    load_point,
-    new_frame,
+    new_pair,
+    read_frame,
     sinh_block,
 )
 from siegel_manifolds.kernels.lanes import (
@@ -30,7 +29,14 @@ from siegel_manifolds.kernels.lanes import (
     times_i,
 )
 from siegel_manifolds.kernels.operands import is_new, store, symmetrize
-from siegel_manifolds.kernels.products import Lanes, combine, multiply, scale_row, stage
+from siegel_manifolds.kernels.products import (
+    Lanes,
+    combine,
+    four_matrices,
+    multiply,
+    scale_row,
+    stage,
+)
 from siegel_manifolds.kernels.spectra import decompose, eigenvalues, extreme_values, sort_values
 from siegel_manifolds.kernels.views import adjoint, new_matrix, scatter
 
@@ -38,14 +44,14 @@ from siegel_manifolds.kernels.views import adjoint, new_matrix, scatter
 def gram_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
     """Find the descending ``sinh(v / 2)`` from the Gram matrix of the sinh block."""
     n, like = model[0], a[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    start, end = new_pair(scratch, model, like)
     sinh, gram = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
     values = new_matrix(scratch, 12, n, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
-        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
         status += sinh_block(start, end, gram, sinh)
         multiply(sinh, adjoint(sinh), HERMITIAN, gram)
         status += eigenvalues(gram, sinh, values)
@@ -56,15 +62,14 @@ def gram_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np
 def exact_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
     """Find the descending ``sinh(v / 2)``, each as accurately as an SVD would."""
     n, like = model[0], a[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
-    sinh, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
-    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    start, end = new_pair(scratch, model, like)
+    sinh, work, axes, rows = four_matrices(scratch, 10, n, like)
     values = new_matrix(scratch, 14, n, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
-        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
         status += sinh_block(start, end, work, sinh)
         status += decompose(sinh, 0.0, work, values, axes, rows)
         sort_values(values)
@@ -88,17 +93,16 @@ def distance_gradients(
     ``y = R^-H v``. Then ``ds = Re x^H dD y - s (x^H d(L L^H) x + y^H d(R R^H) y) / 2``.
     """
     n, like = model[0], a[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
-    sinh, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
-    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    start, end = new_pair(scratch, model, like)
+    sinh, work, axes, rows = four_matrices(scratch, 10, n, like)
     values = new_matrix(scratch, 14, n, scratch)
     # The 2-norm is smooth where lengths vanish, and the largest length ignores the others.
     resolution = 1.0 if len(weights) == 0 else math.inf if len(weights) == 1 else 0.0
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
-        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
         status += sinh_block(start, end, work, sinh)
         status += decompose(sinh, resolution, work, values, axes, rows)
         scatter(out, first, 0, _gauge_and_slopes(weights, values) + status)

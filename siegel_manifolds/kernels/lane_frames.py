@@ -86,6 +86,12 @@ def new_frame(scratch: np.ndarray, slot: int, model: Model, like: np.ndarray) ->
 
 
 @stage
+def new_pair(scratch: np.ndarray, model: Model, like: np.ndarray) -> tuple[Frame, Frame]:
+    """Lay out two frames in the first ten slots."""
+    return new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+
+
+@stage
 def load_point(operand: Operand, first: int, frame: Frame) -> Lanes:
     """Read the frame's point, and remove the asymmetry that rounding may have left."""
     point = frame.point
@@ -128,6 +134,12 @@ def factor_frame(frame: Frame, sides: int, margin: float) -> Lanes:
             status += factor(lower, frame.kind == POSITIVE, margin, inverse)
         point, lower, inverse = adjoint(point), frame.right, frame.right_inverse
     return status
+
+
+@stage
+def read_frame(operand: Operand, first: int, frame: Frame, sides: int) -> Lanes:
+    """Load a point and factor it, with the margin of the precision that it came in."""
+    return load_point(operand, first, frame) + factor_frame(frame, sides, operand[3])
 
 
 @stage

@@ -14,9 +14,9 @@ from siegel_manifolds.kernels import (
 from siegel_manifolds.kernels.lane_frames import (
     LEFT,
     factor_frame,
-    load_point,
     load_vector,
     new_frame,
+    read_frame,
     rescale,
 )
 from siegel_manifolds.kernels.lanes import (
@@ -34,6 +34,7 @@ from siegel_manifolds.kernels.products import (
     NAN,
     Lanes,
     combine,
+    four_matrices,
     from_identity,
     multiply,
     scale_row,
@@ -49,7 +50,7 @@ def admission(points: Operand, model: Model, scratch: np.ndarray, out: np.ndarra
     """Write 0 for each matrix that is surely a point."""
     frame = new_frame(scratch, 0, model, points[0])
     for first in range(0, len(out), LANES):
-        status = load_point(points, first, frame) + factor_frame(frame, LEFT, points[3])
+        status = read_frame(points, first, frame, LEFT)
         scatter(out, first, 0, status)
 
 
@@ -70,7 +71,7 @@ def rational_map(
     image = new_frame(scratch, 5, (n, target, model[2]), like)
     system = new_matrix(scratch, 10, n, like)
     for first in range(0, len(out), LANES):
-        status = load_point(points, first, source) + factor_frame(source, LEFT, points[3])
+        status = read_frame(points, first, source, LEFT)
         if source.kind == UPPER:
             _cayley(source.point, system, image.point)
         else:
@@ -134,13 +135,12 @@ def klein_map(
     """
     n, like = model[0], points[0]
     klein, roots = new_frame(scratch, 0, model, like), new_matrix(scratch, 5, n, scratch)
-    axes, image = new_matrix(scratch, 6, n, like), new_matrix(scratch, 7, n, like)
-    result, turned = new_matrix(scratch, 8, n, like), new_matrix(scratch, 9, n, like)
+    axes, image, result, turned = four_matrices(scratch, 6, n, like)
     work = new_matrix(scratch, 10, n, like)
     point_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(points, first):
-            point_status = load_point(points, first, klein) + factor_frame(klein, LEFT, points[3])
+            point_status = read_frame(points, first, klein, LEFT)
             multiply(klein.point, adjoint(klein.point), HERMITIAN, image)
             from_identity(-1.0, image)
             point_status += eigenvectors(image, work, roots, axes)

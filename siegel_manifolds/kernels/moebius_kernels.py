@@ -15,10 +15,11 @@ from siegel_manifolds.kernels.lane_frames import (
     RIGHT,
     Frame,
     factor_frame,
-    load_point,
     load_vector,
     new_frame,
+    new_pair,
     overlap,
+    read_frame,
     sandwich,
     sinh_block,
     unwhiten,
@@ -29,6 +30,7 @@ from siegel_manifolds.kernels.operands import is_new, store, symmetrize
 from siegel_manifolds.kernels.products import (
     Lanes,
     combine,
+    four_matrices,
     from_identity,
     multiply,
     nan_unless_below,
@@ -61,15 +63,14 @@ def logarithm(
 ) -> None:
     """Find the logarithm of ``point`` at ``base``; with ``whitened``, leave it at the origin."""
     n, like = model[0], base[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
-    block, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
-    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    start, end = new_pair(scratch, model, like)
+    block, work, axes, rows = four_matrices(scratch, 10, n, like)
     values = new_matrix(scratch, 14, n, scratch)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(base, first):
-            start_status = load_point(base, first, start) + factor_frame(start, BOTH, base[3])
-        status = start_status + load_point(point, first, end) + factor_frame(end, RIGHT, point[3])
+            start_status = read_frame(base, first, start, BOTH)
+        status = start_status + read_frame(point, first, end, RIGHT)
         status += sinh_block(start, end, work, block)
         status += decompose(block, 1.0, work, values, axes, rows)
 
@@ -103,14 +104,14 @@ def exponential(
 ) -> None:
     """Find the exponential of ``vector`` at ``base``."""
     n, like = model[0], base[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+    start, end = new_pair(scratch, model, like)
     coupling, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
     other_work, step = new_matrix(scratch, 12, n, like), end.point
     in_disk = start.kind > POSITIVE
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(base, first):
-            start_status = load_point(base, first, start) + factor_frame(start, BOTH, base[3])
+            start_status = read_frame(base, first, start, BOTH)
             if in_disk:
                 multiply(start.right_inverse, adjoint(start.point), GENERAL, work)
                 multiply(work, start.left, GENERAL, coupling)
@@ -152,8 +153,7 @@ def _tanh(
 ) -> Lanes:
     """Apply tanh to the singular values; fail where they may pass ``reach``."""
     n = len(matrix)
-    h1, h2 = new_matrix(scratch, 13, n, like), new_matrix(scratch, 14, n, like)
-    h3, h4 = new_matrix(scratch, 15, n, like), new_matrix(scratch, 16, n, like)
+    h1, h2, h3, h4 = powers = four_matrices(scratch, 13, n, like)
     multiply(matrix, adjoint(matrix), HERMITIAN, h1)
     multiply(h1, h1, HERMITIAN, h2)
     multiply(h2, h1, HERMITIAN, h3)
@@ -161,10 +161,10 @@ def _tanh(
     trace = spread(0.0)
     for i in range(n):
         trace += real(h4[i, i])
-    _polynomial(_NUMERATOR, (h1, h2, h3, h4), work, result)
+    _polynomial(_NUMERATOR, powers, work, result)
     combine(1.0, matrix, 0.0, matrix, work)
     multiply(result, work, GENERAL, matrix)
-    _polynomial(_DENOMINATOR, (h1, h2, h3, h4), work, result)
+    _polynomial(_DENOMINATOR, powers, work, result)
     solve(result, matrix)
     return nan_unless_below(trace, reach**8)
 
@@ -195,16 +195,15 @@ def cuts(
 ) -> None:
     """Find the points of the geodesic from ``a`` to ``b``, side by side in a row of ``out``."""
     n, like = model[0], a[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
-    block, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
-    toward, away = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    start, end = new_pair(scratch, model, like)
+    block, work, toward, away = four_matrices(scratch, 10, n, like)
     halves, cut = new_matrix(scratch, 14, n, scratch), new_frame(scratch, 15, model, like)
     done, left = new_matrix(scratch, 20, n, like), new_matrix(scratch, 21, n, like)
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, start) + factor_frame(start, LEFT, a[3])
-        status = start_status + load_point(b, first, end) + factor_frame(end, RIGHT, b[3])
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
         status += sinh_block(start, end, work, block)
         axes = done
         status += decompose(block, math.inf if straight else 1.0, work, halves, axes, left)
@@ -267,9 +266,8 @@ def transport(
 ) -> None:
     """Transport ``vector`` in parallel from ``a`` to ``b``."""
     n, like = model[0], a[0]
-    start, end = new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
-    moved, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
-    axes, rows = new_matrix(scratch, 12, n, like), new_matrix(scratch, 13, n, like)
+    start, end = new_pair(scratch, model, like)
+    moved, work, axes, rows = four_matrices(scratch, 10, n, like)
     values, right = new_matrix(scratch, 14, n, scratch), new_matrix(scratch, 15, n, like)
     left = new_matrix(scratch, 16, n, like)
     if start.symmetry != GENERAL:
@@ -277,8 +275,8 @@ def transport(
     start_status = spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(a, first):
-            start_status = load_point(a, first, start) + factor_frame(start, BOTH, a[3])
-        status = start_status + load_point(b, first, end) + factor_frame(end, BOTH, b[3])
+            start_status = read_frame(a, first, start, BOTH)
+        status = start_status + read_frame(b, first, end, BOTH)
         overlap(start.kind, start.point, end.point, right)
         sandwich(start.right_inverse, right, end.right_inverse, GENERAL, work)
         status += _polar_factor(right, work, values, axes, rows)

@@ -6,6 +6,7 @@ NaN in the others, and which a kernel adds to its output.
 
 from typing import Any
 
+import numpy as np
 from numba.extending import register_jitable
 
 from siegel_manifolds.kernels import GENERAL, HERMITIAN
@@ -22,7 +23,7 @@ from siegel_manifolds.kernels.lanes import (
     sqrt,
     zero_like,
 )
-from siegel_manifolds.kernels.views import adjoint, band, is_real, real_part, transpose
+from siegel_manifolds.kernels.views import adjoint, band, is_real, new_matrix, real_part, transpose
 from siegel_manifolds.linalg.matrices import SINGULARITY_MARGIN
 
 Lanes = Any
@@ -39,6 +40,14 @@ NAN = float("nan")
 def nan_unless_below(value: Lanes, limit: float) -> Lanes:
     """Return 0 in the lanes where ``value < limit`` and NaN in the others."""
     return pick(spread(0.0), NAN, value, limit)
+
+
+@stage
+def four_matrices(scratch: np.ndarray, slot: int, n: int, like: np.ndarray) -> tuple[Lanes, ...]:
+    """Lay out a `new_matrix` in each of four slots, from this one on."""
+    first, second = new_matrix(scratch, slot, n, like), new_matrix(scratch, slot + 1, n, like)
+    third, fourth = new_matrix(scratch, slot + 2, n, like), new_matrix(scratch, slot + 3, n, like)
+    return first, second, third, fourth
 
 
 @stage
