@@ -108,12 +108,13 @@ CLASSIFIERS = {
 def methods(orders: tuple[int, ...]) -> Iterator[tuple[str, object, str, dict]]:
     """Yield each kind of features: its name, transformer, space and grid."""
     shrunk = {"shrinkage": SHRINKAGES}
-    yield "covariance", sm.SiegelFeatures("spd"), "spd-affine", shrunk
-    stacked = Pipeline([("delays", Delays()), ("spd", sm.SiegelFeatures("spd"))])
+    covariance = sm.SiegelFeatures("spd", shrinkage=SHRINKAGES[0])
+    yield "covariance", covariance, "spd-affine", shrunk
+    stacked = Pipeline([("delays", Delays()), ("spd", covariance)])
     grid = {"delays__order": orders, "spd__shrinkage": SHRINKAGES}
     yield "delayed covariance", stacked, "spd-affine", grid
     grid = shrunk | {"real_part": ["derivative", "lag"]}
-    yield "`SiegelFeatures`", sm.SiegelFeatures(), "upper", grid
+    yield "`SiegelFeatures`", sm.SiegelFeatures(shrinkage=SHRINKAGES[0]), "upper", grid
     reflection = sm.ReflectionCoefficients()
     yield "`ReflectionCoefficients`", reflection, "autoregressive", shrunk | {"order": orders}
     yield "its defaults, with no search", reflection, "autoregressive", {}
