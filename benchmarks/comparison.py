@@ -5,9 +5,9 @@ basic motions    aeon's: 4 activities, 100 samples. Its own split.
 Japanese vowels  aeon's: 9 speakers, 7 to 29 samples. Its own split.
 EMG              geomstats': 5 hand signs, every 8th window of 100 samples. Recordings are held out.
 
-Within each training set, a search chooses the order and the shrinkage on held-out people or
-recordings, or on held-out windows where there are none. The ridge penalty is chosen by
-leave-one-out. A covariance has no order, and SiegelFeatures searches its real part instead.
+Within each training set, three folds of people or recordings, or of windows where there are
+none, choose the order and the shrinkage. The ridge penalty is chosen by leave-one-out.
+A covariance has no order, and SiegelFeatures searches its real part instead.
 A cell is the accuracy in percent, and the CPU seconds for all searches, fits and
 predictions. Name some of the sets as arguments to run only those.
 """
@@ -26,7 +26,7 @@ from pyriemann.estimation import TimeDelayCovariances
 from seglearn.datasets import load_watch
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.linear_model import RidgeClassifierCV
-from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import Pipeline, make_pipeline
 
 import siegel_manifolds as sm
@@ -128,10 +128,9 @@ def evaluate(data: DataSet, features: object, classifier: object, grid: dict) ->
         windows, labels = [data.windows[k] for k in train], data.labels[train]
         model = Pipeline([("features", features), ("classifier", classifier)])
         if grid:
-            if data.groups is None:
-                inner = list(StratifiedKFold(3).split(windows, labels))
-            else:
-                inner = list(GroupKFold(3).split(windows, groups=data.groups[train]))[:1]
+            inner = 3
+            if data.groups is not None:
+                inner = list(GroupKFold(3).split(windows, groups=data.groups[train]))
             candidates = {f"features__{name}": values for name, values in grid.items()}
             model = GridSearchCV(model, candidates, cv=inner, error_score="raise")
         predicted = model.fit(windows, labels).predict([data.windows[k] for k in test])
