@@ -48,8 +48,9 @@ def _evaluate(points: ArrayPoints, point: Array, before: Array, shares: Array, k
     coordinates, squares = points.metric.coordinates(point), np.empty(len(points))
     pull, kept = np.zeros(1), None
     for span in points.metric.points.spans(len(points)):
-        encoded = coordinates.encode(np.concatenate([points.chunk(span), before[None]]))
-        vectors = encoded[:-1]
+        chunk, last = points.chunk(span), span.stop == len(points)
+        encoded = coordinates.encode(np.concatenate([chunk, before[None]]) if last else chunk)
+        vectors = encoded[: len(chunk)]
         pull, squares[span] = pull + shares[span] @ vectors, np.vecdot(vectors, vectors)
         if keep:
             kept = np.empty((len(points), len(pull))) if kept is None else kept

@@ -20,6 +20,9 @@ from siegel_manifolds.inputs import (
     spans,
     to_backend,
 )
+from siegel_manifolds.kernels import LANES
+
+_LARGE_POINT = 2**11
 
 
 class PointSet(abc.ABC):
@@ -49,8 +52,8 @@ class PointSet(abc.ABC):
         return parts[0]
 
     def spans(self, total: int) -> list[slice]:
-        """Cut this many samples into chunks."""
-        return spans(total, self.size)
+        """Cut this many samples into chunks. Those of large points still fill threads' lanes."""
+        return spans(total, max(min(self.size, _LARGE_POINT), self.size // LANES))
 
     def check(self, samples: Input) -> None:
         """Raise for the first sample that is not a point, in bounded memory."""
