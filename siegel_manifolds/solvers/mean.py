@@ -2,9 +2,12 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from siegel_manifolds.geometry.descriptions import Description, NormalCoordinates
 from siegel_manifolds.inputs import EPSILON, Array
@@ -14,6 +17,9 @@ from siegel_manifolds.solvers.measuring import USUAL_PASSES
 _REMEMBERED_STEPS = 8
 _LARGEST_TURN = 0.3
 """If the basis turns a step by more than this angle, the older steps mean nothing in it."""
+_CG_STEPS = 3
+
+Operator = Callable[[Array], Array]
 
 
 class Mean(NamedTuple):
@@ -42,6 +48,8 @@ class _Pass(NamedTuple):
     mean: Mean
     coordinates: NormalCoordinates
     arrival: Array
+    hessian: Callable[[], Operator | None]
+    """Builds the metric's approximation, from the last chunk of the data."""
 
 
 def _evaluate(points: ArrayPoints, point: Array, before: Array, shares: Array, keep: bool) -> _Pass:
@@ -56,7 +64,15 @@ def _evaluate(points: ArrayPoints, point: Array, before: Array, shares: Array, k
             kept = np.empty((len(points), len(pull))) if kept is None else kept
             kept[span] = vectors
     mean = Mean(point, pull, float(shares @ squares), np.sqrt(squares), kept)
-    return _Pass(mean, coordinates, -encoded[-1])
+    last_shares = shares[span] / (shares[span].sum() or 1.0)
+    hessian = partial(points.metric.hessian, point, vectors, last_shares)
+    return _Pass(mean, coordinates, -encoded[-1], hessian)
+
+
+def _solve(hessian: Operator, pull: Array) -> Array:
+    length = np.linalg.norm(pull) or 1.0
+    operator = LinearOperator((len(pull),) * 2, hessian, dtype=float)
+    return length * cg(operator, pull / length, rtol=2e-3, maxiter=_CG_STEPS)[0]
 
 
 class _Curvature:
@@ -66,13 +82,13 @@ class _Curvature:
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_REMEMBERED_STEPS)
         self._scale = 1.0
 
-    def step(self, pull: Array) -> Array:
-        """Return the step that would cancel this pull."""
-        shares = []
+    def step(self, here: _Pass) -> Array:
+        """Return the step that would cancel the pull. The steps correct the metric's Hessian."""
+        pull, hessian, shares = here.mean.pull, here.hessian(), []
         for step, change in reversed(self._pairs):
             shares.append(step @ pull / (step @ change))
             pull = pull - shares[-1] * change
-        result = self._scale * pull
+        result = self._scale * pull if hessian is None else _solve(hessian, pull)
         for step, change in self._pairs:
             result += (shares.pop() - change @ result / (step @ change)) * step
         return result
@@ -93,14 +109,18 @@ def _descend(
     points: ArrayPoints, shares: Array, tol: float, max_iter: int, keep: bool
 ) -> tuple[Mean, int]:
     start = points.barycenter(shares)
-    (mean, coordinates, _), curvature = _evaluate(points, start, start, shares, keep), _Curvature()
-    step = mean.pull
+    here, curvature, step = _evaluate(points, start, start, shares, keep), _Curvature(), None
+    mean = here.mean
     for n_steps in range(max_iter):
         if mean.residual <= tol:
             return mean, n_steps
+        step = curvature.step(here) if step is None else step
         mean = mean._replace(logarithms=None)
+        here = here._replace(mean=mean)
         try:
-            trial = _evaluate(points, coordinates.decode(step[None])[0], mean.point, shares, keep)
+            trial = _evaluate(
+                points, here.coordinates.decode(step[None])[0], mean.point, shares, keep
+            )
         except ValueError:  # The step left the range of float64.
             step = step / 4
             continue
@@ -111,12 +131,11 @@ def _descend(
         slow = np.linalg.norm(trial.mean.pull) > 0.5 * np.linalg.norm(mean.pull)
         if gain > 0:
             curvature.learn(step, mean.pull, trial)
-            mean, coordinates, _ = trial
-            step = curvature.step(mean.pull)
+            here, mean, step = trial, trial.mean, None
         else:
             step = step * max(0.1, slopes[0] / (slopes[0] + max(slopes[0], -slopes[1]) or 1.0))
         if slow and not mean.resolution:
-            nudge = coordinates.encode(mean.point[None] * (1 - 16 * EPSILON))
+            nudge = here.coordinates.encode(mean.point[None] * (1 - 16 * EPSILON))
             mean = mean._replace(resolution=float(np.linalg.norm(nudge)))
     return mean, max_iter
 

@@ -32,6 +32,32 @@ def test_weighted_means(name, rng):
     assert converged(space, sample(space, 40), rng.random(40))[1] <= 9
 
 
+@pytest.mark.parametrize("name", ["upper", "poincare_full", "spd-affine", "hpd-affine"])
+def test_the_approximate_hessian_has_the_curvature_of_the_variance(name, rng):
+    space = make("poincare_full-riemannian", 32) if "full" in name else sm.get_space(name, 32)
+    if "affine" in name:
+        noise = rng.normal(size=(9, 32, 400)) + ("hpd" in name) * 1j * rng.normal(size=(9, 32, 400))
+        points = noise @ noise.conj().mT if "hpd" in name else noise.real @ noise.real.mT
+    else:
+        points = sample(space, 9, bound=0.3)
+    description, shares, base = describe(space), rng.dirichlet(np.ones(9)), points[0]
+    encode, decode = description.coordinates(base)
+    vectors = encode(points)
+    move = rng.normal(size=vectors.shape[1])
+    move /= np.linalg.norm(move)
+    path = decode(np.outer([-0.01, 0, 0.01], move))
+    bend = [1, -2, 1] @ description.dist_matrix(path, points) ** 2 @ shares / (2 * 0.01**2)
+    product = description.hessian(base, vectors, shares)(move)
+    assert move @ product - 1 == pytest.approx(bend - 1, rel=0.05)
+    assert frechet_mean(ArrayPoints(description, points), 1e-9, 4, shares)[0].residual <= 1e-9
+
+
+def test_large_matrices_with_artefacts(rng):
+    signals = rng.normal(size=(20, 32, 40)) * np.exp(rng.normal(size=(20, 32, 1)))
+    signals[3, 5] *= 1e6
+    converged(sm.SiegelUpperSpace(32), 1j * signals @ signals.mT)
+
+
 def test_spread_out_points_and_a_wild_one():
     space = sm.SiegelUpperSpace(3)
     converged(space, sample(space, 40, bound=6))

@@ -94,6 +94,15 @@ class Description(abc.ABC):
     def coordinates(self, base: Array) -> NormalCoordinates:
         """Return orthonormal coordinates of the logarithms; ``base`` has the points' dtype."""
 
+    def hessian(
+        self, base: Array, vectors: Array, shares: Array
+    ) -> Callable[[Array], Array] | None:
+        """Approximate that of half the mean squared distance, if it costs less than it saves.
+
+        It acts on `coordinates` at ``base``, in which the points are ``vectors``.
+        """
+        return None
+
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         """Return the logarithms of a few clean points."""
         encode, decode = self.coordinates(center)

@@ -1,5 +1,6 @@
 """Our own metrics, which check their input and have batched forms."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from siegel_manifolds.geometry.descriptions.base import (
@@ -12,10 +13,13 @@ from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
 from siegel_manifolds.geometry.layouts import gauges
 from siegel_manifolds.geometry.layouts.base import Layout
 from siegel_manifolds.geometry.layouts.matrices import HilbertLayout, InvariantLayout
+from siegel_manifolds.geometry.variance_hessian import variance_hessian
 from siegel_manifolds.inputs import Array
 
 if TYPE_CHECKING:
     from siegel_manifolds.geometry.metrics.base import ChartMetric
+
+_LEAST_ORDER_FOR_HESSIAN = 32
 
 
 class ByChart(Description):
@@ -45,6 +49,13 @@ class ByChart(Description):
 
     def coordinates(self, base: Array) -> NormalCoordinates:
         return self._metric._normal_coordinates(base)
+
+    def hessian(
+        self, base: Array, vectors: Array, shares: Array
+    ) -> Callable[[Array], Array] | None:
+        if self.finsler or self.shape[-1] < _LEAST_ORDER_FOR_HESSIAN:
+            return None
+        return variance_hessian(self._metric._chart, base, vectors, shares)
 
     def layout(self) -> Layout:
         metric = self._metric
