@@ -67,3 +67,10 @@ def test_geodesics_are_straight(space):
     a, b = sample(space, 2)
     shares = (space.metric.geodesic(a, b)(0.3)[0] - a) / (b - a)
     assert_allclose(shares, shares[0, 0].real)
+
+
+@pytest.mark.parametrize("tiny", [2.9e-81, 1e-80, 5e-158])
+def test_a_tiny_entry_changes_nothing(space, tiny, path):
+    point = np.array([[0, tiny, 0], [tiny, 0.58, 0.29], [0, 0.29, 0]])
+    expected = np.arctanh(np.linalg.norm(point, 2))
+    assert space.metric.dist(space.origin, point) == pytest.approx(expected, rel=1e-14)

@@ -102,6 +102,24 @@ def test_matrices_that_are_diagonal_already(name):
         assert_same(*in_kernels_alone(call), 1e-13, what)
 
 
+@pytest.mark.parametrize("n", [2, 6, 9])
+@pytest.mark.parametrize("name", ["poincare-riemannian", "contraction_real", "klein-hilbert"])
+def test_sparse_matrices_with_entries_of_all_sizes(name, n, rng):
+    """They split, and have repeated eigenvalues, at places that differ from lane to lane."""
+    metric, shape = metric_and_points(name, n, 1)[0], (2, 160, n, n)
+    sizes = 10.0 ** rng.choice([0, 0, 0, -4, -8, -12, -16, -20, -31, -80, -155, -200], shape)
+    ends = (
+        rng.choice([1, -1, 1j, 0.5], shape) * sizes * (rng.random(shape) < rng.random((160, 1, 1)))
+    )
+    ends += np.eye(n) * rng.choice([0, 0, 1], (2, 160, 1, 1))
+    ends = metric._chart.clean(ends.real if "real" in name else ends)
+    a, b = 0.7 * ends / np.maximum(np.linalg.matrix_norm(ends, ord=2, keepdims=True), 1)
+    a[::2] = 0
+    calls = operations(metric, a, b, None)
+    for what in ("dist", "dist with gradients"):
+        assert_allclose(*on_both_paths(calls[what]), rtol=1e-12, atol=1e-150, err_msg=what)
+
+
 @pytest.mark.parametrize("name", ["upper-riemannian", "upper-kobayashi", "spd", "hpd"])
 def test_no_result_depends_on_the_units_of_the_channels(name):
     metric, points = metric_and_points(name, 4, 18)

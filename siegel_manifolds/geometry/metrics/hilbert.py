@@ -196,7 +196,11 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
 
 
 def _cone_range(vector: Array, base: KleinFrame) -> tuple[Array, Array]:
-    ends = eigenvalue_range(base.cone_step(vector))
+    step = base.cone_step(vector)
+    # LAPACK's eigenvalues can be off by 1e-5 if an entry's fourth power nearly underflows.
+    sizes = np.abs(detach(step))
+    negligible = sizes < 1e-30 * sizes.max(axis=(-2, -1), keepdims=True)
+    ends = eigenvalue_range(step - detach(step) * negligible)
     return ends[..., 0], ends[..., 1]
 
 
