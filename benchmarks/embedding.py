@@ -40,7 +40,7 @@ GRAPHS = {
     "tree-times-grid": lambda: nx.cartesian_product(TREE, nx.grid_graph([4, 4])),
     "small-world": lambda: nx.connected_watts_strogatz_graph(500, 4, 0.03, seed=0),
 }
-SETTINGS = ("SGD", 0.05), ("SGD", 0.15), ("SGD", 0.5), ("Adam", 0.1), ("Adam", 0.3)
+SETTINGS = ("SGD", 0.05), ("SGD", 0.15), ("SGD", 0.5), ("Adam", 0.1)
 BATCH = 1024
 
 
@@ -213,7 +213,7 @@ def compare(name: str, long_run: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", default=["tree-product"], help=", ".join(GRAPHS))
-    parser.add_argument("--long-run", type=int, default=6000, help="steps of the longer runs")
+    parser.add_argument("--long-run", type=int, default=4500, help="steps of the longer runs")
     arguments = parser.parse_args()
     describe_machine("torch", "geoopt")
     for graph_name in arguments.graphs:

@@ -100,8 +100,8 @@ def _require_non_negative(values: Array, name: str, entry: Callable[..., tuple[i
         i, j = entry(at)
         problem = "NaN" if np.isnan(values[at]) else f"negative: {values[at]}"
         raise ValueError(
-            f"{name}[{i}, {j}] is {problem}. A distance is at least 0; use inf for a pair that "
-            "has none."
+            f"{name}[{i}, {j}] is {problem}. Negative values in data and NaN are no distances; "
+            "use inf for a pair that has none."
         )
 
 

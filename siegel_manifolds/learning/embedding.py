@@ -64,6 +64,9 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
     ((4, 2, 2), True)
     """
 
+    metric = "precomputed"
+    """Tells scikit-learn that X holds distances, and not a kernel."""
+
     embedding_: np.ndarray
     scale_: float
     distortion_: float

@@ -20,6 +20,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import pairwise_distances
+from sklearn.utils.estimator_checks import check_estimator
 from threadpoolctl import threadpool_limits
 
 import siegel_manifolds as sm
@@ -191,6 +192,21 @@ def test_seeds_clones_and_pickles():
     for source in np.random.default_rng, np.random.RandomState:
         first, second = (model(max_iter=2, random_state=source(3)).fit(TABLE) for _ in range(2))
         assert_array_equal(first.embedding_, second.embedding_)
+
+
+def test_scikit_learn_checks():
+    excused = {
+        "check_complex_data": "our own wording",
+        "check_dtype_object": "object arrays are refused, not converted",
+        "check_estimators_empty_data_messages": "our own wording",
+        "check_estimators_dtypes": "rounded to integers, its distances have zeros that contradict",
+        "check_estimators_nan_inf": "inf marks a pair without a distance",
+    }
+    results = check_estimator(
+        model(Euclidean(2), max_iter=3), expected_failed_checks=excused, on_skip=None, on_fail=None
+    )
+    assert not [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"]
+    assert sum(result["status"] == "passed" for result in results) >= 35
 
 
 def test_threads_do_not_change_the_result():
