@@ -1,5 +1,6 @@
 """Multiples and products of metrics, from the descriptions of their parts."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -104,6 +105,16 @@ class ProductPoints(PointSet):
             found += factor.faults(samples._replace(array=part))
             faults += [_in_factor(k, fault) for fault in found]
         return faults
+
+    def check_chunk(self, chunk: Input) -> None:
+        # The factors' checks are fast, but know neither their number nor the others' faults.
+        with contextlib.suppress(ValueError, TypeError):
+            for factor, part in zip(self._factors, self._parts(chunk.array), strict=True):
+                samples = chunk._replace(array=part)
+                factor.require_dtype(samples)
+                factor.check_chunk(samples)
+            return
+        super().check_chunk(chunk)
 
 
 def _in_factor(number: int, fault: Fault) -> Fault:

@@ -58,8 +58,11 @@ class PointSet(abc.ABC):
     def check(self, samples: Input) -> None:
         """Raise for the first sample that is not a point, in bounded memory."""
         for span in self.spans(len(samples.array)):
-            chunk = samples.chunk(span)
-            raise_first(self.faults(chunk), chunk.name, chunk.offset)
+            self.check_chunk(samples.chunk(span))
+
+    def check_chunk(self, chunk: Input) -> None:
+        """Raise for the first of a few samples that is not a point."""
+        raise_first(self.faults(chunk), chunk.name, chunk.offset)
 
     def require_stack(self, samples: Input) -> None:
         """Raise unless the samples have the shape and the dtype of some points."""
@@ -82,6 +85,9 @@ class ChartPoints(PointSet):
 
     def faults(self, samples: Input) -> list[Fault]:
         return self.chart.diagnose(self.chart.read(samples, samples.name))[0]
+
+    def check_chunk(self, chunk: Input) -> None:
+        self.chart.check(self.chart.read(chunk, chunk.name))
 
 
 class ForeignPoints(PointSet):

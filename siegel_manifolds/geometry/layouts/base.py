@@ -59,7 +59,7 @@ class Layout(abc.ABC):
 
     @abc.abstractmethod
     def move(self, nodes: Nodes, steps: Array) -> Nodes:
-        """Take steps no longer than a tenth of the reach. A node that would leave it stays."""
+        """Take steps of at most a few strides. A node that would get out of reach stays."""
 
 
 def unless_lost(within_reach: Array, moved: Array, before: Array) -> Array:
