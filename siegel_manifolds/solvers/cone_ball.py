@@ -18,6 +18,7 @@ SMALL_ORDER = 20
 _SMALL_BLOCKS = 32
 """Only the interior-point method gains from two blocks, and so it pays for longer."""
 _LARGEST_INTERIOR_ORDER = 96
+_STEPS_BEFORE_FINISH = 60
 _NEAR = 0.03
 """Above this gap, slow rounds say little of those to come."""
 _PATIENCE = 8
@@ -31,10 +32,9 @@ def _is_stuck(gaps: list[float]) -> bool:
     return len(gaps) > _PATIENCE and gaps[-1] >= 0.99 * gaps[-1 - _PATIENCE]
 
 
-def _descend(search: Search, tol: float, max_steps: int, report: Report) -> int:
+def _descend(search: Search, tol: float, max_steps: int, impatient: bool, report: Report) -> int:
     """Run the augmented-Lagrangian method while it pays; return the steps that are left."""
     cone, view, radius, gaps = search.cone, None, search.best.radius, []
-    impatient = cone.block_order <= _LARGEST_INTERIOR_ORDER
     for progress in rounds(cone, max_steps):
         max_steps -= progress.n_steps
         search.offer_bound(progress.bound)
@@ -57,18 +57,21 @@ def cone_ball(
     tol: float,
     report: Report = silent,
 ) -> Ball:
-    """Solve, with at most ``max_steps`` steps of the augmented-Lagrangian method."""
+    """Solve. ``max_steps`` limits the augmented-Lagrangian method where it is the only one."""
     search = Search(metric, points, center)
     if search.best.is_within(tol):
         return search.best
     order, block_order = search.cone.logs.shape[1], search.cone.block_order
+    finishes = block_order <= _LARGEST_INTERIOR_ORDER
+    steps_left = _STEPS_BEFORE_FINISH if finishes else max_steps
     if block_order > (SMALL_ORDER if block_order == order else _SMALL_BLOCKS):
         # A wide ball is proved only in a cone whose centre is already near the answer.
         for _ in range(2 if 2 * search.best.radius > TRUSTED_REACH else 1):
-            with blas_on_one_thread():  # Our own threads share out the points.
-                max_steps = _descend(search, tol, max_steps, report)
-            if search.best.is_within(tol) or not max_steps:
-                return search.best._replace(cut_short=not search.best.is_within(tol))
-    if block_order <= _LARGEST_INTERIOR_ORDER:
+            if steps_left and not search.best.is_within(tol):
+                with blas_on_one_thread():  # Our own threads share out the points.
+                    steps_left = _descend(search, tol, steps_left, finishes, report)
+    if finishes:
         solve_programs(search, tol)
-    return search.best
+    return search.best._replace(
+        cut_short=not (finishes or steps_left or search.best.is_within(tol))
+    )

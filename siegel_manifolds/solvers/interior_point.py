@@ -34,6 +34,7 @@ from siegel_manifolds.linalg.matrices import (
 )
 
 _MAX_STEPS = 60
+_ROUGHLY_CHECKED = 12
 _ROOM = 0.2
 """How far inside the inequalities the first iterate lies."""
 
@@ -68,15 +69,21 @@ class _Positive:
     def inverse(self) -> np.ndarray:
         return self._transposed @ self._root
 
-    def reach(self, step: np.ndarray) -> float:
-        """Return the multiple of ``step``, up to 2, at which a matrix becomes singular."""
+    def reach(self, step: np.ndarray, rough: bool) -> float:
+        """Return the multiple of ``step``, up to 2, at which a matrix becomes singular.
+
+        A ``rough`` answer looks only at the likeliest matrices.
+        """
         order = step.shape[-1]
         whitened = (self._root @ step @ self._transposed).reshape(-1, 1, order, order)
         # The mean and the spread of its eigenvalues clear most matrices.
         mean = traces_of(whitened) / order
         variance = np.maximum(products_of(whitened, whitened) / order - mean**2, 0)
         floors = mean - np.sqrt(variance * (order - 1))
-        lowest = min(np.linalg.eigvalsh(whitened[floors.argsort()[:3]]).min(), -0.5)
+        likeliest = floors.argsort()[: _ROUGHLY_CHECKED if rough else 3]
+        lowest = min(np.linalg.eigvalsh(whitened[likeliest]).min(), -0.5)
+        if rough:
+            return -1 / lowest
         return -1 / np.linalg.eigvalsh(whitened[floors < lowest]).min(initial=lowest)
 
 
@@ -245,7 +252,7 @@ class Squeeze:
         drag = np.zeros_like(self.constants)
         drag[1] = scaled(lag, duals.matrices[1] @ slacks.inverse[1])
 
-        def direction(target: np.ndarray) -> tuple:
+        def direction(target: np.ndarray, rough: bool = False) -> tuple:
             right_side = self._adjoint(target - drag, slopes)
             right_side[-1] -= 1
             step = cho_solve((factor.T, False), right_side, check_finite=False)
@@ -253,10 +260,10 @@ class Squeeze:
             slack_step = self._linear(step, rise)
             dual_step = symmetric_part(target - duals.matrices @ slack_step @ slacks.inverse)
             dual_step -= duals.matrices
-            reach = np.array([slacks.reach(slack_step), duals.reach(dual_step)])
+            reach = np.array([slacks.reach(slack_step, rough), duals.reach(dual_step, rough)])
             return step, rise, slack_step, dual_step, reach
 
-        *_, slack_step, dual_step, reach = direction(np.zeros_like(self.constants))
+        *_, slack_step, dual_step, reach = direction(np.zeros_like(self.constants), rough=True)
         primal, dual = np.minimum(reach, 1)
         left = np.vdot(slacks.matrices + primal * slack_step, duals.matrices + dual * dual_step)
         centring = min(abs(left / gap), 1) ** max(1, 3 * min(primal, dual) ** 2)

@@ -182,10 +182,11 @@ def _hilbert_round(cone: KleinCone, radius: float, tol: float) -> tuple[np.ndarr
             if iterate.tau < least:
                 move, least = program.unit * iterate.matrix, iterate.tau
             tau = program.tau_short_of(iterate.tau if relinearise else 0.0)
-            if _rules_out(program, iterate.multipliers, tau):
+            gap = program.unit * iterate.gap / (tol * radius)
+            if gap < 100 and _rules_out(program, iterate.multipliers, tau):
                 return block_diag(*move), max(bound, program.radius(tau))
             # Where the centre is far from unique, only repaired multipliers give a proof.
-            if program.unit * iterate.gap < 0.3 * tol * radius:
+            if gap < 0.05:
                 bound = max(bound, lower_bound(cone, _factored(program, iterate.multipliers)))
             reached = program.radius(least)
             if reached <= (1 + 0.9 * tol) * bound or reached < radius - 0.5 * TRUSTED_REACH:
