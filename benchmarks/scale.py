@@ -81,8 +81,8 @@ def random_points(n: int) -> np.ndarray:
 
 def large_matrices(long: bool) -> None:
     names = ["upper", "spd-thompson", "kobayashi", "klein"]
-    for name in BUILT_IN:  # Compiles the kernels.
-        fit_time(name, random_points(16), 0.1)
+    for name in [*names, "poincare", "spd-affine"]:  # Compiles the kernels.
+        fit_time(name, random_points(32), 0.5)
     header("100 random points: time (proved gap)", *(f"`{name}`" for name in names))
     sizes = [(8, 1e-6), (16, 1e-6), (32, 1e-6), (64, 1e-2), (64, 1e-6)]
     for n, tol in sizes + long * [(128, 1e-2), (128, 1e-6)]:
