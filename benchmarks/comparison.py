@@ -19,7 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 from aeon.datasets import load_basic_motions, load_japanese_vowels
-from common import CHANNELS, describe_machine, header, row
 from geomstats.datasets.utils import load_emg
 from joblib import Parallel, delayed
 from pyriemann.estimation import TimeDelayCovariances
@@ -30,6 +29,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import Pipeline, make_pipeline
 
 import siegel_manifolds as sm
+from benchmarks.common import CHANNELS, describe_machine, header, row
 from siegel_manifolds.kernels.threads import n_threads
 
 SHRINKAGES = [1e-3, 1e-1]

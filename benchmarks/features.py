@@ -7,7 +7,6 @@ covariances span the same 7 lags as the reflection coefficients.
 import time
 
 import numpy as np
-from common import best_time, describe_machine, duration, header, row
 from pyriemann.estimation import TimeDelayCovariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.signal import lfilter
@@ -15,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from statsmodels.tsa.stattools import pacf_burg
 
 import siegel_manifolds as sm
+from benchmarks.common import best_time, describe_machine, duration, header, row
 
 COUNT, N, WIDTH, ORDER = 1000, 8, 256, 7
 rng = np.random.default_rng(0)

@@ -17,7 +17,6 @@ from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import CHANNELS, header, row
 from geomstats.datasets.utils import load_connectomes, load_emg
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedStratifiedKFold, cross_val_score
@@ -25,6 +24,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
+from benchmarks.common import CHANNELS, header, row
 
 MODELS = {"upper": "upper", "kobayashi": "poincare", "klein": "klein"}
 SPD = ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson", "frobenius"]

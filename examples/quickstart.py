@@ -1,7 +1,7 @@
 """The smallest ball around real EMG data, in three geometries.
 
 Prints each radius with its certified gap, and saves quickstart.png in the current folder.
-The first run also compiles the distance kernels.
+The first run also compiles the kernels that it uses.
 """
 
 import time
@@ -10,34 +10,34 @@ import matplotlib.pyplot as plt
 import numpy as np
 from geomstats.datasets.utils import load_emg
 
-from siegel_manifolds import MinimaxCenter, SiegelFeatures, get_space, sliding_windows
+from siegel_manifolds import MinimaxCenter, SiegelFeatures, sliding_windows
 from siegel_manifolds.visualization import plot_scores
 
 WIDTH, RATE = 100, 250
 GEOMETRIES = {
-    "Upper space, Riemannian": ("upper", "upper"),
-    "Poincaré disk, Kobayashi": ("poincare", "kobayashi"),
-    "Klein disk, Hilbert": ("klein", "klein"),
+    "Upper space, Riemannian": "upper",
+    "Poincaré disk, Kobayashi": "kobayashi",
+    "Klein disk, Hilbert": "klein",
 }
 
 emg = load_emg()
 windows = sliding_windows(emg[[f"c{k}" for k in range(8)]], WIDTH)
 minutes = np.arange(len(windows)) * WIDTH / RATE / 60
 resting = emg["label"].to_numpy()[WIDTH // 2 :: WIDTH][: len(windows)] == "rest"
-points_in = {
-    model: SiegelFeatures(model).fit_transform(windows) for model, _ in GEOMETRIES.values()
-}
 print(f"{len(windows):,} windows of 8 channels, each an 8 x 8 Siegel point")
 
 start = time.perf_counter()
-for model in ("upper", "klein"):
-    get_space(model, 8).metric.dist(points_in[model][0], points_in[model])
-print(f"Compiled or loaded the kernels in {time.perf_counter() - start:.1f} s\n")
+points_in = {name: SiegelFeatures(name).fit_transform(windows) for name in GEOMETRIES.values()}
+for name, points in points_in.items():
+    MinimaxCenter(name, tol=0.5).fit(points)
+print(
+    f"Made the points, and compiled or loaded the kernels, in {time.perf_counter() - start:.1f} s\n"
+)
 print(f"{'geometry':<26}{'radius':>10}{'certified gap':>15}{'seconds':>9}")
 
 figure, axes = plt.subplots(3, sharex=True, figsize=(10, 7.5), layout="constrained")
-for ax, (title, (model, space)) in zip(axes, GEOMETRIES.items(), strict=True):
-    points = points_in[model]
+for ax, (title, space) in zip(axes, GEOMETRIES.items(), strict=True):
+    points = points_in[space]
     start = time.perf_counter()
     ball = MinimaxCenter(space).fit(points)
     seconds = time.perf_counter() - start

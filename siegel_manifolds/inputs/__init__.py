@@ -10,7 +10,7 @@ from siegel_manifolds.inputs.arrays import (
     namespace,
     spans,
 )
-from siegel_manifolds.inputs.containers import RaggedError, as_numbers, read
+from siegel_manifolds.inputs.containers import RaggedError, as_numbers, read, read_item
 from siegel_manifolds.inputs.faults import (
     Fault,
     Index,
@@ -68,6 +68,7 @@ __all__ = [
     "overall_symmetry_fault",
     "raise_first",
     "read",
+    "read_item",
     "require_choice",
     "require_count",
     "require_finite",

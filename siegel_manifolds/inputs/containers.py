@@ -15,7 +15,7 @@ from siegel_manifolds.inputs.faults import first_index, label
 
 
 class RaggedError(ValueError):
-    """The samples differ in shape. Each may still be read alone."""
+    """The samples differ in shape. `read_item` still reads each alone."""
 
 
 def read(
@@ -62,7 +62,7 @@ def _read_whole(value: Any, name: str, lazy: bool) -> Input:
         return _read_dask(value, name, lazy)
     if _is_epochs(value):
         return _numbers(value.get_data(), name)._replace(columns=tuple(value.ch_names))
-    if is_instance(value, "mne.io", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked"):
+    if _is_recording(value):
         return _numbers(value.get_data().T, name)._replace(columns=tuple(value.ch_names))
     if hasattr(value, "toarray"):
         raise TypeError(f"{name} is sparse, which is not supported. Pass {name}.toarray().")
@@ -76,6 +76,10 @@ def _read_whole(value: Any, name: str, lazy: bool) -> Input:
 
 def _is_epochs(value: Any) -> bool:
     return is_instance(value, "mne.epochs", "BaseEpochs")
+
+
+def _is_recording(value: Any) -> bool:
+    return is_instance(value, "mne.io", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked")
 
 
 def _precision(dtype: np.dtype) -> float:
@@ -134,32 +138,35 @@ def _read_items(items: Sequence[Any], name: str) -> Input:
             return _numbers(array, name, type(items))
     if any(map(np.ma.is_masked, items)):
         return read(np.ma.stack(items), name)
-    parts = [_read_item(item, f"{name}[{k}]") for k, item in enumerate(items)]
+    parts = [read_item(item, f"{name}[{k}]") for k, item in enumerate(items)]
     # Cross-validation cuts MNE's Epochs into a list of them, with one epoch in each.
     joined = all(map(_is_epochs, items))
-    shapes = [part.array.shape[joined:] for part in parts]
-    for k, part in enumerate(parts):
-        if shapes[k] != shapes[0]:
-            raise RaggedError(
-                f"{name} is ragged: {name}[{k}] has shape {shapes[k]} and {name}[0] has "
-                f"{shapes[0]}. Give all samples one shape."
-            )
+    for part in parts:
         if part.columns != parts[0].columns and part.columns and parts[0].columns:
             raise ValueError(
-                f"{name}[{k}] has the channels {list(part.columns)}, and {name}[0] has "
+                f"{part.name} has the channels {list(part.columns)}, and {name}[0] has "
                 f"{list(parts[0].columns)}. Give all samples the same ones, in one order."
             )
+    shapes = [part.array.shape[joined:] for part in parts]
+    for part, shape in zip(parts, shapes, strict=True):
+        if shape != shapes[0]:
+            raise RaggedError(
+                f"{name} is ragged: {part.name} has shape {shape} and {name}[0] has "
+                f"{shapes[0]}. Give all samples one shape."
+            )
     array = (np.concatenate if joined else np.stack)([part.array for part in parts])
-    precision = max(part.precision for part in parts)
-    return Input(array, name, precision, columns=parts[0].columns if joined else None)
+    columns = parts[0].columns if joined or _is_recording(items[0]) else None
+    return Input(array, name, max(part.precision for part in parts), columns=columns)
 
 
-def _read_item(item: Any, name: str) -> Input:
+def read_item(item: Any, name: str) -> Input:
+    """Read one sample of a list. There an MNE recording is a window, with its channels first."""
     if is_traced(item) or getattr(item, "requires_grad", False):
         raise TypeError(
             f"{name} carries a gradient, which a list would lose. Stack the samples first."
         )
-    return read(item.compute() if is_instance(item, "dask.array", "Array") else item, name)
+    found = read(item.compute() if is_instance(item, "dask.array", "Array") else item, name)
+    return found._replace(array=found.array.T) if _is_recording(item) else found
 
 
 def _as_table(value: Any) -> tuple[Any, list[Any]] | None:

@@ -14,6 +14,7 @@ from siegel_manifolds.inputs import (
     RaggedError,
     raise_first,
     read,
+    read_item,
     spans,
 )
 from siegel_manifolds.kernels.threads import blas_on_one_thread, for_each_range
@@ -49,7 +50,7 @@ class Windows:
         try:
             self.given = read(X, "X")
         except RaggedError:
-            self._read_unequal([read(item, f"X[{k}]") for k, item in enumerate(X)])  # type: ignore[arg-type]
+            self._read_unequal([read_item(item, f"X[{k}]") for k, item in enumerate(X)])  # type: ignore[arg-type]
         else:
             self._read_equal(self.given.array)
         self.n_channels: int = self.given.array.shape[1]

@@ -11,7 +11,6 @@ import numpy as np
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
 from siegel_manifolds.solvers.ball import ROUNDED_DOWN, Ball, Report, silent
-from siegel_manifolds.solvers.damping import measured_damping
 
 _MAX_STEPS = 1000
 _PATIENCE = 30
@@ -51,10 +50,19 @@ def tangent_ball(
             continue
         trial_squares, old_damping = trial_products.diagonal(), damping
         if pull > 1e-12 * recent[-1] * damping**2:
-            damping = measured_damping(weights @ (trial_squares - squares), pull, damping)
+            damping = _measured_damping(weights @ (trial_squares - squares), pull, damping)
         # The largest distance may rise for a while as the right points become active.
         if trial_squares.max() <= max(recent):
             center, products, move = trial, trial_products, trial_move
         else:
             damping = max(2 * old_damping, damping)
     return best._replace(n_iter=n_steps)
+
+
+def _measured_damping(change: float, pull: float, damping: float) -> float:
+    """Return half the second derivative met on a step, and at least the flat value 1.
+
+    The step was the mean logarithm, of squared length ``pull``, divided by ``damping``.
+    It changed the mean squared distance by ``change``.
+    """
+    return max(1.0, (change + 2 * pull / damping) * damping**2 / pull)

@@ -106,3 +106,11 @@ def test_mne(rng):
 def test_a_list_has_the_precision_of_its_coarsest_sample():
     assert read([np.eye(2), np.eye(2, dtype="f")], "X").precision == np.finfo("f").eps
     assert read([[0.5, 1]], "X").precision == np.finfo(float).eps
+
+
+@pytest.mark.parametrize("widths", [(50, 50), (50, 60)])
+def test_a_list_of_recordings_holds_windows(widths, rng):
+    windows, info = [rng.normal(size=(2, width)) for width in widths], mne.create_info(2, 100.0)
+    recordings = [mne.io.RawArray(window, info, verbose=False) for window in windows]
+    features = sm.SiegelFeatures()
+    assert_array_equal(features.fit_transform(recordings), features.fit_transform(windows))

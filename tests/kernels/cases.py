@@ -49,12 +49,13 @@ def in_kernels_alone(function):
 
 def operations(metric, a, b, vectors):
     """Return every call that has a kernel, on two stacks and vectors at the first."""
-    rows = np.arange(len(a))
+    ends = metric._chart.read(a, "a"), metric._chart.read(b, "b")
+    pairing = pairs.listed_pairs(*[np.arange(len(a))] * 2)
     calls = {
         "dist": lambda: metric.dist(a, b),
-        "gradient_a": lambda: metric._dist_and_gradients(a, b, rows, rows)[1],
-        "gradient_b": lambda: metric._dist_and_gradients(a, b, rows, rows)[2],
-        "dist with gradients": lambda: metric._dist_and_gradients(a, b, rows, rows)[0],
+        "gradient_a": lambda: metric._gradients(*ends, pairing)[1],
+        "gradient_b": lambda: metric._gradients(*ends, pairing)[2],
+        "dist with gradients": lambda: metric._gradients(*ends, pairing)[0],
         "log": lambda: metric.log(b, a),
         "cuts": lambda: metric.geodesic(a, b)([0, 0.3, 0.9, 1]),
     }

@@ -182,10 +182,3 @@ def test_coordinates_keep_their_basis(name, path):
     coordinates = metric._normal_coordinates(base)
     assert_allclose(coordinates.encode(point[None]), [expected], atol=1e-13)
     assert_allclose(coordinates.decode(expected[None]), [point], atol=1e-13)
-
-
-def test_rows_outside_the_stack_are_refused():
-    metric, points = metric_and_points("spd", 2, 3)
-    for rows in ([0, 3], [-1, 0], [0]):
-        with pytest.raises(IndexError, match="2 rows from 0 to 2"):
-            metric._dist_and_gradients(points, points, np.arange(2), np.array(rows))

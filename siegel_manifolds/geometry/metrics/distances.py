@@ -115,21 +115,6 @@ class ChartDistances(RiemannianMetric):
         pairs.PairFunction(self._careful_gradients, fast, check).run((a, b), pairing, *outputs)
         return outputs
 
-    def _dist_and_gradients(
-        self, a: Array, b: Array, rows_a: np.ndarray, rows_b: np.ndarray
-    ) -> tuple[Array, Array, Array]:
-        """Return the distances from ``a[rows_a]`` to ``b[rows_b]``, and each one's gradients.
-
-        They are Euclidean, as PyTorch's are: ``a - step * gradient_a`` descends.
-        """
-        for stack, rows in (a, rows_a), (b, rows_b):  # Kernels do not check their indices.
-            if len(rows) != len(rows_a) or (
-                len(rows) and not 0 <= rows.min() <= rows.max() < len(stack)
-            ):
-                raise IndexError(f"Expected {len(rows_a)} rows from 0 to {len(stack) - 1}.")
-        ends = self._chart.read(a, "a"), self._chart.read(b, "b")
-        return self._gradients(*ends, pairs.listed_pairs(rows_a, rows_b))
-
     def _traced_distances(self, a: Input, b: Input, pairing: pairs.Pairing) -> Array:
         plain = a._replace(array=detach(a.array)), b._replace(array=detach(b.array))
         measure = functools.partial(self._distances, *plain)
