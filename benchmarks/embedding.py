@@ -1,6 +1,6 @@
 """Embed graphs in about 20 real dimensions, beside geoopt's Siegel training in the same time.
 
-python benchmarks/embedding.py [GRAPH ...]
+python benchmarks/embedding.py [--converge] [GRAPH ...]
 
 A graph is a built-in name, or a file with one edge on each line: two nodes, then perhaps a length.
 """
@@ -40,8 +40,9 @@ GRAPHS = {
     "tree-times-grid": lambda: nx.cartesian_product(TREE, nx.grid_graph([4, 4])),
     "small-world": lambda: nx.connected_watts_strogatz_graph(500, 4, 0.03, seed=0),
 }
-SETTINGS = ("SGD", 0.05), ("SGD", 0.15), ("SGD", 0.5), ("Adam", 0.1)
+SETTINGS = ("SGD", 0.15), ("SGD", 0.5), ("SGD", 1.5), ("Adam", 0.1)
 BATCH = 1024
+LITTLE = 0.001
 
 
 class Pairs(NamedTuple):
@@ -186,35 +187,48 @@ def fit(space: object, table: np.ndarray, pairs: Pairs, **options: int) -> tuple
     return model.distortion_, seconds
 
 
+def run_longer(
+    space: object, table: np.ndarray, pairs: Pairs, before: float, converge: bool
+) -> list[str]:
+    """Triple the steps: once, or until that gains little."""
+    steps = sm.MetricEmbedding().max_iter
+    while True:
+        steps *= 3
+        found, seconds = fit(space, table, pairs, max_iter=steps)
+        if not converge or before - found < LITTLE:
+            return [f"{found:.2%}", f"{steps:,}", duration(seconds)]
+        before = found
+
+
 def read_graph(name: str) -> nx.Graph:
     if name in GRAPHS:
         return GRAPHS[name]()
     return nx.read_weighted_edgelist(name)
 
 
-def compare(name: str, long_run: int) -> None:
+def compare(name: str, converge: bool) -> None:
     graph = read_graph(name)
     table = shortest_path(nx.to_scipy_sparse_array(graph))
     ends = np.nonzero(np.triu(np.isfinite(table) & (table > 0)))
     pairs = Pairs(np.array(ends), table[ends])
     print(f"\n{Path(name).stem}: {len(graph)} nodes, diameter {pairs.lengths.max():g}")
-    steps = f"{long_run:,} steps"
-    header("space", "distortion", "time", "geoopt in that time", steps, "time")
+    header("space", "distortion", "time", "geoopt in that time", "longer run", "steps", "time")
     for title, (space, peer, longer) in SPACES.items():
         start = sm.MetricEmbedding(space, max_iter=1, random_state=0).fit(table)  # Compiles, too.
         found, seconds = fit(space, table, pairs)
         cells = [f"{found:.2%}", duration(seconds)]
         cells.append(best_of_geoopt(peer, start, pairs, seconds) if peer else "")
-        if longer:
-            found, seconds = fit(space, table, pairs, max_iter=long_run)
-        row(title, *cells, *([f"{found:.2%}", duration(seconds)] if longer else ["", ""]))
+        cells += run_longer(space, table, pairs, found, converge) if longer else [""] * 3
+        row(title, *cells)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graphs", nargs="*", default=["tree-product"], help=", ".join(GRAPHS))
-    parser.add_argument("--long-run", type=int, default=4500, help="steps of the longer runs")
+    parser.add_argument(
+        "--converge", action="store_true", help="triple the longer runs until they gain under 0.1%%"
+    )
     arguments = parser.parse_args()
     describe_machine("torch", "geoopt")
     for graph_name in arguments.graphs:
-        compare(graph_name, arguments.long_run)
+        compare(graph_name, arguments.converge)
