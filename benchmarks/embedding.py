@@ -1,6 +1,6 @@
 """Embed graphs in about 20 real dimensions, beside geoopt's Siegel training in the same time.
 
-python benchmarks/embedding.py [--converge] [GRAPH ...]
+python -m benchmarks.embedding [--converge] [GRAPH ...]
 
 A graph is a built-in name, or a file with one edge on each line: two nodes, then perhaps a length.
 """
@@ -17,7 +17,6 @@ import geoopt
 import networkx as nx
 import numpy as np
 import torch
-from common import describe_machine, duration, header, row
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geoopt.manifolds.siegel.vvd_metrics import SiegelMetricType
@@ -25,6 +24,7 @@ from scipy.optimize import minimize_scalar
 from scipy.sparse.csgraph import shortest_path
 
 import siegel_manifolds as sm
+from benchmarks.common import describe_machine, duration, header, row
 from siegel_manifolds.geometry.descriptions.flat import Frobenius
 from siegel_manifolds.geometry.descriptions.point_sets import ForeignPoints
 from siegel_manifolds.geometry.layouts import gauges

@@ -12,11 +12,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import siegel_manifolds as sm
-from siegel_manifolds.kernels.threads import blas_on_one_thread, for_each_range, n_threads
+from siegel_manifolds.kernels.threads import (
+    blas_on_one_thread,
+    for_each_range,
+    map_in_threads,
+    n_threads,
+)
 from tests.catalogue import sample_for
 
 PACKAGE = Path(sm.__file__).parent
@@ -212,3 +217,17 @@ if not os.fork():
 print(os.wait()[1])
 """
     assert python(tiny_kernel + code) == "0"
+
+
+def test_tasks_side_by_side_share_the_threads():
+    allowed = n_threads()
+    assert list(map_in_threads(lambda _: n_threads(), range(allowed))) == [1] * allowed
+    assert n_threads() == allowed
+
+
+@pytest.mark.parametrize("classifier", [sm.NearestMean, sm.MinimaxClassifier])
+def test_classes_side_by_side_give_the_centres_of_one_thread(classifier):
+    points, labels = sample_for("upper", 900, 4), np.arange(900) % 3
+    with threadpool_limits(1):
+        expected = classifier().fit(points, labels).centers_
+    assert_allclose(classifier().fit(points, labels).centers_, expected, atol=1e-9)

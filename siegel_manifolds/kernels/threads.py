@@ -9,9 +9,15 @@ import contextvars
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_RESULTS_HELD = 64
+_share: contextvars.ContextVar[int | None] = contextvars.ContextVar("share", default=None)
+"""The threads left to a task that runs beside others."""
 
 
 class _BlasLimit:
@@ -80,6 +86,8 @@ def n_threads() -> int:
 
     The second is what ``threadpoolctl.threadpool_limits`` sets.
     """
+    if share := _share.get():
+        return share
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     variable = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
@@ -95,15 +103,19 @@ def for_each_range(task: Callable[[int, int], None], total: int, length: int) ->
     """Call ``task(start, stop)`` on consecutive ranges that cover ``range(total)``."""
     starts = iter(range(0, total, length))
 
+    available = n_threads() if total > length else 1
+    n_helpers = max(min(available, -(-total // length)) - 1, 0)
+
     def work() -> None:
+        token = _share.set(available // (n_helpers + 1) if n_helpers else _share.get())
         try:
             for start in starts:
                 task(start, min(start + length, total))
         finally:
+            _share.reset(token)
             for _ in starts:  # After an error or an interrupt, leave the others nothing.
                 pass
 
-    n_helpers = min(n_threads(), -(-total // length)) - 1 if total > length else 0
     helpers: list[Future[None]] = []
     with contextlib.suppress(RuntimeError):  # The pool closes when the main thread ends.
         for _ in range(n_helpers):
@@ -114,3 +126,25 @@ def for_each_range(task: Callable[[int, int], None], total: int, length: int) ->
         errors = [helper.exception() for helper in helpers if not helper.cancel()]
     for error in filter(None, errors):
         raise error
+
+
+def map_in_threads(
+    function: Callable[[_Item], _Result], items: Sequence[_Item]
+) -> Iterator[_Result]:
+    """Yield results in order. Sums and errors are then those of a single thread."""
+    outcomes: dict[int, _Result | ValueError] = {}
+
+    def attempt(k: int, _: int) -> None:
+        try:
+            outcomes[k] = function(items[first + k])
+        except ValueError as error:
+            outcomes[k] = error
+
+    for first in range(0, len(items), _RESULTS_HELD):
+        count = min(_RESULTS_HELD, len(items) - first)
+        with blas_on_one_thread() if count > 1 else contextlib.nullcontext():
+            for_each_range(attempt, count, 1)
+        for outcome in map(outcomes.pop, range(count)):
+            if isinstance(outcome, ValueError):
+                raise outcome
+            yield outcome

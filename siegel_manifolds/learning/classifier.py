@@ -11,6 +11,7 @@ from siegel_manifolds.inputs import ArrayLike
 from siegel_manifolds.inputs.labels import read_labels
 from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
 from siegel_manifolds.solvers.data_sets import ArrayPoints
+from siegel_manifolds.solvers.measuring import for_each_group
 from siegel_manifolds.solvers.method import Method
 from siegel_manifolds.solvers.temperature import guess_temperature, learn_temperature
 
@@ -72,7 +73,11 @@ class MinimaxClassifier(NearestCenter):
         weights = np.ones(len(labels))
         classes, members = group_by_class(labels, weights)
         with metric.checking(samples):
-            balls = [method.enclose(ArrayPoints(metric, samples.array, rows)) for rows in members]
+            balls = for_each_group(
+                metric,
+                lambda rows: method.enclose(ArrayPoints(metric, samples.array, rows)),
+                members,
+            )
         centers = np.stack([ball.center for ball in balls])
         radii = np.array([ball.radius for ball in balls])
         self._store(

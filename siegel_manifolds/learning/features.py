@@ -23,11 +23,12 @@ from siegel_manifolds.inputs import (
     require_number,
     spans,
 )
+from siegel_manifolds.kernels.threads import map_in_threads
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.window_transformer import Channels, WindowTransformer
 from siegel_manifolds.linalg.matrices import symmetric_part
 from siegel_manifolds.signals import moments
-from siegel_manifolds.signals.batches import Batch, Windows, map_in_threads
+from siegel_manifolds.signals.batches import Batch, Windows
 from siegel_manifolds.signals.covariances import Shrinkage, power
 from siegel_manifolds.signals.diagnosis import too_large
 

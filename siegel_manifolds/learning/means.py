@@ -8,7 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Input, require_count, require_number
 from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.mean import USUAL_PASSES, Mean, frechet_mean
+from siegel_manifolds.solvers.mean import Mean, frechet_mean
+from siegel_manifolds.solvers.measuring import for_each_group
 
 
 def require_riemannian(metric: Description, alternative: str) -> None:
@@ -37,12 +38,14 @@ def find_means(
     tol, max_iter = require_number(tol, "tol", above=0), require_count(max_iter, "max_iter", 1)
     if not weights.all():  # No mean looks at these samples.
         metric.points.check(samples)
-    found = []
-    with metric.checking(samples), metric.one_job(USUAL_PASSES * len(weights)):
-        for rows in groups:
-            points = ArrayPoints(metric, samples.array, None if len(rows) == len(weights) else rows)
-            shares = weights[rows] / weights[rows].max()
-            found.append(frechet_mean(points, tol, max_iter, shares, keep_logarithms))
+
+    def solve(rows: np.ndarray) -> tuple[Mean, int]:
+        points = ArrayPoints(metric, samples.array, None if len(rows) == len(weights) else rows)
+        shares = weights[rows] / weights[rows].max()
+        return frechet_mean(points, tol, max_iter, shares, keep_logarithms)
+
+    with metric.checking(samples):
+        found = for_each_group(metric, solve, groups)
     worst, n_iter = max(found, key=lambda result: result[0].residual)
     if worst.residual > tol:
         warnings.warn(

@@ -19,7 +19,7 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.base import SpaceEstimator
 from siegel_manifolds.learning.means import find_means, require_riemannian
-from siegel_manifolds.solvers.measuring import pairwise_distances
+from siegel_manifolds.solvers.measuring import one_solve, pairwise_distances
 
 
 class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEstimator):
@@ -108,7 +108,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
                 "imaginary parts. Fit on the training points' .astype(complex)."
             )
         metric = self._describe()
-        with metric.checking(samples):
+        with metric.checking(samples), one_solve(metric, len(samples.array)):
             return self._encode(metric, samples)
 
     def _encode(self, metric: Description, samples: Input) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Windows of one length or of many, worked through in batches of bounded size."""
 
-import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -17,11 +16,9 @@ from siegel_manifolds.inputs import (
     read_item,
     spans,
 )
-from siegel_manifolds.kernels.threads import blas_on_one_thread, for_each_range
+from siegel_manifolds.kernels.threads import map_in_threads
 
-_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_RESULTS_HELD = 64
 
 
 class Batch(NamedTuple):
@@ -105,25 +102,3 @@ class Windows:
             rows = np.flatnonzero(self.widths == width)
             groups += [rows[span] for span in spans(len(rows), n * max(width, n))]
         return map_in_threads(lambda rows: function(self._batch(rows)), groups)
-
-
-def map_in_threads(
-    function: Callable[[_Item], _Result], items: Sequence[_Item]
-) -> Iterator[_Result]:
-    """Yield results in order. Sums and errors are then those of a single thread."""
-    outcomes: dict[int, _Result | ValueError] = {}
-
-    def attempt(k: int, _: int) -> None:
-        try:
-            outcomes[k] = function(items[first + k])
-        except ValueError as error:
-            outcomes[k] = error
-
-    for first in range(0, len(items), _RESULTS_HELD):
-        count = min(_RESULTS_HELD, len(items) - first)
-        with blas_on_one_thread() if count > 1 else contextlib.nullcontext():
-            for_each_range(attempt, count, 1)
-        for outcome in map(outcomes.pop, range(count)):
-            if isinstance(outcome, ValueError):
-                raise outcome
-            yield outcome

@@ -1,14 +1,21 @@
 """Measure many samples in chunks, so that a memory-mapped array is never copied whole."""
 
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
 import numpy as np
 
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array, spans
 from siegel_manifolds.kernels.pairs import require_room
+from siegel_manifolds.kernels.threads import map_in_threads
 
 USUAL_PASSES = 6
 """Of a mean or a tangent ball. It decides whether kernels pay."""
+
+_Result = TypeVar("_Result")
 
 TRIANGLE_SLACK = 1e-7
 """The relative rounding allowed in a triangle inequality; an arccos is no better."""
@@ -47,3 +54,21 @@ def pairwise_distances(metric: Description, samples: Array) -> Array:
     """Return the exactly symmetric distances among a stack."""
     require_room((len(samples),) * 2)
     return metric.dist_pairwise(samples)
+
+
+def one_solve(metric: Description, n_points: int) -> contextlib.AbstractContextManager[None]:
+    """Choose the compiled path, or not, for finding the centres of this many points."""
+    return metric.one_job((USUAL_PASSES if metric.nonpositive_curvature else 1) * n_points)
+
+
+def for_each_group(
+    metric: Description, solve: Callable[[Array], _Result], groups: Sequence[Array]
+) -> list[_Result]:
+    """Solve for each group of rows; side by side, if kernels do the work and so free the GIL.
+
+    One class's passes are too short to keep several threads busy between the solver's steps.
+    """
+    with one_solve(metric, sum(map(len, groups))):
+        if metric.runs_in_kernels(max(map(len, groups))):
+            return list(map_in_threads(solve, groups))
+        return list(map(solve, groups))

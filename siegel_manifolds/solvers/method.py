@@ -17,7 +17,7 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.solvers.ball import Ball, Report, silent
 from siegel_manifolds.solvers.core_set import core_set
 from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.measuring import USUAL_PASSES
+from siegel_manifolds.solvers.measuring import one_solve
 from siegel_manifolds.solvers.selection import DEFAULT_PASSES, Exact, exact_solver
 from siegel_manifolds.solvers.trimming import LARGEST_MODEL, trimmed_ball
 from siegel_manifolds.solvers.walk import harmonic, walk
@@ -96,8 +96,7 @@ class Method:
             with kept.metric.one_job(2 * len(kept)):
                 return walk(kept, self.max_iter, self._share, report)
 
-        n_passes = USUAL_PASSES if points.metric.nonpositive_curvature else 1
-        with points.metric.one_job(n_passes * len(points)):
+        with one_solve(points.metric, len(points)):
             if n_kept < len(points):
                 assert isinstance(points, ArrayPoints)
                 ball = trimmed_ball(points, n_kept, solve, self.tol)

@@ -12,6 +12,7 @@ from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet
 from siegel_manifolds.geometry.layouts.base import Layout
 from siegel_manifolds.inputs import EPSILON, Array, Input, explained_by
+from siegel_manifolds.kernels.threads import blas_on_one_thread
 
 Mover = Callable[[Array, float], Array]
 """Moves on from its last result, a share of the way to a clean point."""
@@ -113,10 +114,23 @@ class Description(abc.ABC):
     def layout(self) -> Layout:
         """Return the gradient of `unscaled`, and steps along it; or raise a TypeError."""
 
-    def one_job(self, n_pairs: float) -> contextlib.AbstractContextManager[None]:
-        """Choose the compiled path, or not, for a block that measures this many pairs."""
+    def _as_matrices(self, n_pairs: float) -> tuple[float, int]:
+        """Return how many pairs of matrices these pairs of points are, and their order."""
         n = self.shape[-1]
-        return kernels.one_job(n_pairs * max(1, self.points.size // n**2), n)
+        return n_pairs * max(1, self.points.size // n**2), n
+
+    def runs_in_kernels(self, n_pairs: float) -> bool:
+        """Tell whether a job of this size is mostly our kernels' work, and not BLAS's."""
+        ours = self.checks_input and not self.program
+        return ours and kernels.pays_off(*self._as_matrices(n_pairs))
+
+    @contextlib.contextmanager
+    def one_job(self, n_pairs: float) -> Iterator[None]:
+        """Choose the compiled path, or not, for a block that measures this many pairs."""
+        # After each call, BLAS's threads would spin on the cores that the kernels need.
+        blas = blas_on_one_thread() if self.runs_in_kernels(n_pairs) else contextlib.nullcontext()
+        with blas, kernels.one_job(*self._as_matrices(n_pairs)):
+            yield
 
     @contextlib.contextmanager
     def checking(self, samples: Input) -> Iterator[None]:
