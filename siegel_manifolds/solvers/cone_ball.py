@@ -5,6 +5,8 @@ order⁶ and its memory as order⁴. The augmented-Lagrangian method is far chea
 slows down, which it does only on some data.
 """
 
+import contextlib
+
 import numpy as np
 
 from siegel_manifolds.geometry.descriptions import Description
@@ -18,6 +20,8 @@ SMALL_ORDER = 20
 _SMALL_BLOCKS = 32
 """Only the interior-point method gains from two blocks, and so it pays for longer."""
 _LARGEST_INTERIOR_ORDER = 96
+_THREADED_ORDER = 48
+"""Below it, a program is mostly small factorisations, which BLAS's threads slow severalfold."""
 _STEPS_BEFORE_FINISH = 60
 _NEAR = 0.03
 """Above this gap, slow rounds say little of those to come."""
@@ -71,7 +75,8 @@ def cone_ball(
                 with blas_on_one_thread():  # Our own threads share out the points.
                     steps_left = _descend(search, tol, steps_left, finishes, report)
     if finishes:
-        solve_programs(search, tol)
+        with blas_on_one_thread() if block_order < _THREADED_ORDER else contextlib.nullcontext():
+            solve_programs(search, tol)
     return search.best._replace(
         cut_short=not (finishes or steps_left or search.best.is_within(tol))
     )
