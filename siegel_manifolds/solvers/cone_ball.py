@@ -21,7 +21,7 @@ _SMALL_BLOCKS = 32
 """Only the interior-point method gains from two blocks, and so it pays for longer."""
 _LARGEST_INTERIOR_ORDER = 96
 _THREADED_ORDER = 48
-"""Below it, a program is mostly small factorisations, which BLAS's threads slow severalfold."""
+"""Below it, a program is mostly small factorisations, which BLAS's threads only slow."""
 _STEPS_BEFORE_FINISH = 60
 _NEAR = 0.03
 """Above this gap, slow rounds say little of those to come."""

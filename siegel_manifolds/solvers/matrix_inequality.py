@@ -191,6 +191,9 @@ def _hilbert_round(cone: KleinCone, radius: float, tol: float) -> tuple[np.ndarr
             reached = program.radius(least)
             if reached <= (1 + 0.9 * tol) * bound or reached < radius - 0.5 * TRUSTED_REACH:
                 return block_diag(*move), bound
+            # Converged, yet rounding denies the proof. Around the new centre it has less to undo.
+            if relinearise and gap < 1e-3 and reached < (1 - 100 * tol) * radius:
+                return block_diag(*move), bound
             if not relinearise and iterate.gap < -0.01 * iterate.tau:
                 break
     return block_diag(*move), bound
