@@ -171,9 +171,12 @@ def test_geodesic_regression_is_wrong_or_refused():
     space = sm.SiegelPoincareDisk(2)
     times, points = line(space)
     method = "riemannian" if gs.has_autodiff() else "extrinsic"
-    model = GeodesicRegression(space, method=method, initialization="frechet").fit(times, points)
-    error = space.metric.dist(model.predict(times), points).max()
-    assert error > 0.1
+    model = GeodesicRegression(space, method=method, initialization="frechet")
+    if gs.has_autodiff():  # The conjugate gradient drives the imaginary parts to the boundary.
+        with pytest.raises(ValueError, match="float64 cannot hold the result of exp"):
+            model.fit(times, points)
+    else:
+        assert space.metric.dist(model.fit(times, points).predict(times), points).max() > 0.1
     with pytest.raises(ValueError, match="float64 cannot hold the result of exp") as caught:
         GeodesicRegression(sm.SiegelUpperSpace(2), method=method).fit(*line(sm.SiegelUpperSpace(2)))
     assert "whiten" not in str(caught.value).lower()
