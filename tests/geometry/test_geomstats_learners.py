@@ -23,7 +23,6 @@ from geomstats.learning.kmedoids import RiemannianKMedoids
 from geomstats.learning.knn import KNearestNeighborsClassifier
 from geomstats.learning.mdm import RiemannianMinimumDistanceToMean
 from geomstats.learning.online_kmeans import OnlineKMeans
-from geomstats.learning.pca import ExactPGA, TangentPCA
 from geomstats.learning.preprocessing import ToTangentSpace
 from geomstats.learning.riemannian_mean_shift import RiemannianMeanShift
 from geomstats.learning.wrapped_gaussian_process import WrappedGaussianProcess
@@ -133,12 +132,23 @@ def test_to_tangent_space_returns_the_logarithms_entries():
     assert_allclose(model.inverse_transform(model.transform(points)), points, atol=1e-12)
 
 
+@pytest.fixture
+def pca_module():
+    """It imports a function that scikit-learn 1.10 has removed."""
+    return pytest.importorskip("geomstats.learning.pca", exc_type=ImportError)
+
+
+def test_exact_pga_refuses(pca_module):
+    with pytest.raises(NotImplementedError, match="hyperbolic space"):
+        pca_module.ExactPGA(sm.SiegelUpperSpace(2))
+
+
 @pytest.mark.skipif(PYTORCH, reason="there it raises a TypeError")
-def test_tangent_pca_is_wrong_for_want_of_a_conjugate():
+def test_tangent_pca_is_wrong_for_want_of_a_conjugate(pca_module):
     """The manual says so. If this fails, geomstats has been mended."""
     space = sm.SiegelUpperSpace(2)
     points = sample(space, 20, bound=0.4)
-    model = TangentPCA(space).fit(points)
+    model = pca_module.TangentPCA(space).fit(points)
     assert space.metric.dist(model.inverse_transform(model.transform(points)), points).max() > 1
     entries = space.metric.log(points, model.base_point_)[:, [0, 0, 1], [0, 1, 1]]
     scores = (entries - model.mean_) @ model.components_.conj().T
@@ -187,8 +197,6 @@ def test_learners_that_need_more_structure_refuse():
     times, points = line(space)
     with pytest.raises(ValueError, match="Complex data not supported"):
         WrappedGaussianProcess(space, lambda x: points).fit(times[:, None], points)
-    with pytest.raises(NotImplementedError, match="hyperbolic space"):
-        ExactPGA(space)
     for learner, missing in [
         (RiemannianEM, "normalization_factor"),
         (ExponentialBarycenter, "inverse"),
