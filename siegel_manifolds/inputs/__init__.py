@@ -35,6 +35,7 @@ from siegel_manifolds.inputs.parameters import (
     require_count,
     require_flag,
     require_number,
+    require_verbosity,
 )
 from siegel_manifolds.inputs.tensors import (
     global_generator,
@@ -75,6 +76,7 @@ __all__ = [
     "require_flag",
     "require_number",
     "require_symmetric",
+    "require_verbosity",
     "spans",
     "symmetry_fault",
     "takes_a_gradient",

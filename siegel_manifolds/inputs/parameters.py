@@ -53,3 +53,9 @@ def require_number(
     if not (above < number < below and at_least <= number <= at_most):
         raise ValueError(message)
     return number
+
+
+def require_verbosity(value: Any) -> None:
+    """Raise unless ``verbose`` is a flag or, as scikit-learn allows, a level."""
+    if not isinstance(value, bool | np.bool_):
+        require_count(value, "verbose", 0)

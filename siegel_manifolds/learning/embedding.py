@@ -14,7 +14,7 @@ from tqdm import tqdm
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import Array, ArrayLike, Input, require_count
+from siegel_manifolds.inputs import Array, ArrayLike, Input, require_count, require_verbosity
 from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_distance_table
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.base import SpaceEstimator
@@ -95,8 +95,7 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         distances are those of the shortest paths.
         """
         max_iter = require_count(self.max_iter, "max_iter", 1)
-        if not isinstance(self.verbose, bool | np.bool_):
-            require_count(self.verbose, "verbose", 0)
+        require_verbosity(self.verbose)
         source = sampling.generator(self.random_state)
         space = self._equipped_space()
         metric = describe(space)

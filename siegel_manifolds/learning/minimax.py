@@ -18,6 +18,7 @@ from siegel_manifolds.inputs import (
     Input,
     read,
     require_count,
+    require_verbosity,
 )
 from siegel_manifolds.inputs.storage import is_in_memory
 from siegel_manifolds.learning.base import SpaceEstimator
@@ -215,8 +216,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         method = Method.choose(
             metric, self.solver, self.tol, self.max_iter, self.step, self.contamination
         )
-        if not isinstance(self.verbose, bool | np.bool_):
-            require_count(self.verbose, "verbose", 0)
+        require_verbosity(self.verbose)
         limit = sys.maxsize if self.max_samples is None else self.max_samples
         return method, require_count(limit, "max_samples", 1)
 
