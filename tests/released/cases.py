@@ -1,4 +1,4 @@
-"""What a release stores and offers. This file uses only names of the first release.
+"""What a release stores and offers.
 
 To record a new format, run ``python -m tests.released.cases FOLDER`` with that release installed.
 """
@@ -22,6 +22,7 @@ from sklearn.preprocessing import FunctionTransformer
 import siegel_manifolds as sm
 from siegel_manifolds import visualization
 
+FITTED = "fitted", "embedded", "streaming"
 LABELS = np.array(["a", "b"] * 6)
 NAMES = ["upper", "poincare", "kobayashi", "klein", "frobenius"]
 NAMES += ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson"]
@@ -35,6 +36,10 @@ def _spaces():
     yield "nfold", NFoldManifold(Hyperboloid(2), 2)
     yield "hpd", HPDMatrices(2)
     yield "registered", "recorded-euclidean"
+    yield "hpd-affine", "hpd-affine"
+    yield "autoregressive", "autoregressive"
+    kahler = sm.AutoregressiveSpace(2, 2, equip=False)
+    yield "kahler", kahler.equip_with_metric(sm.AutoregressiveMetric, weights="kahler")
 
 
 def objects():
@@ -54,7 +59,7 @@ def objects():
             sm.PairwiseDistances(space),
         ]
         if name not in ("kobayashi", "klein", "spd-thompson", "finsler"):
-            estimators.append(sm.TangentFeatures(space))
+            estimators += [sm.TangentFeatures(space), sm.NearestMean(space)]
         for estimator in estimators:
             title = f"{type(estimator).__name__} {name}"
             yield f"fitted {title}", clone(estimator).fit(points, LABELS), points
@@ -73,6 +78,37 @@ def objects():
         yield f"fitted SiegelFeatures {k}", sm.SiegelFeatures(**options).fit(windows), windows
         if k < 3:  # A new fit with whitening and shrinkage has a corrected formula.
             yield f"unfitted SiegelFeatures {k}", sm.SiegelFeatures(**options), windows
+    complex_windows = windows + 1j * np.random.normal(size=windows.shape)
+    for k, (options, data) in enumerate(
+        [
+            ({}, windows),
+            ({"order": 2, "lag": 3, "shrinkage": "auto"}, complex_windows),
+            ({"order": 1, "shrinkage": 0.0, "whiten": False}, windows),
+        ]
+    ):
+        features = sm.ReflectionCoefficients(**options)
+        yield f"fitted ReflectionCoefficients {k}", clone(features).fit(data), data
+        yield f"unfitted ReflectionCoefficients {k}", features, data
+    pipeline = make_pipeline(sm.ReflectionCoefficients(2), sm.NearestMean("autoregressive"))
+    yield "fitted pipeline autoregressive", pipeline.fit(windows, LABELS), windows
+
+    table = np.abs(np.subtract.outer(np.arange(8.0), np.arange(8.0))) ** 0.8
+    for space in ("kobayashi", "upper", "klein", "spd-affine", Hyperboloid(2)):
+        model = sm.MetricEmbedding(space, 2, max_iter=100, random_state=0).fit(table)
+        title = space if isinstance(space, str) else "hyperboloid"
+        yield f"embedded {title}", model, table
+
+    stream = sm.SiegelUpperSpace(2).random_point(24)
+    for title, options in [
+        ("all", {}),
+        ("latest", {"max_samples": 10}),
+        ("trimmed", {"contamination": 0.1}),
+        ("equipped", {"space": sm.SiegelUpperSpace(2).equip_with_metric(sm.KobayashiMetric)}),
+        ("walk", {"solver": "bc", "max_iter": 30}),
+    ]:
+        ball = sm.MinimaxCenter(**options).fit(stream[:8]).partial_fit(stream[8:12])
+        yield f"streaming {title}", ball, stream[12:]
+
     signal = np.random.normal(size=(240, 2))
     cut = FunctionTransformer(sm.sliding_windows, kw_args={"width": 20})
     pipeline = make_pipeline(cut, sm.SiegelFeatures(), sm.MinimaxCenter())
@@ -100,6 +136,11 @@ def answers(name, stored, data):
         return [stored.act(stored.translation(data[0]), data)]
     if kind == "bare":
         return [stored.equip_with_metric().metric.dist(data[0], data[1:])]
+    if kind == "embedded":
+        return [stored.embedding_, stored.transform(data[:3])]
+    if kind == "streaming":
+        stored.partial_fit(data[:1]).partial_fit(data[1:])
+        return [stored.radius_, stored.n_samples_seen_, stored.points_]
     if kind == "unfitted":
         stored.fit(data, LABELS)
     methods = ["predict", "decision_function", "score_samples"]
@@ -109,6 +150,8 @@ def answers(name, stored, data):
     found = [getattr(stored, method)(data) for method in methods if hasattr(stored, method)]
     if isinstance(stored, sm.TangentFeatures):
         found.append(stored.inverse_transform(0.5 * found[-1]))
+    if kind == "fitted" and hasattr(stored, "predict_proba"):
+        found.append(stored.predict_proba(data))
     return found
 
 
@@ -145,7 +188,7 @@ if __name__ == "__main__":
     folder, records = Path(sys.argv[1]), {}
     for name, stored, data in objects():
         code = pickle.dumps(stored)
-        fitted = fitted_attributes(stored) if name.startswith("fitted") else {}
+        fitted = fitted_attributes(stored) if name.startswith(FITTED) else {}
         records[name] = code, data, answers(name, pickle.loads(code), data), fitted
     folder.mkdir(exist_ok=True)
     (folder / "objects.pickle").write_bytes(pickle.dumps(records))

@@ -28,8 +28,12 @@ def _keep_the_registry(monkeypatch):
 
 def assert_answers(name, stored, data, expected):
     # A new fit agrees to its solver's tolerance; a centre, to about the root of that.
-    tolerance = 2e-3 if name.startswith("unfitted") and "Features" not in name else 1e-8
-    for found, wanted in zip(cases.answers(name, stored, data), expected, strict=True):
+    solves = name.startswith("unfitted") and ("Minimax" in name or "KCenters" in name)
+    tolerance = 2e-3 if solves else 2e-6 if name.startswith("streaming") else 1e-8
+    answers = cases.answers(name, stored, data)
+    if "format-1" in name and name.startswith("fitted MinimaxClassifier"):
+        answers.pop()  # That release had no probabilities.
+    for found, wanted in zip(answers, expected, strict=True):
         if np.asarray(wanted).dtype.kind in "fc":
             assert_allclose(found, wanted, rtol=0, atol=tolerance * np.abs(wanted).max())
         else:
@@ -58,6 +62,7 @@ def test_pickles_hold_no_helper(name):
         text for _, text, _ in pickletools.genops(pickle.dumps(stored)) if isinstance(text, str)
     }
     public = {getattr(sm, name).__module__ for name in sm.__all__}
+    public.add(type(sm.get_space("hpd-affine", 1).metric).__module__)
     assert {text for text in texts if text.startswith("siegel_manifolds")} <= public
     assert not {"_chart", "_AmbientMatrices"} & texts
 
