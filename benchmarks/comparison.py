@@ -30,7 +30,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 import siegel_manifolds as sm
 from benchmarks.common import CHANNELS, describe_machine, header, row
-from siegel_manifolds.kernels.threads import n_threads
+from siegel_manifolds.kernels.runtime.threads import n_threads
 
 SHRINKAGES = [1e-3, 1e-1]
 

@@ -9,6 +9,7 @@ import argparse
 import contextlib
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -25,11 +26,11 @@ from scipy.sparse.csgraph import shortest_path
 
 import siegel_manifolds as sm
 from benchmarks.common import describe_machine, duration, header, row
+from siegel_manifolds.embedding.layouts.base import Layout, Measured, Nodes
+from siegel_manifolds.embedding.layouts.choice import layout_of
+from siegel_manifolds.embedding.layouts.vectors import FlatLayout
 from siegel_manifolds.geometry.descriptions.flat import Frobenius
 from siegel_manifolds.geometry.descriptions.point_sets import ForeignPoints
-from siegel_manifolds.geometry.layouts import gauges
-from siegel_manifolds.geometry.layouts.base import Layout, Measured, Nodes
-from siegel_manifolds.geometry.layouts.vectors import FlatLayout
 
 TREE = nx.balanced_tree(2, 3)
 GRAPHS = {
@@ -55,16 +56,17 @@ class Pairs(NamedTuple):
 class NormLayout(FlatLayout):
     """Gives a normed space the descent, and the rounded corners, that Siegel's spaces get."""
 
-    def __init__(self, dimension: int, gauge: gauges.Gauge) -> None:
+    def __init__(self, dimension: int, slopes: Callable[[np.ndarray, float], np.ndarray]) -> None:
         super().__init__(np.zeros(dimension), np.asarray, np.asarray, bounded=False)
-        self._gauge = gauge
+        self._slopes = slopes
 
     def measure(
         self, nodes: Nodes, others: Nodes, partners: np.ndarray, softness: float
     ) -> Measured:
         """Apply the gauge to the coordinates' differences."""
         away = nodes[0].T[:, None] - others[0].T.take(partners, axis=1)
-        distances, slopes = self._gauge(np.abs(away), softness)
+        slopes = self._slopes(np.abs(away).T, softness).T
+        distances = (slopes * np.abs(away)).sum(axis=0)
         return Measured(distances, lambda w: np.einsum("kn,dkn->nd", w, np.copysign(slopes, away)))
 
 
@@ -73,16 +75,18 @@ class Normed(Frobenius):
 
     def __init__(self, space: Euclidean, order: float) -> None:
         super().__init__(f"l{order}", ForeignPoints(space, real=True))
-        self._order = order
+        self.order = order
 
     def dist(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Return the norm of the difference."""
-        return np.linalg.norm(a - b, self._order, axis=-1)
+        return np.linalg.norm(a - b, self.order, axis=-1)
 
-    def layout(self) -> Layout:
-        """Return its gradient."""
-        ones = np.ones(self.shape)
-        return NormLayout(len(ones), gauges.weighted(ones) if self._order == 1 else gauges.largest)
+
+@layout_of.register
+def normed_layout(description: Normed) -> Layout:
+    (n,) = description.shape
+    weights = np.ones(n) if description.order == 1 else np.eye(n)[0]
+    return NormLayout(n, sm.SiegelFinslerMetric(sm.SiegelUpperSpace(n), weights)._slopes)
 
 
 def normed(order: float) -> Euclidean:

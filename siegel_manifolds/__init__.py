@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from siegel_manifolds import _old_pickles, _quiet_import  # noqa: F401
 from siegel_manifolds.geometry.autoregressive.metric import AutoregressiveMetric
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
+from siegel_manifolds.geometry.geoopt_manifold import geoopt_manifold
 from siegel_manifolds.geometry.maps import CayleyMap, PoincareToKlein, convert, cross_ratio
 from siegel_manifolds.geometry.metrics.finsler import SiegelFinslerMetric
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
@@ -17,7 +18,6 @@ from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.geometry.symplectic import SymplecticGroup
-from siegel_manifolds.geometry.training import geoopt_manifold
 from siegel_manifolds.learning.registry import available_metrics, get_space, register_metric
 from siegel_manifolds.learning.vantage_point import VantagePointTree
 from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
@@ -79,16 +79,20 @@ __all__ = [
 ]
 
 # Importing scikit-learn takes longer than all the geometry, so estimators load on first use.
-_ESTIMATOR_MODULES = {
-    "KCenters": "clustering",
-    "MetricEmbedding": "embedding",
-    "NearestMean": "nearest_mean",
-    "ReflectionCoefficients": "reflection",
-    "MinimaxCenter": "minimax",
-    "MinimaxClassifier": "classifier",
-    "PairwiseDistances": "transformers",
-    "SiegelFeatures": "features",
-    "TangentFeatures": "transformers",
+_LOADED_ON_USE = {
+    "KCenters": "learning.clustering",
+    "MetricEmbedding": "learning.embedding",
+    "MinimaxCenter": "learning.minimax",
+    "MinimaxClassifier": "learning.classifier",
+    "MultiscaleFeatures": "learning.reflection",
+    "MultiscaleSpace": "geometry.autoregressive.multiscale",
+    "NearestMean": "learning.nearest_mean",
+    "PairwiseDistances": "learning.transformers",
+    "Recentering": "learning.recentering",
+    "ReflectionCoefficients": "learning.reflection",
+    "SiegelFeatures": "learning.features",
+    "TangentFeatures": "learning.transformers",
+    "compile_kernels": "kernels.precompile",
 }
 
 if not TYPE_CHECKING:
@@ -96,9 +100,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "visualization":
             return importlib.import_module(f"{__name__}.visualization")
-        if name not in _ESTIMATOR_MODULES:
+        if name not in _LOADED_ON_USE:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = importlib.import_module(f"{__name__}.learning.{_ESTIMATOR_MODULES[name]}")
+        module = importlib.import_module(f"{__name__}.{_LOADED_ON_USE[name]}")
         return getattr(module, name)
 
 

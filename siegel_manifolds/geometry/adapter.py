@@ -14,13 +14,16 @@ from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from siegel_manifolds.geometry.charts import HPDChart, SPDChart
 from siegel_manifolds.geometry.descriptions import Description, PointSet
 from siegel_manifolds.geometry.descriptions.bures import BuresWasserstein
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.descriptions.by_methods import ByMethods
 from siegel_manifolds.geometry.descriptions.composite import Product, Scaled
-from siegel_manifolds.geometry.descriptions.flat import LogEuclidean
+from siegel_manifolds.geometry.descriptions.flat import Frobenius, LogEuclidean
 from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints, ForeignPoints
-from siegel_manifolds.geometry.layouts import foreign
+from siegel_manifolds.geometry.frobenius import FrobeniusMetric
 from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric, RealAffineMetric
+from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.geometry.protocols import Space
+from siegel_manifolds.geometry.spaces import SiegelSpace
 
 # Exact types: a subclass may bend the geometry, as Minkowski's does the Euclidean one.
 _NONPOSITIVELY_CURVED = {
@@ -32,14 +35,7 @@ _NONPOSITIVELY_CURVED = {
     poincare_half_space.PoincareHalfSpaceMetric,
     spd.SPDEuclideanMetric,
 }
-_LAYOUTS = {
-    euclidean.CanonicalEuclideanMetric: foreign.flat,
-    hyperboloid.HyperboloidMetric: foreign.hyperboloid,
-    matrices.MatricesMetric: foreign.flat,
-    poincare_ball.PoincareBallMetric: foreign.poincare_ball,
-    poincare_half_space.PoincareHalfSpaceMetric: foreign.half_space,
-}
-_MEASURING_METHODS = "dist", "squared_dist", "geodesic", "exp", "log", "inner_product"
+_MEASURING = {"dist", "squared_dist", "geodesic", "exp", "log", "inner_product", "norm"}
 
 
 def describe(space: Space) -> Description:
@@ -53,25 +49,52 @@ def describe_by_methods(space: Space) -> Description:
 
 
 def _describe(space: Any, metric: Any) -> Description:
-    description = _recognise(space, metric)
-    if description is None:
-        description = ByMethods(space, metric, _points(space), _LAYOUTS.get(type(metric)))
-        known = type(metric) in _NONPOSITIVELY_CURVED
-        description.nonpositive_curvature = known and not metric.signature[1]
-        if hasattr(metric, "_describe"):  # A user's subclass of ours.
-            ours = metric._describe()
-            description.finsler, description.program = ours.finsler, ours.program
-    if hasattr(metric, "has_nonpositive_curvature"):
-        description.nonpositive_curvature = bool(metric.has_nonpositive_curvature)
+    if isinstance(metric, ScalarProductMetric):
+        inner = metric.underlying_metric
+        description: Description = Scaled(_describe(space, inner), math.sqrt(metric.scale))
+        # It copies the attributes of the metric inside, so only another value is its own.
+        flag = getattr(metric, "has_nonpositive_curvature", None)
+        if flag is not getattr(inner, "has_nonpositive_curvature", None):
+            description.nonpositive_curvature = bool(flag)
+        return description
+    flag, overridden, changed = _declarations(metric)
+    known = _recognise(space, metric)
+    description = known if known and not overridden else ByMethods(space, metric, _points(space))
+    if known:
+        description.finsler, description.program = known.finsler, None if changed else known.program
+    elif type(metric) in _NONPOSITIVELY_CURVED:
+        description.nonpositive_curvature = not (changed or metric.signature[1])
+    if flag is not None:
+        description.nonpositive_curvature = flag
     return description
+
+
+def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
+    """Read the instance and its classes, from the most derived.
+
+    Return the ``has_nonpositive_curvature`` that holds, if any; whether the user overrides a
+    method that measures; and whether that may have changed a distance. A certificate that
+    was declared before such a change is one of another metric.
+    """
+    flag, overridden, changed = None, False, False
+    for owner in (metric, *type(metric).__mro__):
+        members = getattr(owner, "__dict__", {})
+        if flag is None and not changed and "has_nonpositive_curvature" in members:
+            flag = bool(metric.has_nonpositive_curvature)
+        library = owner.__module__.partition(".")[0] in ("siegel_manifolds", "geomstats")
+        if (owner is metric or not library) and not _MEASURING.isdisjoint(members):
+            overridden, changed = True, changed or not members.get("keeps_distances")
+    return flag, overridden, changed
 
 
 def _recognise(space: Any, metric: Any) -> Description | None:
     kind, name = type(metric), type(metric).__name__
+    if isinstance(metric, ChartMetric):
+        return ByChart(metric)
+    if isinstance(metric, FrobeniusMetric):
+        return Frobenius(name, ForeignPoints(space, real=False))
     if hasattr(metric, "_describe"):
-        return None if _overrides_ours(kind) else metric._describe()
-    if isinstance(metric, ScalarProductMetric):
-        return Scaled(_describe(space, metric.underlying_metric), math.sqrt(metric.scale))
+        return metric._describe()
     if kind is ProductRiemannianMetric:
         return Product(name, space.shape, list(map(_describe, space.factors, metric.factors)))
     if kind is NFoldMetric:
@@ -79,10 +102,10 @@ def _recognise(space: Any, metric: Any) -> Description | None:
         scales = [1] * space.n_copies if metric.scales is None else metric.scales
         return Product(name, space.shape, [Scaled(copy, math.sqrt(scale)) for scale in scales])
     if isinstance(space, hpd.HPDMatrices) and kind is hpd.HPDAffineMetric:
-        return HermitianAffineMetric(space)._describe()
+        return ByChart(HermitianAffineMetric(space))
     if isinstance(space, spd.SPDMatrices):
         if kind is spd.SPDAffineMetric:
-            return RealAffineMetric(space)._describe()
+            return ByChart(RealAffineMetric(space))
         if kind is spd.SPDBuresWassersteinMetric:
             return BuresWasserstein(name, _points(space))
         flat_image = kind is spd.SPDLogEuclideanMetric
@@ -91,14 +114,9 @@ def _recognise(space: Any, metric: Any) -> Description | None:
     return None
 
 
-def _overrides_ours(kind: type) -> bool:
-    users = [
-        c for c in kind.__mro__ if not c.__module__.startswith(("siegel_manifolds", "geomstats"))
-    ]
-    return any(method in vars(c) for c in users for method in _MEASURING_METHODS)
-
-
 def _points(space: Any) -> PointSet:
+    if isinstance(space, SiegelSpace):
+        return ChartPoints(space._chart)
     if hasattr(space, "_points"):
         return space._points()
     if isinstance(space, spd.SPDMatrices):

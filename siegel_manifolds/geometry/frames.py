@@ -17,11 +17,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from siegel_manifolds.geometry import transitions
-from siegel_manifolds.inputs import (
-    Array,
-    detach,
-    is_traced,
-)
+from siegel_manifolds.inputs import Array, detach, is_traced
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import (
     SINGULARITY_MARGIN,

@@ -7,9 +7,6 @@ import numpy as np
 from geomstats.geometry.complex_matrices import ComplexMatrices, ComplexMatricesMetric
 
 from siegel_manifolds.geometry import sampling
-from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.descriptions.flat import Frobenius
-from siegel_manifolds.geometry.descriptions.point_sets import ForeignPoints
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
@@ -40,9 +37,6 @@ class FrobeniusMetric(ComplexMatricesMetric):
 
     has_nonpositive_curvature = True
 
-    def _describe(self) -> Description:
-        return Frobenius(type(self).__name__, ForeignPoints(self._space, real=False))
-
     @staticmethod
     @takes_tensors
     def inner_product(
@@ -50,7 +44,7 @@ class FrobeniusMetric(ComplexMatricesMetric):
     ) -> Array:
         """Return ``Re tr(a b^H)``."""
         a, b = _read(tangent_vec_a, "tangent_vec_a"), _read(tangent_vec_b, "tangent_vec_b")
-        return real_inner(a, b)
+        return real_inner(_repeated(a, base_point), b)
 
     @takes_tensors
     def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
@@ -93,7 +87,7 @@ class FrobeniusMetric(ComplexMatricesMetric):
     @takes_a_gradient
     def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
         """Turn what autograd or PyTorch returned for a real function into its gradient."""
-        return anp.conj(_read(gradient, "gradient"))
+        return anp.conj(_repeated(_read(gradient, "gradient"), base_point))
 
 
 class FrobeniusMatrices(ComplexMatrices):

@@ -22,7 +22,7 @@ def _parts(space: Any) -> tuple[Any, Any, float]:
     """Return the metric that measures, the Riemannian space that steps, and their scale."""
     description = describe(space)
     if isinstance(unscaled := description.unscaled, ByChart):
-        return unscaled._metric, riemannian_space_of(unscaled._metric._chart), description.scale
+        return unscaled.metric, riemannian_space_of(unscaled.chart), description.scale
     metric = getattr(space.metric, "underlying_metric", space.metric)
     if not isinstance(metric, AutoregressiveMetric | FrobeniusMetric):
         raise TypeError(

@@ -4,11 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.inputs import (
-    global_generator,
-    require_count,
-    require_number,
-)
+from siegel_manifolds.inputs import global_generator, require_count, require_number
 from siegel_manifolds.linalg.matrices import transpose
 
 RandomState = int | np.random.Generator | np.random.RandomState | None

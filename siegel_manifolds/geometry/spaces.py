@@ -12,7 +12,6 @@ from geomstats.geometry.complex_matrices import ComplexMatrices
 
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Chart, KleinChart, PoincareChart, UpperChart
-from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints, PointSet
 from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
 from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.inputs import (
@@ -62,9 +61,6 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     @functools.cached_property
     def _chart(self) -> Chart:
         return self._kind(self.n, self.symmetric)
-
-    def _points(self) -> PointSet:
-        return ChartPoints(self._chart)
 
     def __getstate__(self) -> dict[str, Any]:
         helpers = "_chart", "embedding_space"

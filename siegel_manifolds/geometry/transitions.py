@@ -3,11 +3,7 @@
 import autograd.numpy as anp
 import numpy as np
 
-from siegel_manifolds.inputs import (
-    Array,
-    detach,
-    is_traced,
-)
+from siegel_manifolds.inputs import Array, detach, is_traced
 from siegel_manifolds.linalg import singular
 from siegel_manifolds.linalg.matrices import adjoint, identity_like, root, scaled
 

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from siegel_manifolds.kernels import cache
+from siegel_manifolds.kernels.runtime import cache
 
 LANES = 8
 """Matrices processed at once. A few 8 x 8 operands then fit in a first-level cache."""

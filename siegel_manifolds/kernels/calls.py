@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.inputs import EPSILON
-from siegel_manifolds.kernels import DISK, GENERAL, KLEIN, LANES, Model, Operand, cache
+from siegel_manifolds.kernels import DISK, GENERAL, KLEIN, LANES, Model, Operand
+from siegel_manifolds.kernels.runtime import cache
 
 _KEPT_SCRATCH = 2**22
 """The most doubles that a thread holds between calls."""
@@ -37,7 +38,7 @@ def _table(array: np.ndarray) -> np.ndarray:
 def _run(kernel: str, n_slots: int, inputs: tuple[Any, ...], order: int, *outs: np.ndarray) -> None:
     module, name = kernel.split(".")
     scratch = _scratch(n_slots, order, inputs[0][0].dtype.kind == "c")
-    cache.run(f"{module}_kernels", name, *inputs, scratch, *map(_table, outs))
+    cache.run(module, name, *inputs, scratch, *map(_table, outs))
 
 
 def computed(matrices: np.ndarray, rows: np.ndarray | None = None) -> Operand:
@@ -47,11 +48,11 @@ def computed(matrices: np.ndarray, rows: np.ndarray | None = None) -> Operand:
 
 def admit(model: Model, points: Operand, out: np.ndarray) -> None:
     """Write 0 for each matrix that is surely a point."""
-    _run("model.admission", 5, (points, model), model[0], out)
+    _run("models.admission", 5, (points, model), model[0], out)
 
 
 def _klein_map(model: Model, at: Operand, vectors: Operand, way: int, out: np.ndarray) -> None:
-    _run("model.klein_map", 11, (at, vectors, model, way), model[0], out)
+    _run("models.klein_map", 11, (at, vectors, model, way), model[0], out)
 
 
 def poincare_images(model: Model, points: Operand, out: np.ndarray) -> None:
@@ -89,14 +90,14 @@ def _restore_points(model: Model, out: np.ndarray) -> None:
         images = out.reshape(-1, n * n)
         points = computed(images.copy())
         exact = (*points[:2], 0.0, points[3])  # No nearly symmetric point is to be rounded.
-        _run("model.rational_map", 11, (points, exact, (n, DISK, symmetry), KLEIN), n, images)
+        _run("models.rational_map", 11, (points, exact, (n, DISK, symmetry), KLEIN), n, images)
 
 
 def convert(model: Model, target: int, points: Operand, out: np.ndarray) -> None:
     """Carry points to another kind, by the Cayley transform and the spectral map."""
     n, kind, symmetry = model
     source = n, DISK if kind == KLEIN else kind, symmetry
-    _run("model.rational_map", 11, (_in_poincare(model, points), points, source, target), n, out)
+    _run("models.rational_map", 11, (_in_poincare(model, points), points, source, target), n, out)
 
 
 def gram_sinh(model: Model, a: Operand, b: Operand) -> np.ndarray:
@@ -106,14 +107,14 @@ def gram_sinh(model: Model, a: Operand, b: Operand) -> np.ndarray:
     """
     # The short axis is reduced next, so it goes outermost.
     out = np.empty((len(a[1]), model[0]), order="F")
-    _run("distance.gram_sinh", 13, (a, b, model), model[0], out)
+    _run("distances.gram_sinh", 13, (a, b, model), model[0], out)
     return out
 
 
 def exact_sinh(model: Model, a: Operand, b: Operand, out: np.ndarray) -> None:
     """Find the descending ``sinh(v / 2)``, each off by eps times the largest."""
     inputs = _in_poincare(model, a), _in_poincare(model, b), model
-    _run("distance.exact_sinh", 15, inputs, model[0], out)
+    _run("distances.exact_sinh", 15, inputs, model[0], out)
 
 
 def distance_gradients(
@@ -122,7 +123,7 @@ def distance_gradients(
     """Find ``weights @ v[: len(weights)]``, or ``‖v‖`` if there are none, and both gradients."""
     distances, gradient_a, gradient_b = outs
     inputs = _in_poincare(model, a), _in_poincare(model, b), model, weights
-    _run("distance.distance_gradients", 15, inputs, model[0], gradient_a, gradient_b, distances)
+    _run("distances.distance_gradients", 15, inputs, model[0], gradient_a, gradient_b, distances)
     # The spectral map's derivative is its own adjoint.
     _restore_vectors(model, a, -1, gradient_a)
     _restore_vectors(model, b, -1, gradient_b)
@@ -172,11 +173,13 @@ def dilation_order(model: Model) -> int:
 def growths(model: Model, a: Operand, b: Operand) -> np.ndarray:
     """Return the Hilbert metric's forward and backward growths, shape (2, n_pairs)."""
     out = np.empty((2, len(a[1])))
-    _run("chord.growths", 9, (a, b, model), dilation_order(model), out.T)
+    _run("chords.growths", 9, (a, b, model), dilation_order(model), out.T)
     return out
 
 
 def hilbert_gradients(model: Model, a: Operand, b: Operand, *outs: np.ndarray) -> None:
     """Find the Hilbert distances and both gradients."""
     distances, *gradients = outs
-    _run("chord.hilbert_gradients", 10, (a, b, model), dilation_order(model), *gradients, distances)
+    _run(
+        "chords.hilbert_gradients", 10, (a, b, model), dilation_order(model), *gradients, distances
+    )

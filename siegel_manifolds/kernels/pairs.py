@@ -11,7 +11,7 @@ import numpy as np
 from siegel_manifolds import kernels
 from siegel_manifolds.inputs import Array, Input, batch_shape, explained_by, is_traced
 from siegel_manifolds.kernels import LANES, Operand
-from siegel_manifolds.kernels.threads import blas_on_one_thread, for_each_range, n_threads
+from siegel_manifolds.kernels.runtime.threads import blas_on_one_thread, for_each_range, n_threads
 
 MAX_PAIRS = 2**30
 """The most distances that one call returns: 8 GiB."""

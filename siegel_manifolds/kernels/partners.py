@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.kernels import LANES, cache
+from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels.runtime import cache
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_dilation
 
 Decomposition = tuple[Array, Callable[[Array], Array]]
@@ -48,7 +49,7 @@ def _compiled(left: Array, right: Array, partners: Array, order: int) -> Decompo
     values = np.empty((order, count, len(nodes)))
 
     def run(name: str, tables: tuple[Array, ...], out: Array) -> None:
-        cache.run("partner_kernels", name, tables, height, order, scratch, columns, out)
+        cache.run("partners", name, tables, height, order, scratch, columns, out)
 
     tables = _rows(left), nodes, _rows(right), partners[:, nodes].astype(np.int64).ravel()
     run("decompose", tables, values.reshape(order, -1).T)
@@ -74,7 +75,7 @@ def advance(motions: Array, steps: Array, compiled: bool) -> Array:
         (_rows(motions), _rows(steps), nodes),
         _aligned(3, 2 * LANES * order * (order + 1)),
     )
-    cache.run("partner_kernels", "advance", tables, order // 2, scratch, out)
+    cache.run("partners", "advance", tables, order // 2, scratch, out)
     return out.reshape(motions.shape)
 
 

@@ -7,13 +7,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds import _old_pickles
+from siegel_manifolds.data.measuring import distance_matrix
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read
+from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.learning import registry
-from siegel_manifolds.learning.feature_names import check_feature_names, store_feature_names
-from siegel_manifolds.solvers.measuring import distance_matrix
 
 
 class SpaceEstimator(BaseEstimator):
@@ -29,29 +29,29 @@ class SpaceEstimator(BaseEstimator):
     def _read_training(self, X: ArrayLike, lazy: bool = False) -> tuple[Space, Description, Input]:
         samples = read(X, "X", lazy=lazy)
         space = registry.resolve(self.space, samples)
-        metric = describe(space)
-        metric.points.require_stack(samples)
-        return space, metric, samples
+        description = describe(space)
+        description.points.require_stack(samples)
+        return space, description, samples
 
     def _read(self, X: ArrayLike, lazy: bool = False) -> tuple[Description, Input]:
         check_is_fitted(self)
-        metric, samples = describe(self.space_), read(X, "X", lazy=lazy)
+        description, samples = describe(self.space_), read(X, "X", lazy=lazy)
         check_feature_names(self, samples)
         shape = samples.array.shape
-        if len(shape) == len(metric.shape) + 1 and shape[1] != self.n_features_in_:
+        if len(shape) == len(description.shape) + 1 and shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input: it was fitted on points of shape "
-                f"{metric.shape}, and X has shape {shape}. Fit it on data of this size."
+                f"{description.shape}, and X has shape {shape}. Fit it on data of this size."
             )
-        metric.points.require_stack(samples)
-        return metric, samples
+        description.points.require_stack(samples)
+        return description, samples
 
     def _distances_to(self, X: ArrayLike, attribute: str) -> Array:
         """Return the distances from the samples to a fitted stack of points."""
-        metric, samples = self._read(X)
-        with metric.checking(samples):
-            return distance_matrix(metric, samples.array, getattr(self, attribute))
+        description, samples = self._read(X)
+        with description.measuring(samples):
+            return distance_matrix(description, samples.array, getattr(self, attribute))
 
     def _store(self, space: Space, samples: Input, **fitted: Any) -> None:
         # A copy keeps its metric if the user equips the space with another.

@@ -5,15 +5,15 @@ from typing import Literal, Self
 
 import numpy as np
 
+from siegel_manifolds.balls.method import Method
+from siegel_manifolds.data.measuring import for_each_group
+from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike
 from siegel_manifolds.inputs.labels import read_labels
 from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
-from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.measuring import for_each_group
-from siegel_manifolds.solvers.method import Method
-from siegel_manifolds.solvers.temperature import guess_temperature, learn_temperature
+from siegel_manifolds.learning.temperature import guess_temperature, learn_temperature
 
 
 class MinimaxClassifier(NearestCenter):
@@ -65,17 +65,17 @@ class MinimaxClassifier(NearestCenter):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit one ball to the points of each label in ``y``."""
-        space, metric, samples = self._read_training(X)
+        space, description, samples = self._read_training(X)
         method = Method.choose(
-            metric, self.solver, self.tol, self.max_iter, contamination=self.contamination
+            description, self.solver, self.tol, self.max_iter, contamination=self.contamination
         )
         labels = read_labels(y, len(samples.array))
         weights = np.ones(len(labels))
         classes, members = group_by_class(labels, weights)
-        with metric.checking(samples):
+        with description.measuring(samples):
             balls = for_each_group(
-                metric,
-                lambda rows: method.enclose(ArrayPoints(metric, samples.array, rows)),
+                description,
+                lambda rows: method.enclose(ArrayPoints(description, samples.array, rows)),
                 members,
             )
         centers = np.stack([ball.center for ball in balls])
@@ -86,7 +86,7 @@ class MinimaxClassifier(NearestCenter):
             classes_=classes,
             centers_=centers,
             temperature_=learn_temperature(
-                metric, samples.array, members, weights, centers, radii=radii
+                description, samples.array, members, weights, centers, radii=radii
             ),
             radii_=radii,
             lower_bounds_=np.array([ball.lower_bound for ball in balls]),

@@ -7,16 +7,13 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
+from siegel_manifolds.balls.ball import ROUNDED_DOWN
+from siegel_manifolds.balls.method import Method
+from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    require_count,
-)
+from siegel_manifolds.inputs import ArrayLike, require_count
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.solvers.ball import ROUNDED_DOWN
-from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.method import Method
 
 
 class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, SpaceEstimator):
@@ -79,16 +76,16 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster points, shape (n_samples, ...)."""
-        space, metric, samples = self._read_training(X)
-        method = Method.choose(metric, self.solver, self.tol)
+        space, description, samples = self._read_training(X)
+        method = Method.choose(description, self.solver, self.tol)
         max_iter = require_count(self.max_iter, "max_iter", 1)
         if require_count(self.n_clusters, "n_clusters", 1) > len(samples.array):
             raise ValueError(
                 f"n_clusters={self.n_clusters} exceeds n_samples={len(samples.array)}."
             )
         first = int(sampling.generator(self.random_state).choice(len(samples.array)))
-        points = ArrayPoints(metric, samples.array)
-        with metric.checking(samples):
+        points = ArrayPoints(description, samples.array)
+        with description.measuring(samples):
             centers, distances = _farthest_first(points, first, self.n_clusters)
             # The seeds and the next farthest point are this far apart, and two share a ball.
             bound = 0.5 * distances.min(axis=0).max() * ROUNDED_DOWN

@@ -11,17 +11,18 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from siegel_manifolds.embedding.descent import embed, place
+from siegel_manifolds.embedding.distortion import scale_and_distortion
+from siegel_manifolds.embedding.graph import NEGLIGIBLE, Graph, require_range
+from siegel_manifolds.embedding.layouts.choice import layout_of
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, require_count, require_verbosity
 from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_distance_table
+from siegel_manifolds.inputs.feature_names import check_feature_names
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.feature_names import check_feature_names
-from siegel_manifolds.solvers.distortion import scale_and_distortion
-from siegel_manifolds.solvers.embedding import embed, place
-from siegel_manifolds.solvers.graph import NEGLIGIBLE, Graph, require_range
 
 _PLACED_AT_ONCE = 512
 
@@ -98,14 +99,14 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         require_verbosity(self.verbose)
         source = sampling.generator(self.random_state)
         space = self._equipped_space()
-        metric = describe(space)
-        layout = metric.layout()
+        description = describe(space)
+        layout = layout_of(description)
         table = read_distance_table(X, "X")
         graph = Graph(table)
         rng = np.random.default_rng(list(source.bytes(16)))
         with self._progress() as report:
             points = embed(layout, graph, max_iter, rng, report)
-        scale, distortion = scale_and_distortion(metric, points, table.array, graph.unit)
+        scale, distortion = scale_and_distortion(description, points, table.array, graph.unit)
         self._store(
             space, table, embedding_=points, scale_=scale, distortion_=distortion, n_iter_=max_iter
         )
@@ -156,8 +157,8 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
                 f"X[{lost.argmax()}] has no finite distance to a fitted node, so nothing says "
                 "where it lies. Leave it out."
             )
-        metric = describe(self.space_)
-        layout, unit = metric.layout(), self.scale_ * metric.scale
+        description = describe(self.space_)
+        layout, unit = layout_of(description), self.scale_ * description.scale
         require_range(table, unit)
         fitted, strays = layout.nodes(self.embedding_), np.zeros(len(rows), bool)
         out = self.embedding_[rows.argmin(axis=1)]

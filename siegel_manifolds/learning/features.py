@@ -23,7 +23,7 @@ from siegel_manifolds.inputs import (
     require_number,
     spans,
 )
-from siegel_manifolds.kernels.threads import map_in_threads
+from siegel_manifolds.kernels.runtime.threads import map_in_threads
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.window_transformer import Channels, WindowTransformer
 from siegel_manifolds.linalg.matrices import symmetric_part

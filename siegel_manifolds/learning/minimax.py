@@ -10,23 +10,16 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import OutlierMixin
 
+from siegel_manifolds.balls.ball import Ball, Report
+from siegel_manifolds.balls.method import Method
+from siegel_manifolds.data.measuring import BORDERLINE, careful_distances, distances_from
+from siegel_manifolds.data.points import ArrayPoints
+from siegel_manifolds.data.recent_points import RecentPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    Array,
-    ArrayLike,
-    Input,
-    read,
-    require_count,
-    require_verbosity,
-)
+from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_count, require_verbosity
 from siegel_manifolds.inputs.storage import is_in_memory
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.solvers.ball import Ball, Report
-from siegel_manifolds.solvers.data_sets import ArrayPoints
-from siegel_manifolds.solvers.measuring import BORDERLINE, careful_distances, distances_from
-from siegel_manifolds.solvers.method import Method
-from siegel_manifolds.solvers.recent_points import RecentPoints
 
 History = list[tuple[float, float, float]]
 
@@ -152,26 +145,26 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         For `partial_fit` it copies the latest ``max_samples`` points. If that is None, it
         copies only an array that is in memory, and at most 32 MiB large in double precision.
         """
-        space, metric, samples = self._read_training(X, lazy=True)
-        method, limit = self._check_parameters(metric)
+        space, description, samples = self._read_training(X, lazy=True)
+        method, limit = self._check_parameters(description)
         history: History = []
         with self._progress(method, history) as report:
             if not samples.lazy:
-                with metric.checking(samples):
-                    ball = method.enclose(ArrayPoints(metric, samples.array), report)
+                with description.measuring(samples):
+                    ball = method.enclose(ArrayPoints(description, samples.array), report)
             elif method.contamination:
                 raise ValueError(
                     "contamination must be 0 for a Dask array: it ranks every point on the "
                     "client. Pass a memory-mapped array, or a sample of the data."
                 )
             else:
-                from siegel_manifolds.solvers.dask_data import DaskPoints
+                from siegel_manifolds.data.dask_points import DaskPoints
 
-                ball = method.enclose(DaskPoints(metric, samples), report)
+                ball = method.enclose(DaskPoints(description, samples), report)
         n_samples, recent = len(samples.array), None
         small = is_in_memory(samples) and n_samples * ball.center.nbytes <= _COPIED_BYTES
         if small or self.max_samples is not None:
-            recent = RecentPoints(_latest(metric, samples, limit))
+            recent = RecentPoints(_latest(description, samples, limit))
         self._store(space, samples, n_samples_seen_=n_samples, _recent=recent)
         self._store_ball(ball, method, history, n_samples)
         return self
@@ -182,27 +175,30 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         A hard ball stands if it holds the new points and loses none of `support_`; then only
         the new points are measured. After `set_params`, all are enclosed anew.
         """
-        space, metric, samples = self._read_batch(X)
-        method, limit = self._check_parameters(metric)
+        space, description, samples = self._read_batch(X)
+        method, limit = self._check_parameters(description)
         recent, n_new = self._recent, len(samples.array)
         n_kept = min(len(recent or ()) + n_new, limit)
         resumes = (
             recent is not None and not method.contamination and self._solved_for == self._problem()
         )
-        ball = self._standing_ball(metric, samples, n_kept) if resumes else None
+        ball = self._standing_ball(description, samples, n_kept) if resumes else None
         history: History = []
         if recent is not None and ball is not None:
-            recent.advance(_latest(metric, samples, limit), n_kept)
+            recent.advance(_latest(description, samples, limit), n_kept)
         else:
-            metric.points.check(samples)
-            points = _latest(metric, samples, limit)
+            description.points.check(samples)
+            points = _latest(description, samples, limit)
             points = points if recent is None else recent.stacked(points)[-n_kept:]
             # Trimming from the last ball could cling to points that the signal has left.
             warm = resumes and n_new < n_kept and self.center_.dtype == points.dtype
             with self._progress(method, history) as report:
                 start = self.center_ if warm else None
                 ball = method.enclose(
-                    ArrayPoints(metric, points), report, start, len(self.support_) if warm else 0
+                    ArrayPoints(description, points),
+                    report,
+                    start,
+                    len(self.support_) if warm else 0,
                 )
             recent = RecentPoints(points)
         if space is not getattr(self, "space_", None):
@@ -211,10 +207,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         self._store_ball(ball, method, history, n_kept)
         return self
 
-    def _check_parameters(self, metric: Description) -> tuple[Method, int]:
+    def _check_parameters(self, description: Description) -> tuple[Method, int]:
         """Return the solver, and how many points to remember."""
         method = Method.choose(
-            metric, self.solver, self.tol, self.max_iter, self.step, self.contamination
+            description, self.solver, self.tol, self.max_iter, self.step, self.contamination
         )
         require_verbosity(self.verbose)
         limit = sys.maxsize if self.max_samples is None else self.max_samples
@@ -228,7 +224,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     def _read_batch(self, X: ArrayLike) -> tuple[Space, Description, Input]:
         """Read points that must go with the remembered ones, in the space now asked for."""
         if not hasattr(self, "center_"):
-            space, metric, samples = self._read_training(X, lazy=True)
+            space, description, samples = self._read_training(X, lazy=True)
         elif self._recent is None:
             raise ValueError(
                 "partial_fit needs the earlier points, but this MinimaxCenter has no copy: they "
@@ -236,19 +232,19 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
                 "max_samples and fit again, or give them to the partial_fit of a clone."
             )
         else:
-            space, (metric, samples) = self.space_, self._read(X, lazy=True)
+            space, (description, samples) = self.space_, self._read(X, lazy=True)
             if self.space != self._solved_for["space"]:
-                space, metric, remembered = self._read_training(read(self.points_, "points_"))
-                metric.points.check(remembered)
-                metric.points.require_stack(samples)
-        return space, metric, samples._replace(array=np.asarray(samples.array), lazy=False)
+                space, description, remembered = self._read_training(read(self.points_, "points_"))
+                description.points.check(remembered)
+                description.points.require_stack(samples)
+        return space, description, samples._replace(array=np.asarray(samples.array), lazy=False)
 
-    def _standing_ball(self, metric: Description, samples: Input, n_kept: int) -> Ball | None:
+    def _standing_ball(self, description: Description, samples: Input, n_kept: int) -> Ball | None:
         """Return the last ball if it holds the samples, and its bound's points all stay."""
         support = self.support_ - (self._n_enclosed + len(samples.array) - n_kept)
         if support.min() < 0:
             return None
-        if _scores(metric, self.center_, self.radius_, samples).min() < -self.radius_:
+        if _scores(description, self.center_, self.radius_, samples).min() < -self.radius_:
             return None
         return Ball(self.center_, self.radius_, self.lower_bound_, support, 0)
 
@@ -289,10 +285,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
     def score_samples(self, X: ArrayLike) -> Array:
         """Return minus the distance to the centre; lazily for a Dask array."""
-        metric, samples = self._read(X, lazy=True)
-        score = partial(_scores, metric, self.center_, self.radius_)
+        description, samples = self._read(X, lazy=True)
+        score = partial(_scores, description, self.center_, self.radius_)
         if samples.lazy:
-            from siegel_manifolds.solvers.dask_data import map_samples
+            from siegel_manifolds.data.dask_points import map_samples
 
             return map_samples(score, samples)
         return score(samples)
@@ -315,14 +311,16 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             self._recent = RecentPoints(state["_recent"])
 
 
-def _latest(metric: Description, samples: Input, count: int) -> np.ndarray:
+def _latest(description: Description, samples: Input, count: int) -> np.ndarray:
     """Return the last good samples, clean, in an array that is not the user's."""
-    return np.array(metric.points.clean(np.asarray(samples.array[-count:])))
+    return np.array(description.points.clean(np.asarray(samples.array[-count:])))
 
 
-def _scores(metric: Description, center: np.ndarray, radius: float, samples: Input) -> np.ndarray:
-    with metric.checking(samples):
-        distances = distances_from(metric, center, samples.array)
+def _scores(
+    description: Description, center: np.ndarray, radius: float, samples: Input
+) -> np.ndarray:
+    with description.measuring(samples):
+        distances = distances_from(description, center, samples.array)
         borderline = np.flatnonzero((distances > radius) & (distances <= (1 + BORDERLINE) * radius))
-        distances[borderline] = careful_distances(metric, center, samples.array, borderline)
+        distances[borderline] = careful_distances(description, center, samples.array, borderline)
     return np.negative(distances, out=distances)

@@ -7,9 +7,9 @@ import numpy as np
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike
 from siegel_manifolds.inputs.labels import read_labels, read_weights
-from siegel_manifolds.learning.means import find_means, require_riemannian
 from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
-from siegel_manifolds.solvers.temperature import learn_temperature
+from siegel_manifolds.learning.temperature import learn_temperature
+from siegel_manifolds.means.fitting import find_means, require_riemannian
 
 
 class NearestMean(NearestCenter):
@@ -55,12 +55,12 @@ class NearestMean(NearestCenter):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Average the points of each label. A weight of k counts as k copies of a sample."""
-        space, metric, samples = self._read_training(X)
-        require_riemannian(metric, "MinimaxClassifier")
+        space, description, samples = self._read_training(X)
+        require_riemannian(description, "MinimaxClassifier")
         labels = read_labels(y, len(samples.array))
         weights = read_weights(sample_weight, len(labels))
         classes, members = group_by_class(labels, weights)
-        found = find_means(metric, samples, members, weights, self.tol, self.max_iter)
+        found = find_means(description, samples, members, weights, self.tol, self.max_iter)
         centers = np.stack([mean.point for mean, _ in found])
         own = [mean.distances for mean, _ in found]
         self._store(
@@ -69,7 +69,7 @@ class NearestMean(NearestCenter):
             classes_=classes,
             centers_=centers,
             temperature_=learn_temperature(
-                metric, samples.array, members, weights, centers, own_distances=own
+                description, samples.array, members, weights, centers, own_distances=own
             ),
             n_iter_=max(n_iter for _, n_iter in found),
         )

@@ -17,11 +17,7 @@ from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.protocols import Space, is_equipped
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
-from siegel_manifolds.inputs import (
-    Input,
-    require_choice,
-    require_count,
-)
+from siegel_manifolds.inputs import Input, require_choice, require_count
 
 Factory = Callable[[int], Space]
 

@@ -6,20 +6,14 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from siegel_manifolds.data.measuring import pairwise_distances
 from siegel_manifolds.geometry.adapter import describe, describe_by_methods
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    Input,
-    finite_fault,
-    raise_first,
-    read,
-)
+from siegel_manifolds.inputs import ArrayLike, Input, finite_fault, raise_first, read
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.means import find_means, require_riemannian
-from siegel_manifolds.solvers.measuring import one_solve, pairwise_distances
+from siegel_manifolds.means.fitting import find_means, require_riemannian
 
 
 class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEstimator):
@@ -72,19 +66,19 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> np.ndarray:
         """Find the mean, and return the features of all the samples, whatever their weights."""
-        metric, samples, features = self._fit(X, sample_weight, keep_logarithms=True)
-        return self._encode(metric, samples) if features is None else features
+        description, samples, features = self._fit(X, sample_weight, keep_logarithms=True)
+        return self._encode(description, samples) if features is None else features
 
     def _fit(
         self, X: ArrayLike, sample_weight: ArrayLike | None, keep_logarithms: bool = False
     ) -> tuple[Description, Input, np.ndarray | None]:
         """Fit; return what was read, and the features if the last pass left them all."""
-        space, metric, samples = self._read_training(X)
-        require_riemannian(metric, "PairwiseDistances")
+        space, description, samples = self._read_training(X)
+        require_riemannian(description, "PairwiseDistances")
         weights = read_weights(sample_weight, len(samples.array))
         rows, keep = np.flatnonzero(weights), keep_logarithms and bool(weights.all())
         [(mean, n_iter)] = find_means(
-            metric, samples, [rows], weights, self.tol, self.max_iter, keep, stacklevel=4
+            description, samples, [rows], weights, self.tol, self.max_iter, keep, stacklevel=4
         )
         self._store(
             space,
@@ -94,7 +88,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
             _n_features_out=len(mean.pull),
             _basis_from_methods=False,
         )
-        return metric, samples, mean.logarithms
+        return description, samples, mean.logarithms
 
     def _describe(self) -> Description:
         return (describe_by_methods if self._basis_from_methods else describe)(self.space_)
@@ -107,17 +101,17 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
                 "X is complex, but the training points were real, so there are no features for "
                 "imaginary parts. Fit on the training points' .astype(complex)."
             )
-        metric = self._describe()
-        with metric.checking(samples), one_solve(metric, len(samples.array)):
-            return self._encode(metric, samples)
+        description = self._describe()
+        with description.measuring(samples):
+            return self._encode(description, samples)
 
-    def _encode(self, metric: Description, samples: Input) -> np.ndarray:
-        encode = metric.coordinates(self.mean_).encode
+    def _encode(self, description: Description, samples: Input) -> np.ndarray:
+        encode = description.coordinates(self.mean_).encode
         features = np.empty((len(samples.array), self._n_features_out))
-        for span in metric.points.spans(len(samples.array)):
+        for span in description.points.spans(len(samples.array)):
             points = samples.array[span]
-            if not metric.checks_input:  # Cleaning would hide faults from one that does.
-                points = metric.points.clean(points).astype(self.mean_.dtype, copy=False)
+            if not description.checks_input:  # Cleaning would hide faults from one that does.
+                points = description.points.clean(points).astype(self.mean_.dtype, copy=False)
             features[span] = encode(points)
         return features
 
@@ -168,27 +162,27 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
     def __init__(self, space: str | Space = "upper") -> None:
         self.space = space
 
-    def _keep(self, space: Space, metric: Description, samples: Input) -> None:
+    def _keep(self, space: Space, description: Description, samples: Input) -> None:
         self._store(
             space,
             samples,
-            points_=np.array(metric.points.clean(samples.array)),
+            points_=np.array(description.points.clean(samples.array)),
             _n_features_out=len(samples.array),
         )
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Remember points, shape (n_samples, ...)."""
-        space, metric, samples = self._read_training(X)
-        metric.points.check(samples)
-        self._keep(space, metric, samples)
+        space, description, samples = self._read_training(X)
+        description.points.check(samples)
+        self._keep(space, description, samples)
         return self
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> np.ndarray:
         """Remember points, and return their exactly symmetric matrix of distances."""
-        space, metric, samples = self._read_training(X)
-        with metric.checking(samples):
-            distances = pairwise_distances(metric, samples.array)
-        self._keep(space, metric, samples)
+        space, description, samples = self._read_training(X)
+        with description.measuring(samples):
+            distances = pairwise_distances(description, samples.array)
+        self._keep(space, description, samples)
         return distances
 
     def transform(self, X: ArrayLike) -> np.ndarray:

@@ -7,17 +7,12 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds import _old_pickles
+from siegel_manifolds.data.measuring import TRIANGLE_SLACK
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    read,
-    require_count,
-    spans,
-)
+from siegel_manifolds.inputs import ArrayLike, read, require_count, spans
 from siegel_manifolds.learning import registry
-from siegel_manifolds.solvers.measuring import TRIANGLE_SLACK
 
 _LEAF_SIZE = 4
 
@@ -50,9 +45,9 @@ class VantagePointTree:
     def __init__(self, space: str | Space, points: ArrayLike) -> None:
         samples = read(points, "points")
         self.space = copy.copy(registry.resolve(space, samples))
-        self._metric.points.require_stack(samples)
-        self._metric.points.check(samples)
-        self.points = np.array(self._metric.points.clean(samples.array))
+        self._description.points.require_stack(samples)
+        self._description.points.check(samples)
+        self.points = np.array(self._description.points.clean(samples.array))
         size = len(self.points)
         self._order, self._stops = np.arange(size), np.full(size, size)
         self._shells = np.zeros((size, 2))
@@ -61,11 +56,11 @@ class VantagePointTree:
             nodes = self._split(nodes)
 
     @functools.cached_property
-    def _metric(self) -> Description:
+    def _description(self) -> Description:
         return describe(self.space)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {key: value for key, value in vars(self).items() if key != "_metric"}
+        state = {key: value for key, value in vars(self).items() if key != "_description"}
         return state | {"_format": _old_pickles.FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -91,8 +86,8 @@ class VantagePointTree:
 
     def _paired(self, queries: np.ndarray, rows: np.ndarray, indices: np.ndarray) -> np.ndarray:
         out = np.empty(len(rows))
-        for span in self._metric.points.spans(len(rows)):
-            out[span] = self._metric.dist(queries[rows[span]], self.points[indices[span]])
+        for span in self._description.points.spans(len(rows)):
+            out[span] = self._description.dist(queries[rows[span]], self.points[indices[span]])
         return out
 
     def nearest(self, queries: ArrayLike, k: int = 1) -> _Found:
@@ -109,13 +104,13 @@ class VantagePointTree:
     def _query(self, queries: ArrayLike, k: int, sign: float) -> _Found:
         require_count(k, "k", 1, len(self.points))
         given = read(queries, "queries")
-        single = given.array.shape == self._metric.shape
+        single = given.array.shape == self._description.shape
         samples = given.array[None] if single else given.array
-        self._metric.points.require_stack(given._replace(array=samples))
-        self._metric.points.check(given._replace(array=samples))
-        with self._metric.one_job(len(samples) * len(self.points) / 10):
+        self._description.points.require_stack(given._replace(array=samples))
+        self._description.points.check(given._replace(array=samples))
+        with self._description.measuring(given._replace(array=samples)):
             found = [
-                self._search(self._metric.points.clean(samples[span]), k, sign)
+                self._search(self._description.points.clean(samples[span]), k, sign)
                 for span in spans(len(samples), len(self.points) // _LEAF_SIZE + k)
             ]
         keys, indices = map(np.concatenate, zip(*found, strict=True))

@@ -9,8 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.inputs import Array, ArrayLike, require_flag, require_number
-from siegel_manifolds.kernels.threads import blas_on_one_thread
-from siegel_manifolds.learning.feature_names import check_feature_names, store_feature_names
+from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_power, transpose, unit_diagonal
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows
@@ -144,8 +143,7 @@ class WindowTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         if self.whiten:
             # Going through correlations makes the result free of each channel's unit.
             correlation, deviations = unit_diagonal(mean)
-            with blas_on_one_thread():  # Or its threads would spin through the next batches.
-                whitening = hermitian_power(correlation, -0.5) / deviations
+            whitening = hermitian_power(correlation, -0.5) / deviations
         return Channels(whitening, diagonal(mean).copy() if variances is None else variances)
 
     def _dropout(self, channels: Channels, least: float = 0.0) -> Array:

@@ -13,13 +13,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from siegel_manifolds.inputs import (
-    EPSILON,
-    Array,
-    detach,
-    is_traced,
-    namespace,
-)
+from siegel_manifolds.inputs import EPSILON, Array, detach, is_traced, namespace
 
 Pullback = Callable[[Array], Array]
 """Takes the cotangent of a result, and returns that of an argument."""
@@ -60,6 +54,11 @@ def identity_like(matrix: Array) -> np.ndarray:
 def scaled(scalars: Any, matrix: Array) -> Array:
     """Multiply each matrix by its own scalar."""
     return (scalars if is_traced(scalars) else np.asarray(scalars))[..., None, None] * matrix
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """Divide by a length, with 0 where it vanishes: the subgradient of a norm there."""
+    return top / np.where(bottom > 1e-100, bottom, np.inf)
 
 
 def real_inner(a: Array, b: Array) -> Array:

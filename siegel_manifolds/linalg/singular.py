@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from siegel_manifolds.inputs import (
-    Array,
-)
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import Pullback, adjoint
 
 Decomposition = tuple[np.ndarray, np.ndarray, np.ndarray]

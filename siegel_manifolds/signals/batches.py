@@ -16,7 +16,7 @@ from siegel_manifolds.inputs import (
     read_item,
     spans,
 )
-from siegel_manifolds.kernels.threads import map_in_threads
+from siegel_manifolds.kernels.runtime.threads import map_in_threads
 
 _Result = TypeVar("_Result")
 

@@ -10,9 +10,9 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
-from siegel_manifolds import kernels
 from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.descriptions.composite import Product, Scaled
 from siegel_manifolds.inputs import (
     Array,
@@ -86,7 +86,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
 
     def _describe(self) -> Description:
         pairs = zip(self._stack.spaces, self.weights, strict=True)
-        factors = [Scaled(space.metric._describe(), math.sqrt(w)) for space, w in pairs]
+        factors = [Scaled(ByChart(space.metric), math.sqrt(w)) for space, w in pairs]
         return Product(type(self).__name__, self._stack.shape, factors)
 
     def _each(self, method: str, **arguments: ArrayLike | None) -> list[Any]:
@@ -94,9 +94,8 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         stack = self._stack
         given = {key: x if x is None else stack.read(x, key) for key, x in arguments.items()}
         parts = stack.split(**given)
-        batch = np.broadcast_shapes(*(x.array.shape[:-2] for x in given.values() if x))
         points = [x for key, x in given.items() if x and key.startswith(_POINT_ARGUMENTS)]
-        with stack.naming(*points), kernels.one_job(math.prod(batch), stack.shape[-1]):
+        with stack.naming(*points):
             return [getattr(space.metric, method)(*values) for space, values in parts]
 
     def _weighted(self, terms: Iterable[Array]) -> Array:

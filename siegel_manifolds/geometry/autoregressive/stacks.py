@@ -9,6 +9,7 @@ import numpy as np
 from geomstats.geometry.nfold_manifold import NFoldManifold
 
 from siegel_manifolds.geometry.descriptions.composite import ProductPoints
+from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
 from siegel_manifolds.geometry.spaces import SiegelSpace
 from siegel_manifolds.inputs import (
     Array,
@@ -29,7 +30,9 @@ class FactorStack:
 
     def __init__(self, name: str, spaces: Sequence[SiegelSpace]) -> None:
         self.spaces, self.shape = spaces, (len(spaces), *spaces[0].shape)
-        self.points = ProductPoints(name, self.shape, [space._points() for space in spaces])
+        self.points = ProductPoints(
+            name, self.shape, [ChartPoints(space._chart) for space in spaces]
+        )
 
     @property
     def origin(self) -> Array:

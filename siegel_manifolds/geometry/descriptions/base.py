@@ -3,16 +3,16 @@
 import abc
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet
-from siegel_manifolds.geometry.layouts.base import Layout
+from siegel_manifolds.geometry.metrics.cones import Cone
 from siegel_manifolds.inputs import EPSILON, Array, Input, explained_by
-from siegel_manifolds.kernels.threads import blas_on_one_thread
+from siegel_manifolds.kernels.runtime.threads import blas_on_one_thread
 
 Mover = Callable[[Array, float], Array]
 """Moves on from its last result, a share of the way to a clean point."""
@@ -35,9 +35,9 @@ class Logarithms(NamedTuple):
 
 
 class ConeProgram(NamedTuple):
-    """Says that the smallest ball is a matrix inequality, and of which kind."""
+    """Says that the smallest ball is a matrix inequality, and in which cone."""
 
-    kind: Literal["thompson", "hilbert"]
+    cone: type[Cone]
     chart: Chart
 
 
@@ -95,48 +95,30 @@ class Description(abc.ABC):
     def coordinates(self, base: Array) -> NormalCoordinates:
         """Return orthonormal coordinates of the logarithms; ``base`` has the points' dtype."""
 
-    def hessian(
-        self, base: Array, vectors: Array, shares: Array
-    ) -> Callable[[Array], Array] | None:
-        """Approximate that of half the mean squared distance, if it costs less than it saves.
-
-        It acts on `coordinates` at ``base``, in which the points are ``vectors``.
-        """
-        return None
-
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         """Return the logarithms of a few clean points."""
         encode, decode = self.coordinates(center)
         vectors = encode(points)
         return Logarithms(vectors @ vectors.T, lambda shares: decode(shares[None] @ vectors)[0])
 
-    @abc.abstractmethod
-    def layout(self) -> Layout:
-        """Return the gradient of `unscaled`, and steps along it; or raise a TypeError."""
+    def repeatable_dist(self, a: Array, b: Array) -> Array:
+        """Return `dist` with last digits that do not depend on how many are asked for."""
+        with kernels.forced(False):
+            return self.dist(a, b)
 
-    def _as_matrices(self, n_pairs: float) -> tuple[float, int]:
-        """Return how many pairs of matrices these pairs of points are, and their order."""
+    def runs_in_kernels(self, n_points: float) -> bool:
+        """Tell whether a job on this many points is mostly our kernels' work, and not BLAS's."""
         n = self.shape[-1]
-        return n_pairs * max(1, self.points.size // n**2), n
-
-    def runs_in_kernels(self, n_pairs: float) -> bool:
-        """Tell whether a job of this size is mostly our kernels' work, and not BLAS's."""
-        ours = self.checks_input and not self.program
-        return ours and kernels.pays_off(*self._as_matrices(n_pairs))
+        return self.checks_input and kernels.pays_off(n_points * (self.points.size // n**2), n)
 
     @contextlib.contextmanager
-    def one_job(self, n_pairs: float) -> Iterator[None]:
-        """Choose the compiled path, or not, for a block that measures this many pairs."""
-        # After each call, BLAS's threads would spin on the cores that the kernels need.
-        blas = blas_on_one_thread() if self.runs_in_kernels(n_pairs) else contextlib.nullcontext()
-        with blas, kernels.one_job(*self._as_matrices(n_pairs)):
-            yield
-
-    @contextlib.contextmanager
-    def checking(self, samples: Input) -> Iterator[None]:
-        """Make sure that a block which measures every sample names the first bad one."""
-        # Inside the block, samples become doubles and forget their precision.
-        if not self.checks_input or samples.precision > EPSILON:
-            self.points.check(samples)
-        with explained_by(lambda: self.points.check(samples)):
-            yield
+    def measuring(self, samples: Input) -> Iterator[None]:
+        """Begin an estimator's work on samples: all of it is one job, and names a bad sample."""
+        compiled = self.runs_in_kernels(6 * len(samples.array))
+        blas = blas_on_one_thread() if compiled else contextlib.nullcontext()
+        with blas, kernels.forced(True) if compiled else contextlib.nullcontext():
+            # Inside the block, samples become doubles and forget their precision.
+            if not self.checks_input or samples.precision > EPSILON:
+                self.points.check(samples)
+            with explained_by(lambda: self.points.check(samples)):
+                yield

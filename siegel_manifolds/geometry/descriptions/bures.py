@@ -6,18 +6,9 @@ a radius errs by percents.
 
 import numpy as np
 
-from siegel_manifolds.geometry.charts import SPDChart
 from siegel_manifolds.geometry.descriptions.base import Description, Mover, NormalCoordinates
-from siegel_manifolds.geometry.layouts.base import Layout
-from siegel_manifolds.geometry.layouts.matrices import BuresLayout
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.linalg.matrices import (
-    pack,
-    positive_log,
-    symmetric_part,
-    transpose,
-    unpack,
-)
+from siegel_manifolds.linalg.matrices import pack, positive_log, symmetric_part, transpose, unpack
 
 
 def _factor_and_step(start: Array, end: Array) -> tuple[Array, Array]:
@@ -58,6 +49,3 @@ class BuresWasserstein(Description):
             return symmetric_part(stretch @ base @ stretch)
 
         return NormalCoordinates(encode, decode)
-
-    def layout(self) -> Layout:
-        return BuresLayout(SPDChart(self.shape[-1]))

@@ -1,8 +1,8 @@
 """Our own metrics, which check their input and have batched forms."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+import numpy as np
 
+from siegel_manifolds.geometry import normal_coordinates as normal
 from siegel_manifolds.geometry.descriptions.base import (
     ConeProgram,
     Description,
@@ -10,58 +10,59 @@ from siegel_manifolds.geometry.descriptions.base import (
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
-from siegel_manifolds.geometry.layouts import gauges
-from siegel_manifolds.geometry.layouts.base import Layout
-from siegel_manifolds.geometry.layouts.matrices import HilbertLayout, InvariantLayout
-from siegel_manifolds.geometry.variance_hessian import variance_hessian
-from siegel_manifolds.inputs import Array
-
-if TYPE_CHECKING:
-    from siegel_manifolds.geometry.metrics.base import ChartMetric
-
-_LEAST_ORDER_FOR_HESSIAN = 32
+from siegel_manifolds.geometry.metrics.base import ChartMetric
+from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
+from siegel_manifolds.inputs import Array, Input
+from siegel_manifolds.kernels import Operand, calls
 
 
 class ByChart(Description):
-    """A `ChartMetric`, which states its own facts."""
+    """A `ChartMetric`, which supplies its own norm and cone."""
 
     checks_input = True
 
-    def __init__(self, metric: "ChartMetric") -> None:
+    def __init__(self, metric: ChartMetric) -> None:
         super().__init__(type(metric).__name__, ChartPoints(metric._chart))
-        self._metric = metric
-        self.nonpositive_curvature = metric._riemannian
-        self.finsler = None if metric._riemannian else self.name
-        if metric._cone_program:
-            self.program = ConeProgram(metric._cone_program, metric._chart)
+        self.metric, self.chart = metric, metric._chart
+        self.nonpositive_curvature = isinstance(metric, SiegelRiemannianMetric)
+        self.finsler = None if self.nonpositive_curvature else self.name
+        self.program = ConeProgram(metric._cone, self.chart) if metric._cone else None
 
     def dist(self, a: Array, b: Array) -> Array:
-        return self._metric.dist(a, b)
+        return self.metric.dist(a, b)
 
     def dist_matrix(self, a: Array, b: Array) -> Array:
-        return self._metric.dist_matrix(a, b)
+        return self.metric.dist_matrix(a, b)
 
     def dist_pairwise(self, points: Array) -> Array:
-        return self._metric.dist_pairwise(points)
+        return self.metric.dist_pairwise(points)
 
     def mover(self, start: Array) -> Mover:
-        return self._metric._mover(start)
+        return self.metric._mover(start)
 
     def coordinates(self, base: Array) -> NormalCoordinates:
-        return self._metric._normal_coordinates(base)
+        if self.finsler:
+            raise NotImplementedError(f"{self.name} has no inner product.")
+        chart, center = self.chart, self.chart.read(base, "base_point")
+        frame = chart.frame(center._replace(array=center.array.copy()))
+        center = Input(frame.point, center.name)
 
-    def hessian(
-        self, base: Array, vectors: Array, shares: Array
-    ) -> Callable[[Array], Array] | None:
-        if self.finsler or self.shape[-1] < _LEAST_ORDER_FOR_HESSIAN:
-            return None
-        return variance_hessian(self._metric._chart, base, vectors, shares)
+        def careful(same_center: Input, points: Input) -> Array:
+            return normal.to_coordinates(chart, frame.log(chart.frame(points)))
 
-    def layout(self) -> Layout:
-        metric = self._metric
-        if metric._cone_program == "hilbert":
-            return HilbertLayout(metric._chart)
-        if metric._cone_program == "thompson":
-            return InvariantLayout(metric._chart, gauges.largest)
-        gauge = gauges.euclidean if metric._riemannian else gauges.weighted(metric.weights)
-        return InvariantLayout(metric._chart, gauge)
+        def fast(same_center: Operand, points: Operand, out: Array) -> None:
+            whitened = np.empty((len(out), chart.n, chart.n), points[0].dtype)
+            calls.logarithm(chart.model, False, True, same_center, points, whitened)
+            normal.flatten(chart, whitened, out)
+
+        def encode(points: Array) -> Array:
+            stack = chart.read(points, "point")
+            is_complex = np.iscomplexobj(stack.array) or np.iscomplexobj(frame.point)
+            shape = normal.coordinate_places(chart, is_complex)[0].shape
+            return self.metric._batched(careful, fast, center, stack, shape=shape, dtype=float)
+
+        def decode(vectors: Array) -> Array:
+            whitened = normal.from_coordinates(chart, vectors, frame.point)
+            return chart.result(frame.exp(whitened), "the result of exp")
+
+        return NormalCoordinates(encode, decode)

@@ -12,29 +12,26 @@ from siegel_manifolds.geometry.descriptions.base import (
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet
-from siegel_manifolds.geometry.layouts.base import Layout
-from siegel_manifolds.geometry.layouts.foreign import LogarithmLayout, call
-from siegel_manifolds.inputs import Array, to_backend
+from siegel_manifolds.inputs import Array, as_numbers, to_backend
 from siegel_manifolds.linalg.matrices import from_real_vectors, to_real_vectors
+
+
+def call(method: Callable[..., Any], *arrays: Array) -> Array:
+    """Call one of geomstats' methods on arrays, whatever its backend."""
+    return as_numbers(method(*map(to_backend, arrays)), "the metric's result")
 
 
 class ByMethods(Description):
     """A metric of which we know only its methods."""
 
-    def __init__(
-        self,
-        space: Any,
-        metric: Any,
-        points: PointSet,
-        known_layout: Callable[[Any], Layout] | None = None,
-    ) -> None:
+    def __init__(self, space: Any, metric: Any, points: PointSet) -> None:
         super().__init__(type(metric).__name__, points)
-        self._space, self._metric, self._known_layout = space, metric, known_layout
+        self.space, self.metric = space, metric
 
     def dist(self, a: Array, b: Array) -> Array:
         a, b = self.points.clean(a), self.points.clean(b)
         with np.errstate(invalid="ignore"):
-            values = np.real(call(self._metric.dist, a, b)).reshape(-1)
+            values = np.real(call(self.metric.dist, a, b)).reshape(-1)
         if len(values) != len(b):
             raise TypeError(
                 f"{self.name}.dist must return one distance per point of a batch; it "
@@ -52,7 +49,7 @@ class ByMethods(Description):
     def mover(self, start: Array) -> Mover:
         def move(target: Array, share: float) -> Array:
             nonlocal start
-            path = self._metric.geodesic(to_backend(start), to_backend(target))
+            path = self.metric.geodesic(to_backend(start), to_backend(target))
             start = call(path, np.array([share])).reshape(self.shape)
             return start
 
@@ -61,13 +58,13 @@ class ByMethods(Description):
     def _gram(self, vectors: Array, base: Array) -> Array:
         products = np.empty((len(vectors),) * 2)
         for i, vector in enumerate(vectors):
-            row = call(self._metric.inner_product, vector, vectors[i:], base)
+            row = call(self.metric.inner_product, vector, vectors[i:], base)
             products[i, i:] = products[i:, i] = np.real(row)
         return products
 
     def coordinates(self, base: Array) -> NormalCoordinates:
-        metric, size = self._metric, base.size * (2 if np.iscomplexobj(base) else 1)
-        spanning = call(self._space.to_tangent, from_real_vectors(np.eye(size), base), base)
+        metric, size = self.metric, base.size * (2 if np.iscomplexobj(base) else 1)
+        spanning = call(self.space.to_tangent, from_real_vectors(np.eye(size), base), base)
         _, weights, ambient = np.linalg.svd(to_real_vectors(spanning))
         ambient = ambient[weights > 1e-10 * weights[0]]
         root = np.linalg.cholesky(self._gram(from_real_vectors(ambient, base), base))
@@ -78,13 +75,8 @@ class ByMethods(Description):
         )
 
     def logarithms(self, center: Array, points: Array) -> Logarithms:
-        logs = call(self._metric.log, points, center)
+        logs = call(self.metric.log, points, center)
         return Logarithms(
             self._gram(logs, center),
-            lambda shares: call(self._metric.exp, np.tensordot(shares, logs, 1), center),
+            lambda shares: call(self.metric.exp, np.tensordot(shares, logs, 1), center),
         )
-
-    def layout(self) -> Layout:
-        if self._known_layout:
-            return self._known_layout(self._space)
-        return LogarithmLayout(self._space, self._metric, self.points.real)

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -14,7 +13,6 @@ from siegel_manifolds.geometry.descriptions.base import (
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet, complex_for_real
-from siegel_manifolds.geometry.layouts.base import Layout, ProductLayout
 from siegel_manifolds.inputs import Array, Fault, Input
 
 
@@ -53,9 +51,6 @@ class Scaled(Description):
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         products, move = self._inner.logarithms(center, points)
         return Logarithms(self.scale**2 * products, move)
-
-    def layout(self) -> Layout:
-        return self._inner.layout()
 
 
 class ProductPoints(PointSet):
@@ -149,16 +144,13 @@ class Product(Description):
         return zip(self.factors, *map(self.points.split, points), strict=True)
 
     def dist(self, a: Array, b: Array) -> Array:
-        with self.one_job(len(b)):
-            return _hypotenuse(factor.dist(x, y) for factor, x, y in self._each(a, b))
+        return _hypotenuse(factor.dist(x, y) for factor, x, y in self._each(a, b))
 
     def dist_matrix(self, a: Array, b: Array) -> Array:
-        with self.one_job(len(a) * len(b)):
-            return _hypotenuse(factor.dist_matrix(x, y) for factor, x, y in self._each(a, b))
+        return _hypotenuse(factor.dist_matrix(x, y) for factor, x, y in self._each(a, b))
 
     def dist_pairwise(self, points: Array) -> Array:
-        with self.one_job(math.comb(len(points), 2)):
-            return _hypotenuse(factor.dist_pairwise(x) for factor, x in self._each(points))
+        return _hypotenuse(factor.dist_pairwise(x) for factor, x in self._each(points))
 
     def mover(self, start: Array) -> Mover:
         movers = [factor.mover(x) for factor, x in self._each(start)]
@@ -173,8 +165,7 @@ class Product(Description):
         parts = [factor.coordinates(x) for factor, x in self._each(base)]
 
         def encode_each(points: Array) -> list[Array]:
-            with self.one_job(len(points)):
-                return [c.encode(x) for c, x in zip(parts, self.points.split(points), strict=True)]
+            return [c.encode(x) for c, x in zip(parts, self.points.split(points), strict=True)]
 
         def decode(vectors: Array) -> Array:
             ends = np.cumsum([block.shape[1] for block in encode_each(base[None])])
@@ -189,8 +180,3 @@ class Product(Description):
             np.sum([part.products for part in parts], axis=0),
             lambda shares: self.points.join([part.move(shares) for part in parts]),
         )
-
-    def layout(self) -> Layout:
-        layouts = [factor.layout() for factor in self.factors]
-        scales = [factor.scale for factor in self.factors]
-        return ProductLayout(layouts, scales, self.points.split, self.points.join)

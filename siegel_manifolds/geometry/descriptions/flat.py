@@ -3,8 +3,6 @@
 import numpy as np
 
 from siegel_manifolds.geometry.descriptions.base import Description, Mover, NormalCoordinates
-from siegel_manifolds.geometry.layouts.base import Layout
-from siegel_manifolds.geometry.layouts.vectors import FlatLayout
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import (
     from_real_vectors,
@@ -53,10 +51,6 @@ class Frobenius(Description):
             lambda vectors: base + from_real_vectors(vectors, base),
         )
 
-    def layout(self) -> Layout:
-        origin = np.zeros(self.shape)
-        return FlatLayout(origin, *self.coordinates(origin), bounded=False)
-
 
 class LogEuclidean(Frobenius):
     """The Frobenius distance between the logarithms of SPD matrices.
@@ -78,7 +72,3 @@ class LogEuclidean(Frobenius):
             lambda points: pack(self._flatten(points) - origin),
             lambda vectors: self._unflatten(origin + unpack(vectors)),
         )
-
-    def layout(self) -> Layout:
-        origin = np.eye(self.shape[-1])
-        return FlatLayout(origin, *self.coordinates(origin))

@@ -113,12 +113,15 @@ class ForeignPoints(PointSet):
         inside = np.ones(len(clean), bool)
         if hasattr(self._space, "belongs") and not finite.failed.all():
             usable = clean[~finite.failed]
-            accepted = self._belongs(usable)
-            if not accepted.all():
-                # geomstats' default tolerance is absolute, and tighter than most rounding.
-                size = max(1.0, float(np.abs(usable).max())) ** 2
-                loose = samples.tolerance + 100 * size * EPSILON
-                accepted = accepted | self._belongs(usable, atol=loose)
+            accepted = np.array(self._belongs(usable), bool, ndmin=1)
+            # geomstats' default tolerance is absolute, and tighter than most rounding. Each
+            # sample gets that of its own size, rounded up so that few calls serve all.
+            largest = np.abs(usable).reshape(len(usable), -1).max(axis=1)
+            exponents = np.frexp(np.clip(largest, 0.5, 1e150))[1]
+            for exponent in np.unique(exponents[~accepted]):
+                rows = ~accepted & (exponents == exponent)
+                loose = samples.tolerance + 100 * 4.0**exponent * EPSILON
+                accepted[rows] = self._belongs(usable[rows], atol=loose)
             inside[~finite.failed] = accepted
         text = (
             f"is not a point of {type(self._space).__name__}: the space's belongs returns "

@@ -5,16 +5,15 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.scalar_product_metric import register_scaled_method
 
 from siegel_manifolds.geometry import sampling
-from siegel_manifolds.geometry.descriptions import Description, NormalCoordinates
-from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.frames import Frame, Path
+from siegel_manifolds.geometry.metrics.cones import Cone
 from siegel_manifolds.geometry.metrics.distances import ChartDistances
 from siegel_manifolds.inputs import (
     Array,
@@ -47,14 +46,8 @@ class ChartMetric(ChartDistances):
     Arrays have shape (..., n, n), and their leading axes broadcast.
     """
 
-    _riemannian: ClassVar[bool] = False
-    _cone_program: ClassVar[Literal["thompson", "hilbert"] | None] = None
-
-    def _describe(self) -> Description:
-        return ByChart(self)
-
-    def _normal_coordinates(self, base: Array) -> NormalCoordinates:
-        raise NotImplementedError(f"{type(self).__name__} has no inner product.")
+    _cone: ClassVar[type[Cone] | None] = None
+    """The cone in which its balls are matrix inequalities, if there is one."""
 
     @abc.abstractmethod
     def _norm(self, vector: Array, base: Any) -> Array:

@@ -6,18 +6,12 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
-from siegel_manifolds.geometry.frames import length_from_sinh
-from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
-from siegel_manifolds.inputs import (
-    Array,
-    ArrayLike,
-    as_numbers,
-)
-
-_LARGEST_AMPLIFICATION = 500.0
+from siegel_manifolds.geometry.metrics.invariant import InvariantMetric, slopes_of_maximum
+from siegel_manifolds.inputs import Array, ArrayLike, as_numbers
+from siegel_manifolds.linalg.matrices import ratio
 
 
-class SiegelFinslerMetric(RiemannianGeodesics, ComplexRiemannianMetric):
+class SiegelFinslerMetric(InvariantMetric, ComplexRiemannianMetric):
     """The distance ``sum(weights * v)``, for the descending vector-valued distance v.
 
     It follows the Riemannian geodesics, which are shortest for it too. geoopt sorts v
@@ -55,14 +49,17 @@ class SiegelFinslerMetric(RiemannianGeodesics, ComplexRiemannianMetric):
             )
         self.weights = values.astype(float)
 
-    def _gauge_weights(self) -> Array:
-        return self.weights[self.weights > 0]
-
     def _gauge(self, lengths: Array) -> Array:
-        return anp.sum(self.weights * lengths, axis=-1)
+        return anp.sum(self.weights[: lengths.shape[-1]] * lengths, axis=-1)
 
-    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
-        lengths = length_from_sinh(sinh)
-        smallest = sinh[:, np.count_nonzero(self.weights) - 1]
-        room = _LARGEST_AMPLIFICATION * lengths[:, 0] * smallest * np.hypot(1, smallest)
-        return np.where(sinh[:, 0] ** 2 <= room, self._gauge(lengths), np.nan)
+    def _slopes(self, lengths: Array, softness: float) -> Array:
+        # The lead of the first weight is a maximum, and the rest has its corners at 0.
+        rest = np.minimum(self.weights, np.append(self.weights, 0)[1])
+        ranked = rest[0] if rest[0] == rest[-1] else rest[(-lengths).argsort(-1).argsort(-1)]
+        padding = 0.5 * softness * lengths.max(axis=-1, keepdims=True)
+        slopes = ranked * ratio(lengths, np.sqrt(lengths**2 + padding**2))
+        lead = self.weights[0] - rest[0]
+        return slopes + lead * slopes_of_maximum(lengths, softness) if lead else slopes
+
+    def _fixed_slopes(self) -> Array:
+        return self.weights[self.weights > 0]

@@ -12,10 +12,11 @@ import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
 from siegel_manifolds import kernels
-from siegel_manifolds.geometry import chords
 from siegel_manifolds.geometry.charts import Chart, KleinChart
 from siegel_manifolds.geometry.frames import KleinFrame, Path
+from siegel_manifolds.geometry.metrics import chords
 from siegel_manifolds.geometry.metrics.base import ChartMetric
+from siegel_manifolds.geometry.metrics.cones import KleinCone
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
@@ -63,7 +64,7 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
     0.693147
     """
 
-    _cone_program = "hilbert"
+    _cone = KleinCone
 
     def _chart_of(self, space: Any) -> Chart:
         if not isinstance(getattr(space, "_chart", None), KleinChart):

@@ -4,40 +4,62 @@ import abc
 from typing import ClassVar
 
 import numpy as np
+from autograd import elementwise_grad
 
 from siegel_manifolds.geometry.charts import KleinChart
 from siegel_manifolds.geometry.frames import Frame, Path, length_from_sinh
 from siegel_manifolds.geometry.metrics.base import ChartMetric
-from siegel_manifolds.inputs import (
-    Array,
-    ArrayLike,
-    Input,
-    takes_tensors,
-)
+from siegel_manifolds.geometry.metrics.cones import InvariantCone
+from siegel_manifolds.inputs import Array, ArrayLike, Input, takes_tensors
 from siegel_manifolds.kernels import Operand, calls, pairs
+from siegel_manifolds.linalg.matrices import ratio
 from siegel_manifolds.linalg.singular import singular_values
+
+_LARGEST_AMPLIFICATION = 500.0
+"""Of the rounding in a Gram matrix, by the root of a small eigenvalue. It leaves 13 digits."""
 
 
 class InvariantMetric(ChartMetric):
-    """A metric that every symplectic motion preserves, in any of the models."""
+    """A metric that every symplectic motion preserves, in any of the models.
+
+    A subclass needs only `_gauge`. It follows the Riemannian geodesics, which are shortest
+    for every such norm. The other hooks make it faster, or its embeddings better.
+    """
 
     _straight: ClassVar[bool] = False
     """Whether its geodesics are straight at the origin, rather than the Riemannian ones."""
 
     @abc.abstractmethod
-    def _gauge_weights(self) -> Array:
-        """Return the positive weights of a gauge that is a sum, and none for the 2-norm."""
-
-    @abc.abstractmethod
     def _gauge(self, lengths: Array) -> Array:
-        """Reduce descending non-negative values, on the last axis, to their norm."""
+        """Return a symmetric norm of descending lengths, on the last axis, in autograd's NumPy."""
 
-    @abc.abstractmethod
-    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
-        """Reduce a kernel's ``sinh(v / 2)``, or return NaN if that would lose digits.
+    def _slopes(self, lengths: Array, softness: float) -> Array:
+        """Differentiate `_gauge` at lengths in any order.
 
-        They come from a Gram matrix: each square is off by eps times the largest.
+        A positive ``softness`` asks to round the norm's corners, over that share of its length.
         """
+        order = np.argsort(-lengths, axis=-1)
+        descending = np.maximum(np.take_along_axis(lengths, order, -1), 1e-30)
+        return np.take_along_axis(elementwise_grad(self._gauge)(descending), order.argsort(-1), -1)
+
+    def _fixed_slopes(self) -> Array | None:
+        """Return, for the kernel of gradients, the positive slopes of a gauge that is a sum.
+
+        No entries stand for slopes in proportion to the lengths, and None leaves it to autograd.
+        """
+        return None
+
+    @property
+    def _n_lengths(self) -> int:
+        """How many of the largest lengths the gauge depends on."""
+        slopes = self._fixed_slopes()
+        return self._chart.n if slopes is None else len(slopes) or self._chart.n
+
+    def _gram_suffices(self, sinh: Array) -> Array | bool:
+        """Tell where ``sinh(v / 2)`` may have each square off by eps times the largest."""
+        largest, smallest = sinh[:, 0], sinh[:, -1]
+        room = length_from_sinh(largest) * smallest * np.hypot(1, smallest)
+        return largest**2 <= _LARGEST_AMPLIFICATION * room
 
     @takes_tensors
     def vector_valued_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
@@ -75,10 +97,14 @@ class InvariantMetric(ChartMetric):
         return Input(images, points.name)
 
     def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
-        out[:] = self._gauge_of_kernel(calls.gram_sinh(self._chart.model, a, b))
+        sinh = calls.gram_sinh(self._chart.model, a, b)[:, : self._n_lengths]
+        out[:] = np.where(self._gram_suffices(sinh), self._gauge(length_from_sinh(sinh)), np.nan)
 
     def _kernel_gradients(self, a: Operand, b: Operand, *outs: Array) -> None:
-        calls.distance_gradients(self._chart.model, self._gauge_weights(), a, b, *outs)
+        if (slopes := self._fixed_slopes()) is None:
+            outs[0][:] = np.nan
+        else:
+            calls.distance_gradients(self._chart.model, slopes, a, b, *outs)
 
     def _kernel_exp(self, base: Operand, vector: Operand, out: Array) -> None:
         calls.exponential(self._chart.model, self._straight, base, vector, out)
@@ -92,10 +118,6 @@ class InvariantMetric(ChartMetric):
     def _norm(self, vector: Array, base: Frame) -> Array:
         return self._gauge(singular_values(base.whiten(vector)))
 
-
-class RiemannianGeodesics(InvariantMetric):
-    """An invariant metric that follows the geodesics of the Riemannian one."""
-
     def _exp(self, vector: Array, base: Frame) -> Array:
         return base.exp(base.whiten(vector))
 
@@ -103,16 +125,26 @@ class RiemannianGeodesics(InvariantMetric):
         return base.unwhiten(base.log(end))
 
 
+def slopes_of_maximum(lengths: Array, softness: float) -> Array:
+    """Differentiate the largest length, softened to the p-norm with ``p = 1 / softness``."""
+    power = 1 / max(softness, 1e-12)
+    shares = np.maximum(ratio(lengths, lengths.max(axis=-1, keepdims=True)), 1e-100)
+    slopes = np.exp(np.maximum((power - 1) * np.log(shares), -200))
+    total = np.maximum((slopes * shares).sum(axis=-1, keepdims=True), 1)
+    return slopes * total ** (1 / power - 1)
+
+
 class LargestLength(InvariantMetric):
     """The metric of the largest length, which a Gram matrix gives to full precision."""
 
-    _cone_program = "thompson"
-
-    def _gauge_weights(self) -> Array:
-        return np.ones(1)
+    _cone = InvariantCone
+    _slopes = staticmethod(slopes_of_maximum)  # type: ignore[assignment]
 
     def _gauge(self, lengths: Array) -> Array:
         return lengths[..., 0][()]
 
-    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
-        return length_from_sinh(sinh[:, 0])
+    def _fixed_slopes(self) -> Array:
+        return np.ones(1)
+
+    def _gram_suffices(self, sinh: Array) -> bool:
+        return True

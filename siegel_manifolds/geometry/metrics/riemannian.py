@@ -7,11 +7,9 @@ import numpy as np
 from autograd import make_vjp
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
-from siegel_manifolds.geometry.descriptions import NormalCoordinates
-from siegel_manifolds.geometry.frames import Frame, length_from_sinh
+from siegel_manifolds.geometry.frames import Frame
 from siegel_manifolds.geometry.metrics.at_zero import AtZero
-from siegel_manifolds.geometry.metrics.invariant import RiemannianGeodesics
-from siegel_manifolds.geometry.normal_coordinates import whitened_coordinates
+from siegel_manifolds.geometry.metrics.invariant import InvariantMetric
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
@@ -22,13 +20,13 @@ from siegel_manifolds.inputs import (
     takes_tensors,
 )
 from siegel_manifolds.kernels import calls
-from siegel_manifolds.linalg.matrices import adjoint, identity_like, real_inner, root
+from siegel_manifolds.linalg.matrices import adjoint, identity_like, ratio, real_inner, root
 
 _WIDEST_GRAM_SPREAD = 3e4
 """Up to this ratio of ``cosh²(v / 2)``, a Gram matrix costs the distance under 1e-12."""
 
 
-class SiegelRiemannianMetric(RiemannianGeodesics, AtZero, ComplexRiemannianMetric):
+class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
     """Siegel's metric: the distance is the 2-norm of the vector-valued distance.
 
     Between iP and iQ it is the affine-invariant distance of SPD matrices, and at
@@ -41,20 +39,18 @@ class SiegelRiemannianMetric(RiemannianGeodesics, AtZero, ComplexRiemannianMetri
     """
 
     has_nonpositive_curvature = True
-    _riemannian = True
-
-    def _normal_coordinates(self, base: Array) -> NormalCoordinates:
-        return whitened_coordinates(self, base)
-
-    def _gauge_weights(self) -> Array:
-        return np.empty(0)
 
     def _gauge(self, lengths: Array) -> Array:
         return root(anp.sum(lengths * lengths, axis=-1))
 
-    def _gauge_of_kernel(self, sinh: np.ndarray) -> np.ndarray:
-        accurate = sinh[:, 0] ** 2 < _WIDEST_GRAM_SPREAD * (1 + sinh[:, -1] ** 2)
-        return np.where(accurate, self._gauge(length_from_sinh(sinh)), np.nan)
+    def _slopes(self, lengths: Array, softness: float) -> Array:
+        return ratio(lengths, self._gauge(lengths)[..., None])
+
+    def _fixed_slopes(self) -> Array:
+        return np.empty(0)
+
+    def _gram_suffices(self, sinh: Array) -> Array:
+        return sinh[:, 0] ** 2 < _WIDEST_GRAM_SPREAD * (1 + sinh[:, -1] ** 2)
 
     def _norm(self, vector: Array, base: Frame) -> Array:
         whitened = base.whiten(vector)

@@ -5,10 +5,10 @@ from typing import Any
 from geomstats.geometry.spd_matrices import SPDMatrices
 
 from siegel_manifolds.geometry.charts import Chart, SPDChart
-from siegel_manifolds.geometry.metrics.invariant import LargestLength, RiemannianGeodesics
+from siegel_manifolds.geometry.metrics.invariant import LargestLength
 
 
-class SPDThompsonMetric(LargestLength, RiemannianGeodesics):
+class SPDThompsonMetric(LargestLength):
     """The distance ``max |log λ(P^-1 Q)|`` on geomstats' ``SPDMatrices``.
 
     It is the Kobayashi distance between iP and iQ. Its geodesics are those of the

@@ -1,0 +1,1 @@
+"""Smallest enclosing balls: the walk, core sets and trimming."""

@@ -1,0 +1,1 @@
+"""The balls that are matrix inequalities: two solvers, and their certificate."""

@@ -1,0 +1,1 @@
+"""Sets of points in memory, on disk or on Dask, and measuring them."""

@@ -1,0 +1,66 @@
+"""Measure many samples in chunks, so that a memory-mapped array is never copied whole."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.inputs import Array, spans
+from siegel_manifolds.kernels.pairs import require_room
+from siegel_manifolds.kernels.runtime.threads import map_in_threads
+
+_Result = TypeVar("_Result")
+
+TRIANGLE_SLACK = 1e-7
+"""The relative rounding allowed in a triangle inequality; an arccos is no better."""
+
+BORDERLINE = 1e-4
+"""Kernels and NumPy may disagree on whether a distance this near a radius exceeds it."""
+
+
+def distances_from(
+    description: Description, center: Array, samples: Array, rows: Array | None = None
+) -> Array:
+    """Return the distances from one point to all the samples, or to these rows."""
+    out = np.empty(len(samples if rows is None else rows))
+    for span in description.points.spans(len(out)):
+        out[span] = description.dist(center, samples[span if rows is None else rows[span]])
+    return out
+
+
+def careful_distances(
+    description: Description, center: Array, samples: Array, rows: Array
+) -> Array:
+    """Return distances that do not depend on how many are asked for."""
+    out = np.empty(len(rows))
+    for span in description.points.spans(len(out)):
+        out[span] = description.repeatable_dist(center, samples[rows[span]])
+    return out
+
+
+def distance_matrix(description: Description, a: Array, b: Array) -> Array:
+    """Return the distance of every pair from two stacks."""
+    require_room((len(a), len(b)))
+    out = np.empty((len(a), len(b)))
+    for span in spans(len(a), max(description.points.size, len(b))):
+        out[span] = description.dist_matrix(a[span], b)
+    return out
+
+
+def pairwise_distances(description: Description, samples: Array) -> Array:
+    """Return the exactly symmetric distances among a stack."""
+    require_room((len(samples),) * 2)
+    return description.dist_pairwise(samples)
+
+
+def for_each_group(
+    description: Description, solve: Callable[[Array], _Result], groups: Sequence[Array]
+) -> list[_Result]:
+    """Solve for each group of rows; side by side, if kernels do the work and so free the GIL.
+
+    One class's passes are too short to keep several threads busy between the solver's steps.
+    """
+    if not description.program and description.runs_in_kernels(max(map(len, groups))):
+        return list(map_in_threads(solve, groups))
+    return list(map(solve, groups))

@@ -1,0 +1,139 @@
+"""A data set as the solvers see it: they ask for its farthest points, and for little else."""
+
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from siegel_manifolds.data.measuring import BORDERLINE, careful_distances, distances_from
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.inputs import Input
+
+_SHORTLIST_ENTRIES = 2**19
+_WILD = 4.0
+"""A sample pulls at a start no harder than one of this many times the median size."""
+
+
+class Farthest(NamedTuple):
+    """The answer of one pass: the farthest few points, the very farthest first."""
+
+    indices: np.ndarray
+    distances: np.ndarray
+    points: np.ndarray
+    radius: float
+    """The largest distance, rounded up so that no way to compute it gives more."""
+
+
+class Points(Protocol):
+    """What a solver needs of a data set."""
+
+    description: Description
+    shortlist_size: int
+    """How many of the farthest points are cheap to keep at hand."""
+
+    def __len__(self) -> int: ...
+
+    def first(self) -> np.ndarray:
+        """Return the first point."""
+
+    def farthest(self, center: np.ndarray, count: int) -> Farthest:
+        """Make one pass over the data."""
+
+
+class ArrayPoints:
+    """An array, which may be memory-mapped, or some of its rows. It is never copied whole."""
+
+    def __init__(
+        self, description: Description, array: np.ndarray, rows: np.ndarray | None = None
+    ) -> None:
+        self.description, self._array, self._rows = description, array, rows
+        self._measured: tuple[np.ndarray, np.ndarray] | None = None
+        self.shortlist_size = max(32, min(len(self) // 2, _SHORTLIST_ENTRIES // array[0].size))
+
+    def __len__(self) -> int:
+        return len(self._array if self._rows is None else self._rows)
+
+    def _rows_at(self, indices: np.ndarray) -> np.ndarray:
+        return indices if self._rows is None else self._rows[indices]
+
+    def subset(self, indices: np.ndarray) -> "ArrayPoints":
+        """Return the data set of these points."""
+        subset = ArrayPoints(self.description, self._array, self._rows_at(indices))
+        if self._measured:
+            subset.remember(self._measured[0], self._measured[1][indices])
+        return subset
+
+    def remember(self, center: np.ndarray, distances: np.ndarray) -> None:
+        """Answer the next questions about this centre without a pass."""
+        self._measured = center.copy(), distances
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        """Return clean copies of these points."""
+        return self.description.points.clean(self._array[self._rows_at(indices)])
+
+    def first(self) -> np.ndarray:
+        """Return the first point."""
+        return self.take(np.zeros(1, int))[0]
+
+    def chunk(self, span: slice) -> np.ndarray:
+        """Return some points in double precision; unchecked ones if the metric checks them."""
+        samples = self._array[span if self._rows is None else self._rows[span]]
+        as_they_are = self.description.checks_input and samples.dtype == self._dtype
+        return samples if as_they_are else self.description.points.clean(samples)
+
+    @cached_property
+    def _dtype(self) -> np.dtype:
+        return self.description.points.clean(self._array[:0]).dtype
+
+    def factors(self) -> list["ArrayPoints"]:
+        """Return the data set of each factor of a product."""
+        parts = zip(
+            self.description.factors, self.description.points.split(self._array), strict=True
+        )
+        return [ArrayPoints(factor, part, self._rows) for factor, part in parts]
+
+    def barycenter(self, shares: np.ndarray) -> np.ndarray:
+        """Return the weighted mean of the entries as a start, or else the first point.
+
+        Under positive curvature the start decides which minimum is found.
+        """
+        point_set, first = self.description.points, self.first()
+        if not self.description.nonpositive_curvature:
+            return first
+        summed, total = np.zeros(first.size, first.dtype), np.float64(0)
+        with np.errstate(all="ignore"):
+            for span in point_set.spans(len(self)):
+                flat = self.chunk(span).reshape(-1, first.size)
+                sizes = np.sqrt(np.vecdot(flat, flat).real)
+                limit = _WILD * np.median(sizes)
+                tamed = shares[span] * np.where(sizes > limit, limit / sizes, 1)
+                summed, total = summed + tamed @ flat, total + tamed.sum()
+            mean = point_set.clean((summed / total).reshape(1, *first.shape))
+        faults = point_set.faults(Input(mean, "the mean"))
+        return first if any(fault.failed.any() for fault in faults) else mean[0]
+
+    def distances(self, center: np.ndarray) -> np.ndarray:
+        """Return the distances from ``center`` to all the points. Do not change them."""
+        if self._measured and np.array_equal(center, self._measured[0]):
+            return self._measured[1]
+        self._measured = None
+        distances = distances_from(self.description, center, self._array, self._rows)
+        self.remember(center, distances)
+        return distances
+
+    def farthest(self, center: np.ndarray, count: int) -> Farthest:
+        """Make one pass over the data."""
+        distances = self.distances(center)
+        radius = distances.max()
+        borderline = self._rows_at(np.flatnonzero(distances >= (1 - BORDERLINE) * radius))
+        careful = careful_distances(self.description, center, self._array, borderline)
+        indices = largest(distances, count)
+        radius = float(max(radius, careful.max()) * (1 + 1e-14))
+        return Farthest(indices, distances[indices], self.take(indices), radius)
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of the largest values, in descending order, ties by position."""
+    cut = max(len(values) - count, 0)
+    chosen = np.flatnonzero(values >= np.partition(values, cut)[cut])
+    return chosen[np.argsort(-values[chosen], kind="stable")[:count]]

@@ -1,0 +1,1 @@
+"""Graph embeddings: the graph, the optimiser, and the distortion."""

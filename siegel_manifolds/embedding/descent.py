@@ -1,0 +1,137 @@
+"""Place nodes so that their distances match a table's, by annealed stochastic descent.
+
+The loss is the sum of ``|d / (size * D) - 1|``. In one step every node looks at a few
+partners and moves by Adam's rule, with one step length for all its axes. The step
+length and the rounding of the corners, the loss's and the metric's, fall together.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from siegel_manifolds.embedding.classical_scaling import classical_scaling
+from siegel_manifolds.embedding.graph import Graph
+from siegel_manifolds.embedding.layouts.base import Layout, Nodes
+from siegel_manifolds.embedding.partner_pool import Pool, draw_pool
+from siegel_manifolds.inputs import Array
+from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels.runtime.threads import for_each_range
+from siegel_manifolds.linalg.matrices import ratio
+
+# Each pair is a first and a last value. Rates are in typical distances.
+_RATE = 0.4, 5e-4
+_SOFTNESS = 0.3, 0.003
+_LOSS_CORNER = 0.1, 0.002
+_RADIUS = 0.4, 0.8
+"""The graph's radius at the start and at most, as shares of the layout's reach."""
+
+_MOMENTUM, _MEMORY = 0.9, 0.99
+_NOISE = 0.05
+"""Added to the flat start, whose unused axes would have no gradient."""
+_JITTER = 0.3
+"""How far a node wanders about its place, in units of its rate."""
+_PAIRS_PER_TASK = 4096
+_PLACING_STEPS, _PLACING_PARTNERS = 300, 32
+
+
+def _between(ends: tuple[float, float], progress: float) -> float:
+    return ends[0] * (ends[1] / ends[0]) ** progress
+
+
+class _Descent:
+    """Moves nodes against their partners. The result does not depend on the threads."""
+
+    def __init__(self, layout: Layout, nodes: Nodes, pool: Pool, n_steps: int) -> None:
+        self.nodes, self._layout, self._pool, self._n_steps = nodes, layout, pool, n_steps
+        count = len(nodes[0])
+        self._momentum, self._power = np.zeros((count, layout.dimension)), np.zeros(count)
+        n_tasks = 2 * round(pool.partners[0].size / (2 * _PAIRS_PER_TASK)) or 1
+        self._task_length = LANES * math.ceil(count / (n_tasks * LANES))
+
+    def step(self, number: int, others: Nodes, size: float, rates: Array) -> tuple[float, float]:
+        """Move all nodes; return the sampled distortion, and a step for ``log(size)``."""
+        layout, pool, progress = self._layout, self._pool, number / self._n_steps
+        softness, corner = _between(_SOFTNESS, progress), _between(_LOSS_CORNER, progress)
+        rates = rates * (_RATE[0] * (1 - progress) ** 2 + _RATE[1])
+        turn, moved = number % len(pool.partners), tuple(map(np.empty_like, self.nodes))
+        sums = np.empty((3, len(rates)))
+
+        def task(start: int, stop: int) -> None:
+            span = slice(start, stop)
+            nodes = tuple(array[span] for array in self.nodes)
+            partners, lengths, weights = (array[turn, :, span] for array in pool[:3])
+            distances, gradient = layout.measure(nodes, others, partners, softness)
+            stretches = distances / lengths / size
+            slopes = weights * np.clip((stretches - 1) / corner, -1, 1)
+            # A pair that is shorter than the nodes' jitter would drown the others.
+            slopes *= np.minimum(1, lengths / (_JITTER * rates[span]))
+            errors, pulls = np.minimum(np.abs(stretches - 1), 1), np.minimum(stretches, 2)
+            sums[:, span] = np.sum([weights, weights * errors, slopes * pulls], axis=1)
+            direction = self._adam(number, span, gradient(slopes / lengths))
+            steps = np.minimum(size * rates[span], layout.stride)[:, None] * direction
+            for out, array in zip(moved, layout.move(nodes, steps), strict=True):
+                out[span] = array
+
+        for_each_range(task, len(rates), self._task_length)
+        self.nodes = moved
+        total, error, pull = sums.sum(axis=1)
+        # The loss's curvature in the size is about the inverse of the errors' spread.
+        return error / total, (corner + min(error / total, 0.1)) * pull / total
+
+    def _adam(self, number: int, span: slice, gradient: Array) -> Array:
+        momentum, power = self._momentum[span], self._power[span]
+        momentum += (1 - _MOMENTUM) * (gradient - momentum)
+        power += max(1 - _MEMORY, 1 / (number + 1)) * (np.square(gradient).sum(axis=1) - power)
+        return ratio(-momentum, np.sqrt(power)[:, None])
+
+
+def embed(
+    layout: Layout,
+    graph: Graph,
+    n_steps: int,
+    rng: np.random.Generator,
+    report: Callable[[float], None],
+) -> Array:
+    """Return a point for each node of the table. ``report`` hears each step's distortion."""
+    n_partners = 8 if len(graph) > 2048 else min(max(8192 // len(graph), 16), 32)
+    pool = draw_pool(graph.rows, len(graph), graph.groups, n_partners, n_steps, lambda: rng)
+    flat = classical_scaling(graph, layout.dimension, rng)
+    flat += _NOISE * rng.normal(size=flat.shape) / math.sqrt(layout.dimension)
+    radius = max(np.linalg.norm(flat, axis=1).max(), 0.5 * pool.lengths.max())
+    size, largest_size = (float(share * layout.reach / radius) for share in _RADIUS)
+    nodes = layout.nodes(np.repeat(layout.origin(), len(graph), axis=0))
+    for _ in range(8):
+        nodes = layout.move(nodes, size * flat / 8)
+    descent = _Descent(layout, nodes, pool, n_steps)
+    for number in range(n_steps):
+        # Nodes of a tight cluster first move with it, and then ever more within it.
+        rates = pool.spacings * np.minimum(pool.spacings, 1) ** (number / n_steps - 1)
+        distortion, growth = descent.step(number, descent.nodes, size, rates)
+        size = min(size * math.exp(min(max(growth, -0.02), 0.02)), largest_size)
+        report(distortion)
+    return layout.points(descent.nodes)[graph.groups]
+
+
+def place(layout: Layout, fitted: Nodes, lengths: Array) -> tuple[Array, Array]:
+    """Place new nodes, each by itself, from the distances that they should have to fitted ones.
+
+    Returns their points, and which of them lie far beyond the layout's reach.
+    """
+    pool = draw_pool(
+        lengths.__getitem__,
+        len(lengths),
+        np.arange(lengths.shape[1]),
+        _PLACING_PARTNERS,
+        _PLACING_STEPS,
+        lambda: np.random.default_rng(0),
+    )
+    nearest, gaps = lengths.argmin(axis=1), lengths.min(axis=1)
+    aside = np.random.default_rng(0).normal(size=layout.dimension)
+    steps = np.outer(0.1 * np.minimum(gaps, layout.reach), aside / np.linalg.norm(aside))
+    start = layout.move(tuple(array[nearest] for array in fitted), steps)
+    descent = _Descent(layout, start, pool, _PLACING_STEPS)
+    for number in range(_PLACING_STEPS):
+        descent.step(number, fitted, 1.0, 0.5 * pool.spacings)
+    reached = layout.measure(descent.nodes, fitted, nearest[None], 0.0).distances[0]
+    return layout.points(descent.nodes), gaps - reached > 0.25 * np.maximum(gaps, layout.reach)

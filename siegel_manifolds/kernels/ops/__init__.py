@@ -1,0 +1,1 @@
+"""The kernels. Importing any of them imports numba."""

@@ -1,0 +1,176 @@
+"""Kernels for the invariant distances and their gradients.
+
+Like all kernels, each loops over blocks of lanes and writes one row of output per pair.
+The row starts with NaN if the pair is invalid, nearly so, or did not converge.
+"""
+
+import math
+
+import numpy as np
+
+from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, UPPER, Model, Operand
+from siegel_manifolds.kernels.simd.frames import (
+    LEFT,
+    RIGHT,
+    Frame,
+    new_pair,
+    read_frame,
+    sinh_block,
+)
+from siegel_manifolds.kernels.simd.lanes import (
+    asinh,
+    larger,
+    pick,
+    real,
+    size,
+    smaller,
+    spread,
+    sqrt,
+    times_i,
+)
+from siegel_manifolds.kernels.simd.operands import is_new, store, symmetrize
+from siegel_manifolds.kernels.simd.products import (
+    Lanes,
+    combine,
+    four_matrices,
+    multiply,
+    scale_row,
+    stage,
+)
+from siegel_manifolds.kernels.simd.spectra import (
+    decompose,
+    eigenvalues,
+    extreme_values,
+    sort_values,
+)
+from siegel_manifolds.kernels.simd.views import adjoint, new_matrix, scatter
+
+
+def gram_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
+    """Find the descending ``sinh(v / 2)`` from the Gram matrix of the sinh block."""
+    n, like = model[0], a[0]
+    start, end = new_pair(scratch, model, like)
+    sinh, gram = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
+    values = new_matrix(scratch, 12, n, scratch)
+    start_status = spread(0.0)
+    for first in range(0, len(out), LANES):
+        if is_new(a, first):
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
+        status += sinh_block(start, end, gram, sinh)
+        multiply(sinh, adjoint(sinh), HERMITIAN, gram)
+        status += eigenvalues(gram, sinh, values)
+        for i in range(n):
+            scatter(out, first, i, sqrt(larger(0.0, values[0, i])) + status)
+
+
+def exact_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
+    """Find the descending ``sinh(v / 2)``, each as accurately as an SVD would."""
+    n, like = model[0], a[0]
+    start, end = new_pair(scratch, model, like)
+    sinh, work, axes, rows = four_matrices(scratch, 10, n, like)
+    values = new_matrix(scratch, 14, n, scratch)
+    start_status = spread(0.0)
+    for first in range(0, len(out), LANES):
+        if is_new(a, first):
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
+        status += sinh_block(start, end, work, sinh)
+        status += decompose(sinh, 0.0, work, values, axes, rows)
+        sort_values(values)
+        for i in range(n):
+            scatter(out, first, i, values[0, i] + status)
+
+
+def distance_gradients(
+    a: Operand,
+    b: Operand,
+    model: Model,
+    weights: np.ndarray,
+    scratch: np.ndarray,
+    gradient_a: np.ndarray,
+    gradient_b: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Find ``weights @ v``, or without weights ``‖v‖``, and its gradient at both ends.
+
+    Let the sinh block be ``L^-1 D R^-H`` with singular triples (s, u, v), ``x = L^-H u`` and
+    ``y = R^-H v``. Then ``ds = Re x^H dD y - s (x^H d(L L^H) x + y^H d(R R^H) y) / 2``.
+    """
+    n, like = model[0], a[0]
+    start, end = new_pair(scratch, model, like)
+    sinh, work, axes, rows = four_matrices(scratch, 10, n, like)
+    values = new_matrix(scratch, 14, n, scratch)
+    # The 2-norm is smooth where lengths vanish, and the largest length ignores the others.
+    resolution = 1.0 if len(weights) == 0 else math.inf if len(weights) == 1 else 0.0
+    start_status = spread(0.0)
+    for first in range(0, len(out), LANES):
+        if is_new(a, first):
+            start_status = read_frame(a, first, start, LEFT)
+        status = start_status + read_frame(b, first, end, RIGHT)
+        status += sinh_block(start, end, work, sinh)
+        status += decompose(sinh, resolution, work, values, axes, rows)
+        scatter(out, first, 0, _gauge_and_slopes(weights, values) + status)
+
+        x, y, pull = sinh, work, axes
+        multiply(axes, start.left_inverse, GENERAL, x)
+        multiply(rows, end.right_inverse, GENERAL, y)
+        for i in range(n):
+            scale_row(values[2, i], x, i, x)
+            scale_row(values[2, i], y, i, y)
+        multiply(adjoint(x), y, GENERAL, pull)
+        for i in range(n):
+            scale_row(values[0, i], x, i, x)
+        _gradient(start, start.point, x, -1.0, pull, rows)
+        store(x, status, first, 0, gradient_a)
+        # The other end is the same, with every matrix turned.
+        _gradient(end, adjoint(end.point), y, 1.0, adjoint(pull), rows)
+        store(adjoint(y), status, first, 0, gradient_b)
+
+
+@stage
+def _gauge_and_slopes(weights: np.ndarray, values: Lanes) -> Lanes:
+    """Return the distance, from s in row 0. Row 2 gets the roots of its slopes in s, over s."""
+    n = len(values)
+    squares = spread(0.0)
+    for i in range(n):
+        values[1, i] = 2.0 * asinh(values[0, i])
+        squares += values[1, i] * values[1, i]
+    norm, total = sqrt(squares), spread(0.0)
+    negligible = 1e-18 * smaller(extreme_values(values)[1], 1.0)
+    for i in range(n):
+        s = values[0, i]
+        slope = _weight_of_rank(weights, values, i) if len(weights) else values[1, i] / norm
+        total += slope * values[1, i]
+        values[2, i] = pick(sqrt(2.0 * slope / (s * sqrt(1.0 + s * s))), 0.0, negligible, s)
+    return total if len(weights) else norm
+
+
+@stage
+def _weight_of_rank(weights: np.ndarray, values: Lanes, i: int) -> Lanes:
+    """Return the weight that one of the values would meet if they were sorted."""
+    rank = weight = spread(0.0)
+    for j in range(len(values)):
+        if j < i:
+            rank += pick(spread(0.0), 1.0, values[0, j], values[0, i])
+        else:
+            rank += pick(spread(1.0), 0.0, values[0, i], values[0, j])
+    for k in range(len(weights)):
+        weight = pick(spread(weights[k]), weight, size(rank - float(k)), 0.5)
+    return weight
+
+
+@stage
+def _gradient(frame: Frame, point: Lanes, x: Lanes, sign: float, pull: Lanes, work: Lanes) -> None:
+    """Overwrite ``x`` with the sum of the terms from the difference and from the factor."""
+    multiply(adjoint(x), x, HERMITIAN, work)
+    if frame.kind == UPPER:
+        for i in range(len(x)):
+            for j in range(len(x)):
+                x[i, j] = 0.5 * times_i(sign * real(work[i, j]) - pull[i, j])
+    elif frame.kind == POSITIVE:
+        combine(0.5 * sign, pull, -0.5, work, x)
+    else:
+        multiply(work, point, GENERAL, x)
+        combine(sign, pull, 1.0, x, x)
+    symmetrize(x, frame.symmetry, frame.point)

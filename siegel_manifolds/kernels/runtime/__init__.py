@@ -1,0 +1,1 @@
+"""When to compile, the cache on disk, and the threads."""

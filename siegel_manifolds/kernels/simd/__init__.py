@@ -1,0 +1,1 @@
+"""Numbers and matrices in SIMD lanes, and the stages that kernels share."""

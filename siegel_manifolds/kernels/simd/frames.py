@@ -1,0 +1,197 @@
+"""Frames in lanes. `geometry.frames` is their NumPy twin, and explains the formulas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from siegel_manifolds.kernels import GENERAL, HERMITIAN, KLEIN, POSITIVE, UPPER, Model, Operand
+from siegel_manifolds.kernels.simd.lanes import (
+    conj,
+    imag,
+    larger,
+    pick,
+    real,
+    size,
+    spread,
+    sqrt,
+    times_i,
+)
+from siegel_manifolds.kernels.simd.operands import load, symmetrize
+from siegel_manifolds.kernels.simd.products import (
+    NAN,
+    Lanes,
+    combine,
+    factor,
+    from_identity,
+    multiply,
+    nan_unless_below,
+    stage,
+)
+from siegel_manifolds.kernels.simd.views import (
+    adjoint,
+    as_real,
+    as_triangle,
+    conjugate,
+    new_matrix,
+    real_part,
+)
+
+LEFT, RIGHT, BOTH = 1, 2, 3
+"""Which factors are needed. They differ only for matrices without symmetry."""
+
+_SHORTEST_SINH, _LONGEST_SINH = 1e-40, 1e50
+"""Between these, no stage underflows or overflows."""
+
+_SHORTEST_KLEIN_SINH = 5e-3
+"""Klein points are subtracted after they are mapped, which costs close pairs digits."""
+
+
+class Frame(NamedTuple):
+    """A point with its factors, in five slots."""
+
+    kind: int
+    symmetry: int
+    point: Lanes
+    left: Lanes
+    left_inverse: Lanes
+    right: Lanes
+    right_inverse: Lanes
+
+
+@stage
+def new_frame(scratch: np.ndarray, slot: int, model: Model, like: np.ndarray) -> Frame:
+    """Lay out a frame from this slot on."""
+    n, kind, symmetry = model
+    left = as_triangle(new_matrix(scratch, slot + 1, n, like))
+    left_inverse = as_triangle(new_matrix(scratch, slot + 2, n, like))
+    if kind == UPPER:
+        left, left_inverse = as_real(left), as_real(left_inverse)
+    if symmetry == GENERAL:
+        right = as_triangle(new_matrix(scratch, slot + 3, n, like))
+        right_inverse = as_triangle(new_matrix(scratch, slot + 4, n, like))
+    elif symmetry == HERMITIAN:
+        right, right_inverse = left, left_inverse
+    else:
+        right, right_inverse = conjugate(left), conjugate(left_inverse)
+    point = new_matrix(scratch, slot, n, like)
+    return Frame(kind, symmetry, point, left, left_inverse, right, right_inverse)
+
+
+@stage
+def new_pair(scratch: np.ndarray, model: Model, like: np.ndarray) -> tuple[Frame, Frame]:
+    """Lay out two frames in the first ten slots."""
+    return new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
+
+
+@stage
+def load_point(operand: Operand, first: int, frame: Frame) -> Lanes:
+    """Read the frame's point, and remove the asymmetry that rounding may have left."""
+    point = frame.point
+    status = load(operand, first, point)
+    for i in range(len(point)):
+        height = imag(point[i, i]) if frame.kind == UPPER else real(point[i, i])
+        point[i, len(point)] = 1.0 / sqrt(height) if frame.kind <= POSITIVE else spread(1.0)
+    return status + nan_unless_below(symmetrize(point, frame.symmetry, point), operand[2])
+
+
+@stage
+def load_vector(operand: Operand, first: int, base: Frame, out: Lanes) -> Lanes:
+    """Read a tangent vector as `load_point` reads a point."""
+    status = load(operand, first, out)
+    return status + nan_unless_below(symmetrize(out, base.symmetry, base.point), operand[2])
+
+
+@stage
+def factor_frame(frame: Frame, sides: int, margin: float) -> Lanes:
+    """Factor the frame's point; fail wherever its chart might refuse it."""
+    point, n = frame.point, len(frame.point)
+    lower, inverse = frame.left, frame.left_inverse
+    if frame.kind == UPPER:
+        heights = real_part(lower)
+        for i in range(n):
+            for j in range(i + 1):
+                heights[i, j] = imag(point[i, j])
+        return factor(heights, True, margin, real_part(inverse))
+    # These bound the chart's own measure: that of the dilation, or of the other side.
+    margin *= (4 if frame.kind == KLEIN else 1) * (n if frame.symmetry == GENERAL else 1)
+    sides = sides if frame.symmetry == GENERAL else LEFT
+    status = spread(0.0)
+    for side in range(LEFT, BOTH):
+        if sides & side:
+            if frame.kind == POSITIVE:
+                combine(1.0, point, 0.0, point, lower)
+            else:
+                multiply(point, adjoint(point), HERMITIAN, lower)
+                from_identity(-1.0, lower)
+            status += factor(lower, frame.kind == POSITIVE, margin, inverse)
+        point, lower, inverse = adjoint(point), frame.right, frame.right_inverse
+    return status
+
+
+@stage
+def read_frame(operand: Operand, first: int, frame: Frame, sides: int) -> Lanes:
+    """Load a point and factor it, with the margin of the precision that it came in."""
+    return load_point(operand, first, frame) + factor_frame(frame, sides, operand[3])
+
+
+@stage
+def sandwich(left: Lanes, matrix: Lanes, right: Lanes, symmetry: int, work: Lanes) -> None:
+    """Overwrite ``matrix`` with ``left @ matrix @ right^H``."""
+    multiply(left, matrix, GENERAL, work)
+    multiply(work, adjoint(right), symmetry, matrix)
+
+
+@stage
+def rescale(gain: float, turn: bool, matrix: Lanes) -> None:
+    """Multiply by ``gain``, and with ``turn`` also by i."""
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            matrix[i, j] = gain * (times_i(matrix[i, j]) if turn else matrix[i, j])
+
+
+@stage
+def whiten(frame: Frame, vector: Lanes, work: Lanes) -> None:
+    """Carry a tangent vector to the origin, in place."""
+    rescale((-1.0, 1.0, 2.0, 2.0)[frame.kind], frame.kind == UPPER, vector)
+    sandwich(frame.left_inverse, vector, frame.right_inverse, frame.symmetry, work)
+
+
+@stage
+def unwhiten(frame: Frame, vector: Lanes, work: Lanes) -> None:
+    """Undo `whiten`."""
+    sandwich(frame.left, vector, frame.right, frame.symmetry, work)
+    rescale(1.0 if frame.kind <= POSITIVE else 0.5, frame.kind == UPPER, vector)
+
+
+@stage
+def sinh_block(start: Frame, end: Frame, work: Lanes, out: Lanes) -> Lanes:
+    """Write the sinh block of the motion; fail where later stages would lose digits."""
+    n, gain = len(out), (-0.5, 0.5, 1.0, 1.0)[start.kind]
+    for i in range(n):
+        for j in range(n):
+            step = gain * (end.point[i, j] - start.point[i, j])
+            out[i, j] = times_i(step) if start.kind == UPPER else step
+    multiply(start.left_inverse, out, GENERAL, work)
+    multiply(work, adjoint(end.right_inverse), GENERAL, out)
+    largest = spread(0.0)
+    for i in range(n):
+        for j in range(n):
+            largest = larger(largest, size(out[i, j]))
+    status = nan_unless_below(largest, _LONGEST_SINH)
+    if start.kind == KLEIN:
+        return pick(status, NAN, _SHORTEST_KLEIN_SINH, largest)
+    return pick(pick(spread(NAN), 0.0, 0.0, largest), status, largest, _SHORTEST_SINH)
+
+
+@stage
+def overlap(kind: int, start: Lanes, end: Lanes, out: Lanes) -> None:
+    """Write the cosh block of the motion between two points, before it is whitened."""
+    if kind == UPPER:
+        for i in range(len(out)):
+            for j in range(len(out)):
+                out[i, j] = 0.5 * times_i(conj(start[i, j]) - end[i, j])
+    elif kind == POSITIVE:
+        combine(0.5, start, 0.5, end, out)
+    else:
+        multiply(adjoint(start), end, GENERAL, out)
+        from_identity(-1.0, out)

@@ -1,0 +1,1 @@
+"""The Fréchet mean, its Hessian, and moving a set from one mean to another."""

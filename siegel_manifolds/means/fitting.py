@@ -1,0 +1,60 @@
+"""From an estimator's parameters to Fréchet means, or to the reason why there are none."""
+
+import warnings
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from siegel_manifolds.data.measuring import for_each_group
+from siegel_manifolds.data.points import ArrayPoints
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.inputs import Input, require_count, require_number
+from siegel_manifolds.means.frechet import Mean, frechet_mean
+
+
+def require_riemannian(description: Description, alternative: str) -> None:
+    """Raise for a Finsler metric, naming an estimator that takes one."""
+    if description.finsler:
+        raise ValueError(
+            f"space must have a Riemannian metric, but {description.finsler} is a Finsler metric: "
+            "it has no inner product, and its mean need not be unique. For the same points, use "
+            "'upper', 'poincare' in place of 'kobayashi', 'spd-affine' in place of "
+            "'spd-thompson', or SiegelKleinDisk(n).equip_with_metric(SiegelRiemannianMetric) in "
+            f"place of 'klein'. To keep the metric, use {alternative}."
+        )
+
+
+def find_means(
+    description: Description,
+    samples: Input,
+    groups: list[np.ndarray],
+    weights: np.ndarray,
+    tol: float,
+    max_iter: int,
+    keep_logarithms: bool = False,
+    stacklevel: int = 3,
+) -> list[tuple[Mean, int]]:
+    """Check all the samples; return the mean of each group of rows, and the steps it took."""
+    tol, max_iter = require_number(tol, "tol", above=0), require_count(max_iter, "max_iter", 1)
+    if not weights.all():  # No mean looks at these samples.
+        description.points.check(samples)
+
+    def solve(rows: np.ndarray) -> tuple[Mean, int]:
+        points = ArrayPoints(
+            description, samples.array, None if len(rows) == len(weights) else rows
+        )
+        shares = weights[rows] / weights[rows].max()
+        return frechet_mean(points, tol, max_iter, shares, keep_logarithms)
+
+    with description.measuring(samples):
+        found = for_each_group(description, solve, groups)
+    worst, n_iter = max(found, key=lambda result: result[0].residual)
+    if worst.residual > tol:
+        warnings.warn(
+            f"The mean did not converge in {n_iter} steps: its residual is "
+            f"{worst.residual:.2g}, above tol={tol:g}. Raise max_iter or tol.",
+            ConvergenceWarning,
+            stacklevel=stacklevel,
+        )
+    # In a flat space the start is the mean, but scikit-learn expects at least one step.
+    return [(mean, max(n_steps, 1)) for mean, n_steps in found]

@@ -1,1 +1,0 @@
-"""Plain functions that find balls, means and embeddings, and the data sets they read."""

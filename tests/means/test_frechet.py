@@ -1,0 +1,95 @@
+"""The Fréchet mean, against its definition, and how many passes it takes."""
+
+import numpy as np
+import pytest
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.product_manifold import ProductManifold
+from numpy.testing import assert_allclose, assert_array_equal
+
+import siegel_manifolds as sm
+from siegel_manifolds.data.points import ArrayPoints
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.means.frechet import frechet_mean
+from siegel_manifolds.means.hessian import variance_hessian
+from tests.catalogue import RIEMANNIAN, make, sample, sample_for
+
+
+def converged(space, points, weights=None, max_iter=25):
+    """Find a mean, and hold all that it reports against the metric's own methods."""
+    metric, description = space.metric, describe(space)
+    mean, n_steps = frechet_mean(ArrayPoints(description, points), 1e-9, max_iter, weights, True)
+    assert mean.residual <= 1e-9
+    pull = np.average(metric.log(points, mean.point), axis=0, weights=weights)
+    assert metric.norm(pull, mean.point) <= 1e-8 * mean.variance**0.5
+    assert_allclose(mean.distances, metric.dist(mean.point, points), rtol=1e-7)
+    assert_allclose(mean.logarithms, description.coordinates(mean.point).encode(points), atol=1e-9)
+    return mean, n_steps
+
+
+@pytest.mark.parametrize("name", RIEMANNIAN)
+def test_weighted_means(name, rng):
+    space = make(name, 3)
+    assert converged(space, sample(space, 40), rng.random(40))[1] <= 9
+
+
+@pytest.mark.parametrize("name", ["upper", "poincare_full", "spd-affine", "hpd-affine"])
+def test_the_approximate_hessian_has_the_curvature_of_the_variance(name, rng):
+    space = make("poincare_full-riemannian", 32) if "full" in name else sm.get_space(name, 32)
+    if "affine" in name:
+        noise = rng.normal(size=(9, 32, 400)) + ("hpd" in name) * 1j * rng.normal(size=(9, 32, 400))
+        points = noise @ noise.conj().mT if "hpd" in name else noise.real @ noise.real.mT
+    else:
+        points = sample(space, 9, bound=0.3)
+    description, shares, base = describe(space), rng.dirichlet(np.ones(9)), points[0]
+    encode, decode = description.coordinates(base)
+    vectors = encode(points)
+    move = rng.normal(size=vectors.shape[1])
+    move /= np.linalg.norm(move)
+    path = decode(np.outer([-0.01, 0, 0.01], move))
+    bend = [1, -2, 1] @ description.dist_matrix(path, points) ** 2 @ shares / (2 * 0.01**2)
+    product = variance_hessian(description, base, vectors, shares)(move)
+    assert move @ product - 1 == pytest.approx(bend - 1, rel=0.05)
+    assert frechet_mean(ArrayPoints(description, points), 1e-9, 4, shares)[0].residual <= 1e-9
+
+
+def test_large_matrices_with_artefacts(rng):
+    signals = rng.normal(size=(20, 32, 40)) * np.exp(rng.normal(size=(20, 32, 1)))
+    signals[3, 5] *= 1e6
+    converged(sm.SiegelUpperSpace(32), 1j * signals @ signals.mT)
+
+
+def test_spread_out_points_and_a_wild_one():
+    space = sm.SiegelUpperSpace(3)
+    converged(space, sample(space, 40, bound=6))
+    converged(space, sample(space, 40) * np.where(np.arange(40) == 7, 1e30, 1)[:, None, None])
+
+
+def test_spaces_that_do_not_hold_the_mean_of_the_entries(rng):
+    cap = rng.normal(size=(30, 3)) + np.array([2, 0, 0])
+    converged(Hypersphere(2), cap / np.linalg.norm(cap, axis=1, keepdims=True))
+    converged(Hyperboloid(3), Hyperboloid(3).random_point(30, bound=5))
+
+
+def test_the_mean_of_a_product_is_that_of_its_factors():
+    disk, upper = sm.SiegelPoincareDisk(2), sm.SiegelUpperSpace(2)
+    parts = sample(disk, 30, bound=1e-3), sample(upper, 30, bound=4)
+    mean, _ = converged(ProductManifold([disk, upper], point_ndim=3), np.stack(parts, axis=1))
+    for space, points, found in zip((disk, upper), parts, mean.point, strict=True):
+        assert_allclose(found, converged(space, points)[0].point, rtol=1e-12)
+
+
+def test_points_that_differ_only_by_rounding():
+    description, points = describe(sm.SiegelUpperSpace(3)), sample_for("upper", 7, 3, bound=1e-14)
+    assert frechet_mean(ArrayPoints(description, points), 1e-9, 5)[0].residual <= 1e-9
+    mean, _ = frechet_mean(ArrayPoints(description, points[[0] * 7]), 1e-9, 5)
+    assert mean.residual == 0
+    assert_array_equal(mean.point, points[0])
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf, 1.0])
+def test_the_first_pass_checks_every_sample(fault):
+    points = sample_for("spd-affine", 9, 3)
+    points[5, 0, 1] += fault
+    with pytest.raises(ValueError, match=r"\[5\] is not"):
+        frechet_mean(ArrayPoints(describe(sm.get_space("spd-affine", 3)), points), 1e-9, 5)
