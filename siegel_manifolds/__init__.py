@@ -6,7 +6,7 @@ The names in ``__all__`` and the module `siegel_manifolds.visualization` are pub
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from siegel_manifolds import _old_pickles, _quiet_import  # noqa: F401
+from siegel_manifolds import _quiet_import  # noqa: F401
 from siegel_manifolds.geometry.autoregressive.metric import AutoregressiveMetric
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.geoopt_manifold import geoopt_manifold
@@ -18,6 +18,7 @@ from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.geometry.symplectic import SymplecticGroup
+from siegel_manifolds.learning.common import old_pickles as _old_pickles
 from siegel_manifolds.learning.registry import available_metrics, get_space, register_metric
 from siegel_manifolds.learning.vantage_point import VantagePointTree
 from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from siegel_manifolds.learning.reflection import ReflectionCoefficients
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _old_pickles.register_old_modules()
 

@@ -3,6 +3,7 @@
 Autograd's cotangents are the conjugates of PyTorch's gradients.
 """
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Sequence
@@ -15,7 +16,6 @@ from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs.arrays import Array, detach, is_traced
 from siegel_manifolds.inputs.containers import read
-from siegel_manifolds.inputs.tensors import takes_tensors
 
 Pullback = Callable[[list[Array]], Sequence[Array]]
 """From the cotangents of all results to those of the tracked arguments."""
@@ -58,11 +58,17 @@ def _with_precision(function: Callable, key: Any, tensor: torch.Tensor, array: A
 
 
 def _path(function: Callable[..., Any], args: tuple, kwargs: dict) -> Callable[[Any], Any]:
-    @takes_tensors
-    def points(t: Any, *args: Any, **kwargs: Any) -> Any:
-        return function(*args, **kwargs)(t)
+    """Return a geodesic from copies of its ends, which pass the gradient on."""
+    given = inspect.signature(function).bind(*args, **kwargs).arguments
+    ends = {
+        k: x.clone() if isinstance(x, torch.Tensor) else copy.copy(x) if k != "self" else x
+        for k, x in given.items()
+    }
 
-    return lambda t: points(t, *args, **kwargs)
+    def points(t: Any, **ends: Any) -> Any:
+        return function(**ends)(t)
+
+    return lambda t: call(points, True, (t,), ends)
 
 
 @primitive

@@ -1,6 +1,5 @@
 """Classification by one ball per class."""
 
-from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -8,12 +7,11 @@ import numpy as np
 from siegel_manifolds.balls.method import Method
 from siegel_manifolds.data.measuring import for_each_group
 from siegel_manifolds.data.points import ArrayPoints
-from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike
 from siegel_manifolds.inputs.labels import read_labels
-from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
-from siegel_manifolds.learning.temperature import guess_temperature, learn_temperature
+from siegel_manifolds.learning.common.nearest_center import NearestCenter, group_by_class
+from siegel_manifolds.learning.common.temperature import learn_temperature
 
 
 class MinimaxClassifier(NearestCenter):
@@ -93,8 +91,3 @@ class MinimaxClassifier(NearestCenter):
             n_iter_=np.array([ball.n_iter for ball in balls]),
         )
         return self
-
-    @cached_property
-    def temperature_(self) -> float:  # type: ignore[override]
-        """The temperature of a model that was pickled without one; `fit` stores its own."""
-        return guess_temperature(describe(self.space_), self.centers_, float(self.radii_.mean()))

@@ -13,7 +13,7 @@ from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, require_count
-from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.common.base import SpaceEstimator
 
 
 class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, SpaceEstimator):

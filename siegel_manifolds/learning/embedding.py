@@ -1,15 +1,13 @@
 """Embed a graph, or a table of distances, in any space with a gradient."""
 
-import contextlib
 import warnings
-from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
-from tqdm import tqdm
 
 from siegel_manifolds.embedding.descent import embed, place
 from siegel_manifolds.embedding.distortion import scale_and_distortion
@@ -22,7 +20,8 @@ from siegel_manifolds.inputs import Array, ArrayLike, Input, require_count, requ
 from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_distance_table
 from siegel_manifolds.inputs.feature_names import check_feature_names
 from siegel_manifolds.learning import registry
-from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.common.base import SpaceEstimator
+from siegel_manifolds.learning.common.progress import progress_bar
 
 _PLACED_AT_ONCE = 512
 
@@ -104,8 +103,10 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         table = read_distance_table(X, "X")
         graph = Graph(table)
         rng = np.random.default_rng(list(source.bytes(16)))
-        with self._progress() as report:
-            points = embed(layout, graph, max_iter, rng, report)
+        with progress_bar(self, max_iter, "step") as advance:
+            points = embed(
+                layout, graph, max_iter, rng, partial(advance, "distortion about {:.2%}")
+            )
         scale, distortion = scale_and_distortion(description, points, table.array, graph.unit)
         self._store(
             space, table, embedding_=points, scale_=scale, distortion_=distortion, n_iter_=max_iter
@@ -114,23 +115,9 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         return self
 
     def _equipped_space(self) -> Space:
-        if isinstance(self.space, str):
-            registry.require_known(self.space, "space")
-            return registry.get_space(self.space, self.n)
-        return registry.resolve(self.space, Input(np.empty(0), "X"))
-
-    @contextlib.contextmanager
-    def _progress(self) -> Iterator[Callable[[float], None]]:
-        if not self.verbose:
-            yield lambda distortion: None
-            return
-        with tqdm(total=self.max_iter, desc="MetricEmbedding", unit="step") as bar:
-
-            def report(distortion: float) -> None:
-                bar.set_postfix_str(f"distortion about {distortion:.2%}", refresh=False)
-                bar.update()
-
-            yield report
+        if isinstance(space := self._space_to_fit(), str):
+            return registry.named_space(space, self.n, self._registered_metrics)
+        return registry.resolve(space, Input(np.empty(0), "X"), {})
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Array:
         """Fit, and return a copy of ``embedding_``."""

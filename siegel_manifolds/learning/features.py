@@ -25,7 +25,7 @@ from siegel_manifolds.inputs import (
 )
 from siegel_manifolds.kernels.runtime.threads import map_in_threads
 from siegel_manifolds.learning import registry
-from siegel_manifolds.learning.window_transformer import Channels, WindowTransformer
+from siegel_manifolds.learning.common.window_transformer import Channels, WindowTransformer
 from siegel_manifolds.linalg.matrices import symmetric_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows
@@ -78,6 +78,8 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
     ((20, 3, 3), True)
     """
 
+    _space_parameter = "model"
+
     def __init__(
         self,
         model: str | Space = "upper",
@@ -105,7 +107,7 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
 
     def _model(self, windows: Windows) -> str:
         """Return the model of the points, once the windows are wide enough for it."""
-        model = _model_of(self.model, windows.n_channels)
+        model = _model_of(self.model, windows.n_channels, self._registered_metrics)
         least = 4 if model != "spd" and self.real_part == "derivative" else 2
         self._require_width(windows, least, max(least, windows.n_channels + 1))
         return model
@@ -213,7 +215,7 @@ def _to_disk(points: Array, model: str) -> Array:
     return convert_input(Input(points, "X"), "upper", model, "spectral")
 
 
-def _model_of(space: str | Space, n: int) -> str:
+def _model_of(space: str | Space, n: int, carried: registry.Carried) -> str:
     """Return the model whose points a space takes."""
     given = space
     if isinstance(space, str):
@@ -222,7 +224,7 @@ def _model_of(space: str | Space, n: int) -> str:
         if space == "frobenius":  # It takes any matrices.
             return "upper"
         with contextlib.suppress(ValueError):
-            space = registry.get_space(space, n)
+            space = registry.named_space(space, n, carried)
     points = describe(space).points if is_equipped(space) else None
     if isinstance(points, ChartPoints):
         if points.shape != (n, n):

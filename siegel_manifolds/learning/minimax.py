@@ -19,7 +19,8 @@ from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_count, require_verbosity
 from siegel_manifolds.inputs.storage import is_in_memory
-from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.common.base import SpaceEstimator
+from siegel_manifolds.learning.common.progress import progress_bar
 
 History = list[tuple[float, float, float]]
 
@@ -101,9 +102,6 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     _solved_for: dict[str, object]
     _n_enclosed: int
     """The length of what `support_` indexes. The remembered points are its last ones."""
-
-    # Older pickles have neither.
-    max_samples: int | None = None
     _recent: RecentPoints | None = None
 
     def __init__(
@@ -267,20 +265,16 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
     @contextlib.contextmanager
     def _progress(self, method: Method, history: History) -> Iterator[Report]:
-        start, bar = time.perf_counter(), None
-        if self.verbose:
-            from tqdm import tqdm
+        start, total = (
+            time.perf_counter(),
+            None if method.exact or method.contamination else method.max_iter,
+        )
+        with progress_bar(self, total, "pass" if method.exact else "step") as advance:
 
-            total = None if method.exact or method.contamination else method.max_iter
-            bar = tqdm(total=total, desc="MinimaxCenter", unit="pass" if method.exact else "step")
+            def report(radius: float, bound: float) -> None:
+                history.append((time.perf_counter() - start, radius, bound))
+                advance("radius {:.7g}, bound {:.7g}", radius, bound)
 
-        def report(radius: float, bound: float) -> None:
-            history.append((time.perf_counter() - start, radius, bound))
-            if bar is not None:
-                bar.set_postfix_str(f"radius {radius:.7g}, bound {bound:.7g}", refresh=False)
-                bar.update()
-
-        with contextlib.nullcontext() if bar is None else bar:
             yield report
 
     def score_samples(self, X: ArrayLike) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike
 from siegel_manifolds.inputs.labels import read_labels, read_weights
-from siegel_manifolds.learning.nearest_center import NearestCenter, group_by_class
-from siegel_manifolds.learning.temperature import learn_temperature
+from siegel_manifolds.learning.common.nearest_center import NearestCenter, group_by_class
+from siegel_manifolds.learning.common.temperature import learn_temperature
 from siegel_manifolds.means.fitting import find_means, require_riemannian
 
 

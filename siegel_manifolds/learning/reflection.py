@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.inputs import Array, ArrayLike, require_count
-from siegel_manifolds.learning.window_transformer import Channels, WindowTransformer
+from siegel_manifolds.learning.common.window_transformer import Channels, WindowTransformer
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows

@@ -2,9 +2,7 @@
 
 import contextlib
 import pickle
-import traceback
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from geomstats.geometry import spd_matrices as spd
 from geomstats.geometry.hpd_matrices import HPDMatrices
@@ -20,17 +18,10 @@ from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk
 from siegel_manifolds.inputs import Input, require_choice, require_count
 
 Factory = Callable[[int], Space]
+Carried = Mapping[str, bytes | None]
+"""What names meant where an estimator was pickled: a factory, or None for the built-in one."""
 
 _DEFAULT_ORDER = 4
-_SENDERS = (
-    "dask.multiprocessing",
-    "distributed.protocol",
-    "joblib.externals.loky.backend.reduction",
-    "joblib.pool",
-    "multiprocessing.reduction",
-    "ray.cloudpickle",
-)
-"""The modules that pickle an estimator to send it to a worker, and not to store it."""
 
 
 def _spd(metric: type) -> Factory:
@@ -54,7 +45,6 @@ _REPLACEABLE: dict[str, Factory] = {
     "hpd-affine": lambda n: HPDMatrices(n, equip=False).equip_with_metric(HermitianAffineMetric),
 }
 _registered: dict[str, Factory] = {}
-_inherited: dict[str, bytes] = {}
 
 
 def register_metric(name: str, factory: Factory, *, overwrite: bool = False) -> None:
@@ -93,14 +83,11 @@ def available_metrics() -> list[str]:
     return list({**BUILT_IN, **_REPLACEABLE, **_registered})
 
 
-def is_ours(name: str) -> bool:
+def is_ours(name: str, carried: Carried) -> bool:
     """Tell whether a name has its built-in meaning."""
-    return name in {**BUILT_IN, **_REPLACEABLE} and name not in {**_registered, **_inherited}
-
-
-def require_known(name: Any, parameter: str) -> None:
-    """Raise unless this is a name in the registry."""
-    require_choice(name, parameter, list(dict.fromkeys([*available_metrics(), *_inherited])))
+    if name in carried:
+        return carried[name] is None
+    return name in BUILT_IN or (name in _REPLACEABLE and name not in _registered)
 
 
 def get_space(name: str, n: int) -> Space:
@@ -113,18 +100,31 @@ def get_space(name: str, n: int) -> Space:
     >>> get_space("kobayashi", 3)
     <SiegelPoincareDisk(3) with KobayashiMetric>
     """
-    require_known(name, "name")
-    if is_ours(name):
-        factory = {**BUILT_IN, **_REPLACEABLE}[name]
-    else:
-        factory = _registered.get(name) or pickle.loads(_inherited[name])
+    return named_space(name, n, {}, "name")
+
+
+def _factory(name: str, carried: Carried, parameter: str) -> Factory:
+    require_choice(name, parameter, list(dict.fromkeys([*available_metrics(), *carried])))
+    if is_ours(name, carried):
+        return {**BUILT_IN, **_REPLACEABLE}[name]
+    try:
+        return pickle.loads(code) if (code := carried.get(name)) else _registered[name]
+    except (ImportError, AttributeError):  # The program has moved it, and may register it anew.
+        if name not in _registered:
+            raise
+        return _registered[name]
+
+
+def named_space(name: str, n: int, carried: Carried, parameter: str = "space") -> Space:
+    """Do what `get_space` does, for an estimator that may carry names of its own."""
+    factory = _factory(name, carried, parameter)
     space = factory(require_count(n, "n", 1))
     if not is_equipped(space):
         raise TypeError(f"The factory of {name!r} must return an equipped space; got {space!r}.")
     return space
 
 
-def resolve(space: str | Space, samples: Input) -> Space:
+def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
     """Return an estimator's ``space``; a registered name takes its size from the data."""
     if not isinstance(space, str):
         if not is_equipped(space):
@@ -133,36 +133,26 @@ def resolve(space: str | Space, samples: Input) -> Space:
                 f"metric, such as 'upper' or SiegelUpperSpace(3); got {space!r}."
             )
         return space
-    require_known(space, "space")
+    _factory(space, carried, "space")
     shape = samples.array.shape
     if space == "frobenius" and len(shape) == 3 and 0 not in shape:
         return FrobeniusMatrices(*shape[1:])
-    if space == "autoregressive" and is_ours(space):
+    if space == "autoregressive" and is_ours(space, carried):
         require_shape(samples, ("order + 1", "n", "n"))
         return AutoregressiveSpace(shape[-1], shape[1] - 1)
-    require_shape(samples, ("n", "n") if is_ours(space) else ("...",))
-    return get_space(space, shape[-1])
+    require_shape(samples, ("n", "n") if is_ours(space, carried) else ("...",))
+    return named_space(space, shape[-1], carried)
 
 
-def export_registered(space: str | Space) -> dict[str, bytes]:
-    """Serialise the factories that an unfitted estimator over ``space`` may need elsewhere.
-
-    A stored estimator needs that of its own name. A grid search sets ``space`` only in
-    the worker, so one that is being sent there needs them all.
-    """
-    callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
-    everything = any(f"{name}.".startswith(f"{s}.") for name in callers for s in _SENDERS)
-    exported = {name: code for name, code in _inherited.items() if everything or name == space}
+def export(carried: Carried, only: str | None = None) -> Carried:
+    """Serialise what all names mean to an estimator, or ``only`` one of them."""
+    exported: dict[str, bytes | None] = {name: None for name in _REPLACEABLE if name == only}
     for name, factory in list(_registered.items()):
-        if everything or name == space:
+        if only in (None, name) and name not in carried:
             import cloudpickle
 
+            exported.pop(name, None)
             # A factory may hold anything. One that refuses is an unknown name over there.
             with contextlib.suppress(Exception):
                 exported[name] = cloudpickle.dumps(factory)
-    return exported
-
-
-def inherit(exported: dict[str, bytes]) -> None:
-    """Make the names of another process known here, behind this one's own."""
-    _inherited.update({name: code for name, code in exported.items() if name not in _registered})
+    return exported | {name: code for name, code in carried.items() if only in (None, name)}

@@ -7,12 +7,13 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.data.measuring import pairwise_distances
-from siegel_manifolds.geometry.adapter import describe, describe_by_methods
+from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, Input, finite_fault, raise_first, read
 from siegel_manifolds.inputs.labels import read_weights
-from siegel_manifolds.learning.base import SpaceEstimator
+from siegel_manifolds.learning.common import old_pickles
+from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.means.fitting import find_means, require_riemannian
 
 
@@ -47,8 +48,8 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
     mean_: np.ndarray
     n_iter_: int
     _n_features_out: int
-    _basis_from_methods = False
-    """Whether the basis comes from the metric's own inner product, as in some older fits."""
+    _describer: str | None = None
+    """The name of what stands in for `describe`, to keep the basis of an older fit."""
 
     def __init__(
         self, space: str | Space = "upper", *, tol: float = 1e-9, max_iter: int = 300
@@ -86,12 +87,12 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
             mean_=mean.point,
             n_iter_=n_iter,
             _n_features_out=len(mean.pull),
-            _basis_from_methods=False,
+            _describer=None,
         )
         return description, samples, mean.logarithms
 
     def _describe(self) -> Description:
-        return (describe_by_methods if self._basis_from_methods else describe)(self.space_)
+        return old_pickles.DESCRIBERS.get(self._describer, describe)(self.space_)
 
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the features, shape (n_samples, n_features)."""

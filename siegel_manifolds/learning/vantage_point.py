@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds import _old_pickles
 from siegel_manifolds.data.measuring import TRIANGLE_SLACK
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, read, require_count, spans
 from siegel_manifolds.learning import registry
+from siegel_manifolds.learning.common import old_pickles
 
 _LEAF_SIZE = 4
 
@@ -44,7 +44,7 @@ class VantagePointTree:
 
     def __init__(self, space: str | Space, points: ArrayLike) -> None:
         samples = read(points, "points")
-        self.space = copy.copy(registry.resolve(space, samples))
+        self.space = copy.copy(registry.resolve(space, samples, {}))
         self._description.points.require_stack(samples)
         self._description.points.check(samples)
         self.points = np.array(self._description.points.clean(samples.array))
@@ -61,10 +61,10 @@ class VantagePointTree:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {key: value for key, value in vars(self).items() if key != "_description"}
-        return state | {"_format": _old_pickles.FORMAT}
+        return state | {"_format": old_pickles.FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(_old_pickles.upgrade(state))
+        self.__dict__.update(old_pickles.upgrade(self, state))
 
     def _children(self, nodes: np.ndarray, stops: np.ndarray) -> np.ndarray:
         return np.concatenate([nodes + 1, (nodes + 1 + stops) // 2])

@@ -3,18 +3,22 @@ from multiprocessing.reduction import ForkingPickler
 
 import numpy as np
 import pytest
-from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.euclidean import Euclidean, EuclideanMetric
 from geomstats.geometry.hypersphere import Hypersphere
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
 import siegel_manifolds as sm
 from siegel_manifolds.learning import registry
+from tests.released.test_promises import RECORDS
+
+POINTS = [[0, 0], [6, 8]]
 
 
 @pytest.fixture(autouse=True)
 def _own_registry(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
-    monkeypatch.setattr(registry, "_inherited", {})
 
 
 def test_a_registered_name_takes_its_size_from_the_data():
@@ -61,9 +65,68 @@ def test_a_stored_estimator_carries_only_the_factory_that_it_names():
     sm.register_metric("large", lambda n: Euclidean(n + int(table[0])))
     sm.register_metric("refusing", Refusing())
     sm.register_metric("small", lambda n: Euclidean(n))
-    assert pickle.dumps(sm.MinimaxCenter()) == pickle.dumps(clone(sm.MinimaxCenter())) == before
+    assert pickle.dumps(sm.MinimaxCenter()) == before
     assert pickle.loads(ForkingPickler.dumps(sm.MinimaxCenter())).space == "upper"
+    assert len(pickle.dumps(clone(sm.MinimaxCenter("small")).fit(POINTS))) < 10_000
     stored = pickle.dumps(sm.MinimaxCenter("small"))
     assert len(stored) < 5000
     registry._registered.clear()
     assert pickle.loads(stored).fit([[0, 0], [6, 8]]).radius_ == pytest.approx(5)
+
+
+def stored_with(name, scale, fit=False):
+    """Pickle a ball over a multiple of the Euclidean distance, and forget the name."""
+
+    def factory(n):
+        return Euclidean(n).equip_with_metric(EuclideanMetric, metric_matrix=scale**2 * np.eye(n))
+
+    sm.register_metric(name, factory)
+    ball = sm.MinimaxCenter(name)
+    code = pickle.dumps(ball.fit([[0, 0], [1, 0]]) if fit else ball)
+    registry._registered.clear()
+    return code
+
+
+@pytest.mark.parametrize("name", ["mine", "hpd-affine"])
+def test_each_pickle_keeps_its_own_meaning_and_changes_no_other(name):
+    names, built_in = sm.available_metrics(), pickle.dumps(sm.MinimaxCenter("hpd-affine"))
+    first, second = map(pickle.loads, [stored_with(name, 1.0), stored_with(name, 3.0)])
+    assert sm.available_metrics() == names
+    assert sm.get_space("hpd-affine", 2).shape == (2, 2)
+    sm.register_metric(name, Hypersphere)
+    assert first.fit(POINTS).radius_ == clone(first).fit(POINTS).radius_ == pytest.approx(5)
+    assert second.fit(POINTS).radius_ == pytest.approx(15)
+    assert pickle.loads(built_in).fit([[[1.0]], [[np.e**2]]]).radius_ == pytest.approx(1)
+
+
+def test_a_clone_follows_a_new_registration():
+    sm.register_metric("mine", Hypersphere)
+    twin = clone(sm.MinimaxCenter("mine"))
+    sm.register_metric("mine", Euclidean, overwrite=True)
+    assert twin.fit(POINTS).radius_ == pytest.approx(5)
+
+
+def test_a_fitted_estimator_fits_again_where_its_name_is_unknown():
+    ball = pickle.loads(pickle.dumps(pickle.loads(stored_with("mine", 2.0, fit=True))))
+    assert clone(ball).fit([[0, 0, 0], [0, 6, 8]]).radius_ == pytest.approx(10)
+    assert ball.fit(POINTS).radius_ == pytest.approx(10)
+    with pytest.raises(ValueError, match="must be one of"):
+        ball.set_params(space="mien").fit(POINTS)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_so_does_one_that_was_stored_without_its_factory(version):
+    ball = pickle.loads(RECORDS[f"fitted MinimaxCenter registered (format-{version})"][0])
+    assert ball.fit(POINTS).radius_ == pytest.approx(5)
+
+
+def test_names_reach_the_workers_of_a_grid_search(rng):
+    sm.register_metric("mine", lambda n: sm.SiegelPoincareDisk(n))
+    labels = np.arange(12) % 2
+    windows = rng.normal(size=(12, 2, 60)) * (1 + 4 * labels)[:, None, None]
+    pipeline = Pipeline([("points", sm.SiegelFeatures()), ("last", sm.NearestMean())])
+    names = {"points__model": ["mine"], "last__space": ["mine"]}
+    # An estimator in the grid itself goes to the worker without being cloned.
+    grid = [names, names | {"last": [sm.MinimaxClassifier()]}]
+    search = GridSearchCV(pipeline, grid, cv=2, n_jobs=2, error_score="raise").fit(windows, labels)
+    assert list(search.cv_results_["mean_test_score"]) == [1, 1]

@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning import registry
 from tests.released import cases
 
 FOLDERS = sorted(Path(__file__).parent.glob("format-*"))
@@ -21,11 +20,6 @@ RECORDS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _keep_the_registry(monkeypatch):
-    monkeypatch.setattr(registry, "_inherited", {})
-
-
 def assert_answers(name, stored, data, expected):
     # A new fit agrees to its solver's tolerance; a centre, to about the root of that.
     solves = name.startswith("unfitted") and ("Minimax" in name or "KCenters" in name)
@@ -33,6 +27,10 @@ def assert_answers(name, stored, data, expected):
     answers = cases.answers(name, stored, data)
     if "format-1" in name and name.startswith("fitted MinimaxClassifier"):
         answers.pop()  # That release had no probabilities.
+    if name == "fitted TangentFeatures hpd (format-1)":
+        # That release took this basis from an SVD with repeated values, and did not store it.
+        # Another LAPACK turns it, so only the features' inner products can be held.
+        answers[0], expected = answers[0] @ answers[0].T, [expected[0] @ expected[0].T, expected[1]]
     for found, wanted in zip(answers, expected, strict=True):
         if np.asarray(wanted).dtype.kind in "fc":
             assert_allclose(found, wanted, rtol=0, atol=tolerance * np.abs(wanted).max())
@@ -71,6 +69,8 @@ def test_pickles_hold_no_helper(name):
 def test_released_calls_still_bind(folder):
     present = cases.signatures()
     for name, released in json.loads((folder / "signatures.json").read_text()).items():
+        if name in ("MinimaxCenter.max_samples", "MinimaxClassifier.temperature_"):
+            continue  # They are attributes of each instance, which the pickles' tests read.
         assert name in present
         now = present[name]
         if released is None:

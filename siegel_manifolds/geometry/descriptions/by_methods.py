@@ -21,12 +21,30 @@ def call(method: Callable[..., Any], *arrays: Array) -> Array:
     return as_numbers(method(*map(to_backend, arrays)), "the metric's result")
 
 
+def singular_basis(vectors: Array) -> Array:
+    """Return orthonormal rows with the same span. Where values repeat, LAPACK chooses them."""
+    _, weights, rows = np.linalg.svd(vectors)
+    return rows[weights > 1e-10 * weights[0]]
+
+
+def _ordered_basis(vectors: Array) -> Array:
+    """Orthonormalise the axes' projections on that span in turn, alike on every machine."""
+    span = singular_basis(vectors)
+    found, count = np.zeros((len(span),) * 2), 0
+    for axis in span.T:
+        rest = axis - (found[:count] @ axis) @ found[:count]
+        # The squares that are passed over add up to less than one missing direction would.
+        if rest @ rest > 1 / (np.e * span.shape[1]):
+            found[count], count = rest / np.linalg.norm(rest), count + 1
+    return found @ span
+
+
 class ByMethods(Description):
     """A metric of which we know only its methods."""
 
     def __init__(self, space: Any, metric: Any, points: PointSet) -> None:
         super().__init__(type(metric).__name__, points)
-        self.space, self.metric = space, metric
+        self.space, self.metric, self.tangent_basis = space, metric, _ordered_basis
 
     def dist(self, a: Array, b: Array) -> Array:
         a, b = self.points.clean(a), self.points.clean(b)
@@ -65,8 +83,7 @@ class ByMethods(Description):
     def coordinates(self, base: Array) -> NormalCoordinates:
         metric, size = self.metric, base.size * (2 if np.iscomplexobj(base) else 1)
         spanning = call(self.space.to_tangent, from_real_vectors(np.eye(size), base), base)
-        _, weights, ambient = np.linalg.svd(to_real_vectors(spanning))
-        ambient = ambient[weights > 1e-10 * weights[0]]
+        ambient = self.tangent_basis(to_real_vectors(spanning))
         root = np.linalg.cholesky(self._gram(from_real_vectors(ambient, base), base))
         forward, backward = ambient.T @ root, np.linalg.solve(root, ambient)
         return NormalCoordinates(

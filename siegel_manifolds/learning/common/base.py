@@ -3,10 +3,8 @@
 import copy
 from typing import Any
 
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from siegel_manifolds import _old_pickles
 from siegel_manifolds.data.measuring import distance_matrix
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
@@ -14,9 +12,10 @@ from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.learning import registry
+from siegel_manifolds.learning.common.pickling import Estimator
 
 
-class SpaceEstimator(BaseEstimator):
+class SpaceEstimator(Estimator):
     """An estimator with a ``space`` parameter.
 
     `fit` stores nothing until it has everything, so a failure leaves an earlier fit whole.
@@ -25,10 +24,22 @@ class SpaceEstimator(BaseEstimator):
     space: str | Space
     space_: Space
     n_features_in_: int
+    _opened_with: str | None = None
+    """The name of `space_`, in a pickle that could not bring its factory."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        known = [*registry.available_metrics(), *self._registered_metrics]
+        if "space_" in state and isinstance(self.space, str) and self.space not in known:
+            self._opened_with = self.space
+
+    def _space_to_fit(self) -> str | Space:
+        lost = self.space == self._opened_with and self.space not in registry.available_metrics()
+        return getattr(self, "space_", self.space) if lost else self.space
 
     def _read_training(self, X: ArrayLike, lazy: bool = False) -> tuple[Space, Description, Input]:
         samples = read(X, "X", lazy=lazy)
-        space = registry.resolve(self.space, samples)
+        space = registry.resolve(self._space_to_fit(), samples, self._registered_metrics)
         description = describe(space)
         description.points.require_stack(samples)
         return space, description, samples
@@ -61,18 +72,8 @@ class SpaceEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         if isinstance(self.space, str):
-            tags.input_tags.two_d_array = not registry.is_ours(self.space)
+            tags.input_tags.two_d_array = not registry.is_ours(self.space, self._registered_metrics)
         else:
             tags.input_tags.two_d_array = getattr(self.space, "point_ndim", 2) == 1
         tags.input_tags.three_d_array = not tags.input_tags.two_d_array
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__(), _format=_old_pickles.FORMAT)
-        if "space_" not in state and (exported := registry.export_registered(self.space)):
-            state["_registered_metrics"] = exported
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        registry.inherit(state.pop("_registered_metrics", {}))
-        super().__setstate__(_old_pickles.upgrade(state))

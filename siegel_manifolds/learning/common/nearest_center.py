@@ -4,8 +4,8 @@ import numpy as np
 from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from siegel_manifolds.inputs import ArrayLike
-from siegel_manifolds.learning.base import SpaceEstimator
-from siegel_manifolds.learning.temperature import log_probabilities, with_nearest_ahead
+from siegel_manifolds.learning.common.base import SpaceEstimator
+from siegel_manifolds.learning.common.temperature import log_probabilities, with_nearest_ahead
 
 
 def group_by_class(labels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:

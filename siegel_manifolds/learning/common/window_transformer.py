@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.inputs import Array, ArrayLike, require_flag, require_number
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
+from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_power, transpose, unit_diagonal
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows
@@ -35,17 +36,17 @@ class Channels(NamedTuple):
 
     whitening: Array
     variances: Array | None
-    """The usual variances, all positive. Fits pickled by version 0.1 have none."""
+    """The usual variances, all positive. None if they are not known."""
 
 
-class WindowTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """A transformer with ``shrinkage`` and ``whiten``. A failed fit leaves an earlier one whole."""
 
     shrinkage: Shrinkage
     whiten: bool
     whitening_: Array
     n_features_in_: int
-    _variances: Array | None = None
+    _variances: Array | None
 
     def _read(self, X: ArrayLike) -> Windows:
         """Check the parameters, and all about the windows that needs no arithmetic."""

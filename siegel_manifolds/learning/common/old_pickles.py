@@ -1,0 +1,96 @@
+"""Everything that pickles of earlier releases need, and nothing else does.
+
+Format 1 is that of version 0.1.0. Its spaces, metrics and trees hold their helpers, some
+of them from modules that are gone. Format 2 is that of version 0.2.0.
+"""
+
+import importlib
+import sys
+import types
+from collections.abc import Callable
+from typing import Any
+
+from siegel_manifolds.geometry.adapter import describe, describe_by_methods
+from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.by_methods import ByMethods, singular_basis
+from siegel_manifolds.geometry.protocols import Space
+from siegel_manifolds.learning.common.temperature import guess_temperature
+
+FORMAT = 3
+_PACKAGE = "siegel_manifolds"
+
+
+class _Discarded:
+    """Stands for a helper that is now rebuilt instead."""
+
+    def __setstate__(self, state: Any) -> None:
+        pass
+
+
+_GONE: dict[str, dict[str, str | None]] = {
+    "learning.domain": dict.fromkeys(["Domain"]),
+    "geometry.metrics.stable_spd": dict.fromkeys(
+        ["StableAffine", "StableBuresWasserstein", "StableLogEuclidean", "_MatrixLog"]
+    ),
+    # A FunctionTransformer in a pipeline names these functions.
+    "learning.signals": dict.fromkeys(["covariance_dynamics", "sliding_windows"], _PACKAGE),
+}
+_CLOSED_FORMS_OF_FORMAT_1 = {
+    "FrobeniusMetric",
+    "SPDAffineMetric",
+    "SPDBuresWassersteinMetric",
+    "SPDLogEuclideanMetric",
+    "SiegelRiemannianMetric",
+}
+
+
+_ADDED: dict[str, dict[str, Any]] = {
+    "MinimaxCenter": {"max_samples": None},
+    "WindowTransformer": {"_variances": None},
+}
+"""By class, the attributes that some earlier format lacks."""
+
+
+def _with_singular_bases(description: Description) -> Description:
+    """Give each metric that is known by its methods the tangent basis of formats 1 and 2."""
+    if isinstance(part := description.unscaled, ByMethods):
+        part.tangent_basis = singular_basis
+    for factor in part.factors:
+        _with_singular_bases(factor)
+    return description
+
+
+DESCRIBERS: dict[str | None, Callable[[Space], Description]] = {
+    "methods": lambda space: _with_singular_bases(describe_by_methods(space)),
+    "singular": lambda space: _with_singular_bases(describe(space)),
+}
+
+
+def register_old_modules() -> None:
+    """Let pickle find the names that have moved or gone."""
+    for name, members in _GONE.items():
+        module = types.ModuleType(f"{_PACKAGE}.{name}")
+        for member, home in members.items():
+            found = getattr(importlib.import_module(home), member) if home else _Discarded
+            setattr(module, member, found)
+        sys.modules[module.__name__] = module
+
+
+def upgrade(stored: object, state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of an estimator or a tree, in the present format."""
+    state, kinds = dict(state), [kind.__name__ for kind in type(stored).__mro__]
+    version = state.pop("_format", 1)
+    if version == FORMAT:
+        return state
+    state.pop("_domain", None)
+    for kind in kinds:
+        state = _ADDED.get(kind, {}) | state
+    if "TangentFeatures" in kinds and "mean_" in state:  # Its basis must stay what it was.
+        metric = type(state["space_"].metric).__name__
+        by_methods = version == 1 and metric not in _CLOSED_FORMS_OF_FORMAT_1
+        by_methods = state.pop("_basis_from_methods", by_methods)
+        state["_describer"] = "methods" if by_methods else "singular"
+    if "MinimaxClassifier" in kinds and "centers_" in state and "temperature_" not in state:
+        description, radius = describe(state["space_"]), float(state["radii_"].mean())
+        state["temperature_"] = guess_temperature(description, state["centers_"], radius)
+    return state

@@ -1,0 +1,60 @@
+"""How an estimator is stored, and how registered names travel with it.
+
+Opening a pickle changes no registry: each estimator keeps the names that it came with.
+"""
+
+import contextlib
+import importlib
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, cast
+
+from sklearn.base import BaseEstimator
+
+from siegel_manifolds.learning import registry
+from siegel_manifolds.learning.common import old_pickles
+
+_SENDERS = "multiprocessing.reduction", "joblib.externals.loky.backend.reduction"
+"""Their picklers send objects to workers, and let a class say how."""
+
+
+class Estimator(BaseEstimator):
+    """A stored estimator carries the factory of its own space's name.
+
+    A grid search names the space only in the worker, so one on its way there carries all:
+    an unfitted clone, or whatever multiprocessing or joblib sends.
+    """
+
+    _space_parameter: ClassVar[str] = "space"
+    _registered_metrics: registry.Carried = MappingProxyType({})
+    _carries_all = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for sender in _SENDERS:
+            with contextlib.suppress(ImportError):
+                importlib.import_module(sender).register(cls, _for_worker)
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        twin._registered_metrics, twin._carries_all = dict(self._registered_metrics), True
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__(), _format=old_pickles.FORMAT)
+        state.pop("_registered_metrics", None)
+        space = getattr(self, self._space_parameter, "")
+        everything = state.pop("_carries_all", False) and "n_features_in_" not in state
+        only = None if everything else space if isinstance(space, str) else ""
+        if exported := registry.export(self._registered_metrics, only):
+            state["_registered_metrics"] = exported
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(old_pickles.upgrade(self, state))
+
+
+def _for_worker(estimator: Estimator) -> Any:
+    build, arguments, state, *rest = cast(tuple, estimator.__reduce_ex__(4))
+    if isinstance(state, dict) and "n_features_in_" not in state:
+        state["_registered_metrics"] = registry.export(estimator._registered_metrics)
+    return build, arguments, state, *rest
