@@ -105,6 +105,10 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
             )
         return windows
 
+    def _depends_on_rate(self) -> bool:
+        model = _model_of(self.model, self.n_features_in_, self._registered_metrics)
+        return model != "spd" and self.scale != 0
+
     def _model(self, windows: Windows) -> str:
         """Return the model of the points, once the windows are wide enough for it."""
         model = _model_of(self.model, windows.n_channels, self._registered_metrics)

@@ -67,6 +67,10 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
             )
         return windows
 
+    def _depends_on_rate(self) -> bool:
+        """Tell whether the same signal, sampled at another rate, has other points."""
+        return True
+
     def _require_width(self, windows: Windows, least: int, unshrunk: int, remedy: str = "") -> None:
         """Raise unless windows have ``least`` samples, and ``unshrunk`` without shrinkage."""
         n, row = windows.n_channels, int(windows.widths.argmin())
