@@ -13,9 +13,12 @@ from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.factor_spaces import riemannian_space_of
 from siegel_manifolds.geometry.frobenius import FrobeniusMetric
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import as_numbers, read
+from siegel_manifolds.inputs import Input, as_numbers, read
 
 Tensor = torch.Tensor
+
+_LONGEST_RETRY, _SHORTEST_RETRY = 8.0, 1.0
+"""Single precision holds the first from the origin. Below the second, the start is at fault."""
 
 
 def _parts(space: Any) -> tuple[Any, Any, float]:
@@ -42,7 +45,8 @@ class GeooptManifold(geoopt.Manifold):
 
     def __init__(self, space: Space) -> None:
         super().__init__()
-        self._measuring, self._space, self._scale = _parts(space)
+        # geoopt's Scaled looks through to our attributes, and takes the name _scale for itself.
+        self._measuring, self._space, self._multiple = _parts(space)
         self.ndim = len(space.shape)
 
     def extra_repr(self) -> str:
@@ -52,26 +56,42 @@ class GeooptManifold(geoopt.Manifold):
         return values.reshape(values.shape + (1,) * self.ndim) if keepdim else values
 
     def dist(self, x: Tensor, y: Tensor, *, keepdim: bool = False) -> Tensor:
-        return self._scale * self._per_point(self._measuring.dist(x, y), keepdim)
+        return self._multiple * self._per_point(self._measuring.dist(x, y), keepdim)
 
     def inner(
         self, x: Tensor, u: Tensor, v: Tensor | None = None, *, keepdim: bool = False
     ) -> Tensor:
         products = self._space.metric.inner_product(u, u if v is None else v, x)
-        return self._scale**2 * self._per_point(products, keepdim)
+        return self._multiple**2 * self._per_point(products, keepdim)
 
     def norm(self, x: Tensor, u: Tensor, *, keepdim: bool = False) -> Tensor:
-        return self._scale * self._per_point(self._space.metric.norm(u, x), keepdim)
+        return self._multiple * self._per_point(self._space.metric.norm(u, x), keepdim)
 
     def expmap(self, x: Tensor, u: Tensor) -> Tensor:
         return self._space.metric.exp(u, x)
 
     def retr(self, x: Tensor, u: Tensor) -> Tensor:
-        return self.expmap(x, u)
+        """Follow `expmap`, but cut short a step whose end the tensor's precision cannot hold.
+
+        A line search tries such steps, and needs a loss there in order to shorten them.
+        """
+        step, longest = u, _LONGEST_RETRY
+        while True:
+            try:
+                end = self.expmap(x, step)
+                if torch.finfo(end.dtype).bits < 64:
+                    describe(self._space).points.check(self._as_stack(end, "the step's end"))
+                return end
+            except ValueError:
+                lengths = self._per_point(self._space.metric.norm(u, x), True)
+                if longest < _SHORTEST_RETRY:
+                    raise
+                step, longest = (u * (longest / lengths).clamp(max=1)).to(u.dtype), longest / 2
 
     def retr_transp(self, x: Tensor, u: Tensor, v: Tensor) -> tuple[Tensor, Tensor]:
         # RiemannianSGD starts its momentum at a Euclidean gradient, which may not be tangent.
-        return self.expmap_transp(x, self.proju(x, u), self.proju(x, v))
+        end = self.retr(x, self.proju(x, u))
+        return end, self.transp(x, end, self.proju(x, v))
 
     def logmap(self, x: Tensor, y: Tensor) -> Tensor:
         return self._space.metric.log(y, x)
@@ -91,7 +111,11 @@ class GeooptManifold(geoopt.Manifold):
                 f"The parameter has dtype {x.dtype}, but the points of this space are complex. "
                 "Build it from points.to(torch.complex128)."
             )
-        return self._space.metric.riemannian_gradient(u, x) / self._scale**2
+        return self._space.metric.riemannian_gradient(u, x) / self._multiple**2
+
+    def _as_stack(self, x: Tensor, name: str) -> Input:
+        given = read(x, name)
+        return given._replace(array=given.array.reshape(-1, *self._space.shape))
 
     def _check_shape(self, shape: tuple[int, ...], name: str) -> tuple[bool, str | None]:
         if tuple(shape[-self.ndim :]) == self._space.shape:
@@ -101,8 +125,7 @@ class GeooptManifold(geoopt.Manifold):
     def _check_point_on_manifold(
         self, x: Tensor, *, atol: float = 1e-5, rtol: float = 1e-5
     ) -> tuple[bool, str | None]:
-        given = read(x, "x")._replace(atol=max(atol, rtol))
-        stack = given._replace(array=given.array.reshape(-1, *self._space.shape))
+        stack = self._as_stack(x, "x")._replace(atol=max(atol, rtol))
         try:
             describe(self._space).points.check(stack)
         except ValueError as error:

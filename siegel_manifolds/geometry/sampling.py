@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.inputs import global_generator, require_count, require_number
-from siegel_manifolds.linalg.matrices import transpose
+from siegel_manifolds.linalg.matrices import from_spectrum, transpose
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
@@ -37,7 +37,12 @@ def haar_unitary(rng: Any, batch: tuple[int, ...], n: int) -> np.ndarray:
 
 
 def displacement(
-    rng: Any, batch: tuple[int, ...], n: int, bound: float, symmetric: bool = True
+    rng: Any,
+    batch: tuple[int, ...],
+    n: int,
+    bound: float,
+    symmetric: bool = True,
+    hermitian: bool = False,
 ) -> np.ndarray:
     """Draw whitened vectors whose largest singular value is uniform up to ``3 * bound``.
 
@@ -48,4 +53,6 @@ def displacement(
     lengths = fractions / fractions.max(axis=-1, keepdims=True)
     lengths *= 3 * bound * rng.uniform(size=(*batch, 1, 1))
     left = haar_unitary(rng, batch, n)
+    if hermitian:
+        return from_spectrum(left, lengths[..., 0, :] * rng.choice([-1, 1], (*batch, n)))
     return (left * lengths) @ (transpose(left) if symmetric else haar_unitary(rng, batch, n))

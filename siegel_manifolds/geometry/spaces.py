@@ -157,11 +157,11 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
 
     def _draw_points(self, n_samples: int, bound: float, rng: Any) -> Array:
         batch = sampling.sample_shape(n_samples)
-        whitened = sampling.displacement(rng, batch, self.n, bound, self.symmetric)
-        frame = self._chart.frame(self._chart.read(self._chart.origin, "origin"))
-        if self._chart.hermitian or self._chart.real:
-            whitened = self._chart.clean(whitened.real if self._chart.real else whitened)
-        return self._chart.result(frame.exp(whitened), f"a sample with bound={bound:g}")
+        chart = self._chart
+        whitened = sampling.displacement(rng, batch, self.n, bound, self.symmetric, chart.hermitian)
+        frame = chart.frame(chart.read(chart.origin, "origin"))
+        points = frame.exp(chart.clean(whitened.real) if chart.real else whitened)
+        return chart.result(points, f"a sample with bound={bound:g}")
 
     @takes_tensors_without_gradient
     def random_tangent_vec(

@@ -3,7 +3,6 @@
 Autograd's cotangents are the conjugates of PyTorch's gradients.
 """
 
-import copy
 import functools
 import inspect
 from collections.abc import Callable, Sequence
@@ -19,6 +18,9 @@ from siegel_manifolds.inputs.containers import read
 
 Pullback = Callable[[list[Array]], Sequence[Array]]
 """From the cotangents of all results to those of the tracked arguments."""
+
+_graph_is_kept = getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", lambda: True)
+"""Tells a backward pass of ``retain_graph``. PyTorch has no public name for it."""
 
 
 def call(function: Callable[..., Any], differentiable: bool, args: tuple, kwargs: dict) -> Any:
@@ -60,10 +62,7 @@ def _with_precision(function: Callable, key: Any, tensor: torch.Tensor, array: A
 def _path(function: Callable[..., Any], args: tuple, kwargs: dict) -> Callable[[Any], Any]:
     """Return a geodesic from copies of its ends, which pass the gradient on."""
     given = inspect.signature(function).bind(*args, **kwargs).arguments
-    ends = {
-        k: x.clone() if isinstance(x, torch.Tensor) else copy.copy(x) if k != "self" else x
-        for k, x in given.items()
-    }
+    ends = {key: x.clone() if isinstance(x, torch.Tensor) else x for key, x in given.items()}
 
     def points(t: Any, **ends: Any) -> Any:
         return function(**ends)(t)
@@ -143,6 +142,8 @@ class _Attach(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, *gradients: torch.Tensor) -> Any:
         found = _Gradient.apply(ctx.pullback, len(gradients), *gradients, *ctx.saved_tensors)
+        if not _graph_is_kept():  # Free the tape, as PyTorch frees its saved tensors.
+            ctx.pullback = None
         return None, None, *found, *[None] * (ctx.n_tensors - len(found))
 
 

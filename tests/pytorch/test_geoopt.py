@@ -105,3 +105,47 @@ def test_slips():
     assert train(geoopt.optim.RiemannianSGD, manifold, start, target, 1, lr=0.5) < 1e-6
     with pytest.raises(TypeError, match="got SPDBuresWassersteinMetric"):
         sm.geoopt_manifold(sm.get_space("spd-bures-wasserstein", 2))
+
+
+@pytest.mark.parametrize("learnable", [False, True])
+@pytest.mark.parametrize("name", ["upper-riemannian", "scaled", "autoregressive"])
+def test_geoopt_s_scaled(name, learnable):
+    manifold, space = manifold_of(name)
+    twice = geoopt.Scaled(manifold, 2.0, learnable)
+    x, y = manifold.random(2, 3, *space.shape, bound=0.4)
+    assert_allclose(twice.dist(x, y).detach(), 2 * space.metric.dist(x.numpy(), y.numpy()))
+    assert_allclose(twice.expmap(x, twice.logmap(x, y)).detach(), y, atol=1e-6)
+    assert train(geoopt.optim.RiemannianSGD, twice, x, y, 15, lr=0.15) < 1e-3
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32])
+@pytest.mark.parametrize("name", ["upper", "poincare", "klein", "hpd-affine", "autoregressive"])
+def test_a_line_search_shortens_a_step_that_leaves_the_space(name, dtype):
+    space = sm.get_space(name, 2)
+    manifold = sm.geoopt_manifold(space)
+    torch.manual_seed(0)
+    start, target = manifold.random(2, *space.shape, bound=0.5, dtype=dtype)
+    point = geoopt.ManifoldParameter(start.clone(), manifold=manifold)
+    search = geoopt.optim.RiemannianLineSearch([point])
+
+    def loss():
+        search.zero_grad()
+        value = 1000 * manifold.dist(point, target) ** 2
+        value.backward()
+        return value.item()
+
+    before = loss()
+    for _ in range(8):
+        if search.step(loss) < 1e-4 * before:
+            break
+    assert loss() < 1e-2 * before
+    with pytest.raises(ValueError, match="cannot hold"):
+        manifold.expmap(start, 2000 * manifold.logmap(start, target))
+
+
+@pytest.mark.parametrize("name", ["hpd-affine", "autoregressive"])
+def test_random_covariances_are_complex(name):
+    manifold, space = manifold_of(name, 3)
+    covariances = manifold.random(200, *space.shape).numpy().reshape(200, -1, 3, 3)[:, 0]
+    assert covariances[:, 0, 1].imag.std() == pytest.approx(covariances[:, 0, 1].real.std(), 0.5)
+    assert 2.8 < np.abs(np.log(np.linalg.eigvalsh(covariances))).max() <= 3

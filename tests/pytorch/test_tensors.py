@@ -1,5 +1,7 @@
 """Tensors in, tensors out, with PyTorch's own check of the gradients."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -188,3 +190,41 @@ def test_estimators_read_tensors():
     nearly_singular = torch.tensor([[[1, 1], [1, 1.0078125]]] * 2, dtype=torch.bfloat16)
     with pytest.raises(ValueError, match=r"X\[0\] is not positive definite"):
         sm.MinimaxCenter("spd-affine").fit(nearly_singular)
+
+
+def test_backward_frees_the_tape_unless_the_graph_is_retained():
+    space = sm.SiegelUpperSpace(6)
+    points = torch.tensor(space.random_point(500, random_state=0), requires_grad=True)
+
+    def loss():
+        return space.metric.log(points, space.origin).abs().sum()
+
+    kept = loss()
+    first, second = (torch.autograd.grad(kept, points, retain_graph=k)[0] for k in (True, False))
+    assert torch.equal(first, second)
+    with pytest.raises(RuntimeError, match="second time"):
+        kept.backward()
+    tracemalloc.start()
+    kept = loss()
+    recorded = tracemalloc.get_traced_memory()[0]
+    kept.backward()
+    points.grad = None
+    left = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert left < 0.05 * recorded
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.bfloat16])
+@pytest.mark.parametrize("second", ["end_point", "initial_tangent_vec"])
+def test_a_geodesic_keeps_its_ends(dtype, second):
+    metric = sm.get_space("spd-thompson", 2).metric
+    start = torch.eye(2, dtype=dtype, requires_grad=True)
+    other = 4 * torch.eye(2, dtype=dtype)
+    path = metric.geodesic(start, **{second: other})
+    other *= 2
+    middle = path(torch.tensor([0.5], dtype=dtype))
+    expected = 2 if second == "end_point" else np.exp(2)
+    assert middle.dtype == dtype
+    assert_allclose(middle.detach().double(), [expected * np.eye(2)], 4 * torch.finfo(dtype).eps)
+    middle.sum().backward()
+    assert start.grad.abs().sum() > 0
