@@ -1,11 +1,15 @@
-"""From windows of a signal to autoregressive points."""
+"""From windows of a signal to a covariance and reflection coefficients, at one lag or several."""
 
+import abc
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from siegel_manifolds.inputs import Array, ArrayLike, require_count
+from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace, read_lags
+from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace, SignalSpace
+from siegel_manifolds.inputs import Array, ArrayLike, require_count, require_number
 from siegel_manifolds.learning.common.window_transformer import Channels, WindowTransformer
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_part
 from siegel_manifolds.signals import moments
@@ -13,14 +17,122 @@ from siegel_manifolds.signals.batches import Batch, Windows
 from siegel_manifolds.signals.covariances import Shrinkage, diagonal
 from siegel_manifolds.signals.diagnosis import overflow_faults, predictable_fault
 from siegel_manifolds.signals.lattice import reflection_coefficients
+from siegel_manifolds.signals.levels import Levels, with_levels
 
 
-class ReflectionCoefficients(WindowTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class _LatticeFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Whitens each window once, and runs the lattice on it at every lag."""
+
+    order: int
+    _levels: tuple[Array, ...] | None = None
+    """The fields of `Levels`, if the fit weighed the mean."""
+
+    @abc.abstractmethod
+    def _lags(self) -> tuple[int, ...]:
+        """Check and return the lags."""
+
+    @abc.abstractmethod
+    def _space(self, n: int) -> SignalSpace:
+        """Return the space of the points."""
+
+    def _mean_weight(self) -> float:
+        return 0.0
+
+    def _depends_on_rate(self) -> bool:
+        return self.order != 0
+
+    def _read(self, X: ArrayLike) -> Windows:
+        order, lags = require_count(self.order, "order", 0), self._lags()
+        windows = super()._read(X)
+        n, reach = windows.n_channels, order * max(lags)
+        # The last stage relates two sets of n errors, which need as many samples to differ.
+        unshrunk = (2 * n if order else n) + 1
+        room = windows.widths.min() - (2 if self.shrinkage else unshrunk)
+        fitting, highest = tuple(lag for lag in lags if order * lag <= room), room // max(lags)
+        remedy = f", or lags={fitting}" if fitting else ""
+        if highest > 0:
+            remedy += f", or order={highest}"
+        elif not fitting and room >= min(lags):
+            remedy += f", or order={room // min(lags)} with lags={(min(lags),)}"
+        self._require_width(windows, reach + 2, reach + unshrunk, remedy)
+        return windows
+
+    def _fit(self, X: ArrayLike, transform: bool) -> Any:
+        weight, windows = self._mean_weight(), self._read(X)
+        channels = self._learn(windows, self._covariances, robust=True)
+        levels = Levels.learn(windows) if weight else None
+        points = self._points(windows, channels, levels) if transform else None
+        self._store(windows, channels)
+        self._levels = levels and tuple(levels)
+        return points
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Learn the whitening from windows."""
+        self._fit(X, transform=False)
+        return self
+
+    def fit_transform(self, X: ArrayLike, y: Any = None) -> Array:
+        """Learn the whitening and return the points."""
+        return self._fit(X, transform=True)
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return one point per window. They are real if these windows and the training ones are."""
+        windows, channels = self._read_new(X)
+        if not self._mean_weight():
+            return self._points(windows, channels, None)
+        if self._levels is None:
+            raise ValueError("mean_weight was 0 in fit, which so learnt no levels. Fit again.")
+        return self._points(windows, channels, Levels(*self._levels))
+
+    def _covariances(self, batch: Batch, variances: Array | None) -> Array:
+        return self._checked(batch, moments.covariances(batch.samples, unbiased=False), variances)
+
+    def _points(self, windows: Windows, channels: Channels, levels: Levels | None) -> Array:
+        stack, lags = self._space(windows.n_channels)._stack, self._lags()
+        learnt = np.result_type(channels.whitening, *levels or ())
+        points = np.empty((len(windows), *stack.shape), complex if windows.is_complex else learnt)
+
+        def fill(batch: Batch) -> None:
+            signal, first = self._whitened(batch, channels)
+            by_lag = reflection_coefficients(signal, first, self.order, lags, self.shrinkage)
+            batch.require(list(map(predictable_fault, by_lag)))
+            if levels:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    means = self._mean_weight() * levels.whitened(batch.samples, channels.whitening)
+                    first = with_levels(batch, first, means, bool(self.shrinkage))
+            points[batch.rows] = stack.join([first, *np.hstack(by_lag).swapaxes(0, 1)])
+
+        list(windows.map(fill))
+        return points
+
+    def _whitened(self, batch: Batch, channels: Channels) -> tuple[Array, Array]:
+        """Return centred windows in the new channels, and positive-definite covariances."""
+        if not self.shrinkage:
+            self._covariances(batch, None)  # The cause of a fault is in the user's channels.
+        with np.errstate(over="ignore", invalid="ignore"):
+            signal = channels.whitening @ moments.centred(batch.samples)
+            covariances = signal @ adjoint(signal) / signal.shape[-1]
+        if self.shrinkage:  # The training mean is now I, if the channels are whitened.
+            variances = None if self.whiten else channels.variances
+            covariances = self._checked(batch, covariances, variances)
+        else:
+            batch.require(overflow_faults(batch, covariances))
+        covariances[~diagonal(covariances).any(axis=1)] = self._dropout(channels)
+        return signal, hermitian_part(covariances)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the matrices of a point, which are the next step's input features."""
+        check_is_fitted(self)
+        return np.array(self._space(self.n_features_in_)._factor_names(), object)
+
+
+class ReflectionCoefficients(_LatticeFeatures, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn each window into its covariance and ``order`` matrix reflection coefficients.
 
     These are the points of the space "autoregressive". They hold the spectrum of every
     channel, and the delays between channels. Windows are real or complex, and have shape
     (n_windows, n_channels, width) or are a list whose widths differ. Each loses its mean.
+    The points have shape (n_windows, order + 1, n_channels, n_channels).
 
     Parameters
     ----------
@@ -64,73 +176,66 @@ class ReflectionCoefficients(WindowTransformer, auto_wrap_output_keys=None):  # 
         self.shrinkage = shrinkage
         self.whiten = whiten
 
-    def _read(self, X: ArrayLike) -> Windows:
-        order, lag = require_count(self.order, "order", 0), require_count(self.lag, "lag", 1)
-        windows = super()._read(X)
-        n = windows.n_channels
-        # The last stage relates two sets of n errors, which need as many samples to differ.
-        unshrunk = (2 * n if order else n) + 1
-        highest = (windows.widths.min() - (2 if self.shrinkage else unshrunk)) // lag
-        remedy = f", or order={highest}" if highest > 0 else ""
-        self._require_width(windows, order * lag + 2, order * lag + unshrunk, remedy)
-        return windows
+    def _lags(self) -> tuple[int, ...]:
+        return (require_count(self.lag, "lag", 1),)
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Learn the whitening from windows."""
-        windows = self._read(X)
-        self._store(windows, self._learn(windows, self._covariances, robust=True))
-        return self
+    def _space(self, n: int) -> SignalSpace:
+        return AutoregressiveSpace(n, self.order)
 
-    def fit_transform(self, X: ArrayLike, y: Any = None) -> Array:
-        """Learn the whitening and return the points."""
-        windows = self._read(X)
-        channels = self._learn(windows, self._covariances, robust=True)
-        points = self._points(windows, channels)
-        self._store(windows, channels)
-        return points
 
-    def transform(self, X: ArrayLike) -> Array:
-        """Return one point per window, shape (n_windows, order + 1, n_channels, n_channels).
+class MultiscaleFeatures(_LatticeFeatures, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Turn each window into its covariance, its level, and reflection coefficients at several lags.
 
-        They are real if these windows and the training ones are.
-        """
-        return self._points(*self._read_new(X))
+    These are the points of the space "multiscale", laid out as `MultiscaleSpace` says. Short
+    lags see fast rhythms, and long lags slow ones. It takes the windows that
+    `ReflectionCoefficients` takes, and with one lag and no mean gives the same distances.
 
-    def _covariances(self, batch: Batch, variances: Array | None) -> Array:
-        return self._checked(batch, moments.covariances(batch.samples, unbiased=False), variances)
+    Parameters
+    ----------
+    order : int
+        The number of coefficients at each lag.
+    lags : sequence of int
+        For each, the samples from one coefficient to the next. A point sees
+        ``order * max(lags)`` samples back, and a window needs 2 more than that.
+    mean_weight : float
+        What a window's mean counts for. At 0 it is dropped, as suits EEG and EMG, whose offsets
+        drift. At 1, a small shift by a share of the window's deviation is √2 times that share
+        long. Weigh it for motion and process sensors. No channel's offset matters either way.
+    shrinkage, whiten
+        As in `ReflectionCoefficients`.
 
-    def _points(self, windows: Windows, channels: Channels) -> Array:
-        dtype = complex if windows.is_complex else channels.whitening.dtype
-        points = np.empty((len(windows), self.order + 1, *channels.whitening.shape), dtype)
+    Attributes
+    ----------
+    whitening_, feature_names_in_
+        As in `ReflectionCoefficients`.
 
-        def fill(batch: Batch) -> None:
-            signal, covariances = self._whitened(batch, channels)
-            coefficients = reflection_coefficients(
-                signal, covariances, self.order, self.lag, self.shrinkage
-            )
-            points[batch.rows, 0], points[batch.rows, 1:] = covariances, coefficients
-            batch.require([predictable_fault(coefficients)])
+    Examples
+    --------
+    >>> slow = np.cos(np.pi / 24 * np.arange(4800))
+    >>> points = MultiscaleFeatures(order=1, lags=(1, 8, 24)).fit_transform([[slow]])
+    >>> points[0, 1:, 0, 0].round(1)
+    array([ 1. ,  0.5, -1. ])
+    """
 
-        list(windows.map(fill))
-        return points
+    def __init__(
+        self,
+        order: int = 3,
+        lags: Sequence[int] = (1, 2, 4, 8),
+        mean_weight: float = 0.0,
+        shrinkage: Shrinkage = 1e-3,
+        whiten: bool = True,
+    ) -> None:
+        self.order = order
+        self.lags = lags
+        self.mean_weight = mean_weight
+        self.shrinkage = shrinkage
+        self.whiten = whiten
 
-    def _whitened(self, batch: Batch, channels: Channels) -> tuple[Array, Array]:
-        """Return centred windows in the new channels, and positive-definite covariances."""
-        if not self.shrinkage:
-            self._covariances(batch, None)  # The cause of a fault is in the user's channels.
-        with np.errstate(over="ignore", invalid="ignore"):
-            signal = channels.whitening @ moments.centred(batch.samples)
-            covariances = signal @ adjoint(signal) / signal.shape[-1]
-        if self.shrinkage:  # The training mean is now I, if the channels are whitened.
-            variances = None if self.whiten else channels.variances
-            covariances = self._checked(batch, covariances, variances)
-        else:
-            batch.require(overflow_faults(batch, covariances))
-        covariances[~diagonal(covariances).any(axis=1)] = self._dropout(channels)
-        return signal, hermitian_part(covariances)
+    def _lags(self) -> tuple[int, ...]:
+        return read_lags(self.lags)
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Name the matrices of a point, which are the next step's input features."""
-        check_is_fitted(self)
-        names = [f"reflection{k + 1}" for k in range(self.order)]
-        return np.array(["covariance", *names], object)
+    def _mean_weight(self) -> float:
+        return require_number(self.mean_weight, "mean_weight", at_least=0)
+
+    def _space(self, n: int) -> SignalSpace:
+        return MultiscaleSpace(n, self.order, self._lags(), self._mean_weight() > 0)

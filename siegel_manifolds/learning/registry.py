@@ -7,8 +7,10 @@ from collections.abc import Callable, Mapping
 from geomstats.geometry import spd_matrices as spd
 from geomstats.geometry.hpd_matrices import HPDMatrices
 
+from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.descriptions.point_sets import require_shape
+from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.geometry.frobenius import FrobeniusMatrices
 from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric
 from siegel_manifolds.geometry.metrics.kobayashi import KobayashiMetric
@@ -43,6 +45,7 @@ BUILT_IN: dict[str, Factory] = {
 _REPLACEABLE: dict[str, Factory] = {
     "autoregressive": lambda n: AutoregressiveSpace(n, _DEFAULT_ORDER),
     "hpd-affine": lambda n: HPDMatrices(n, equip=False).equip_with_metric(HermitianAffineMetric),
+    "multiscale": MultiscaleSpace,
 }
 _registered: dict[str, Factory] = {}
 
@@ -58,7 +61,7 @@ def register_metric(name: str, factory: Factory, *, overwrite: bool = False) -> 
         data's last axis.
     overwrite : bool
         Whether to replace an earlier registration. Built-in names are never replaced,
-        except that "autoregressive" and "hpd-affine" yield to yours.
+        except that "autoregressive", "hpd-affine" and "multiscale" yield to yours.
 
     Examples
     --------
@@ -93,7 +96,8 @@ def is_ours(name: str, carried: Carried) -> bool:
 def get_space(name: str, n: int) -> Space:
     """Return a new equipped space for points whose last axis has length n.
 
-    "autoregressive" has order 4 here; estimators read the order from their data.
+    "autoregressive" and "multiscale" hold the points of their transformer's defaults here;
+    estimators read every size from their data.
 
     Examples
     --------
@@ -137,10 +141,17 @@ def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
     shape = samples.array.shape
     if space == "frobenius" and len(shape) == 3 and 0 not in shape:
         return FrobeniusMatrices(*shape[1:])
-    if space == "autoregressive" and is_ours(space, carried):
+    if not is_ours(space, carried):
+        require_shape(samples, ("...",))
+    elif space == "multiscale":
+        return MultiscaleSpace.from_points(samples)
+    elif space == "autoregressive":
+        refuse_signal_points(samples, "space='autoregressive'", AutoregressiveSpace(1, 0).shape)
         require_shape(samples, ("order + 1", "n", "n"))
         return AutoregressiveSpace(shape[-1], shape[1] - 1)
-    require_shape(samples, ("n", "n") if is_ours(space, carried) else ("...",))
+    else:
+        refuse_signal_points(samples, f"space={space!r}")
+        require_shape(samples, ("n", "n"))
     return named_space(space, shape[-1], carried)
 
 

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.data.measuring import pairwise_distances
 from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, Input, finite_fault, raise_first, read
@@ -115,6 +116,17 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
                 points = description.points.clean(points).astype(self.mean_.dtype, copy=False)
             features[span] = encode(points)
         return features
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Number the features; on "multiscale", name them like ``lag4_order1_ch0_ch2``.
+
+        That one links channel 0 to channel 2 as it was 4 × 1 samples before. The channels are
+        whitened, so each is mostly, but not only, the recorded channel of that number.
+        """
+        numbered = super().get_feature_names_out(input_features)
+        if isinstance(self.space_, MultiscaleSpace) and self._describe().unscaled.factors:
+            return np.array(self.space_._coordinate_names(np.iscomplexobj(self.mean_)), object)
+        return numbered
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """Return the points that have these features."""

@@ -11,6 +11,8 @@ Every stage costs the same, and runs on the samples: lagged products would squar
 condition number of band-passed data.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from siegel_manifolds.inputs import Array
@@ -22,17 +24,21 @@ _MAX_STEPS = 34
 _MAX_NOISE = 1e-6
 
 
-@np.errstate(all="ignore")
 def reflection_coefficients(
-    windows: Array, covariances: Array, order: int, lag: int, shrinkage: Shrinkage
-) -> Array:
-    """Return the coefficients of centred windows, shape (n_windows, order, n, n).
+    windows: Array, covariances: Array, order: int, lags: Sequence[int], shrinkage: Shrinkage
+) -> list[Array]:
+    """Return the coefficients of centred windows at each lag, shape (n_windows, order, n, n).
 
     ``covariances`` are theirs, and positive definite. A coefficient that is on the boundary
     of the disk, to rounding, is NaN, and so are those after it.
     """
-    count, n, _ = windows.shape
     white = _whitener(covariances) @ windows
+    return [_lattice(white, order, lag, shrinkage) for lag in lags]
+
+
+@np.errstate(all="ignore")
+def _lattice(white: Array, order: int, lag: int, shrinkage: Shrinkage) -> Array:
+    count, n, _ = white.shape
     errors = np.concatenate([white[..., lag:], white[..., :-lag]], axis=1)
     spare = np.empty_like(errors)
     # Each stage magnifies what is left of a tone or of a dependent channel, so rounding would

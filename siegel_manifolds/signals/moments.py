@@ -31,6 +31,12 @@ def centred(samples: Array) -> Array:
 
 
 @_QUIETLY
+def means(samples: Array) -> Array:
+    """Return each channel's mean, which for a flat channel is exactly its value."""
+    return samples[..., 0] + _sums(shifted(samples))[..., 0] / samples.shape[-1]
+
+
+@_QUIETLY
 def channel_variances(samples: Array) -> Array:
     """Return the sample variances, shape (n_windows, n_channels)."""
     values, width = shifted(samples), samples.shape[-1]

@@ -1,1 +1,1 @@
-"""Stationary signals as a covariance and reflection coefficients: their space and metric."""
+"""Stationary signals as a covariance and reflection coefficients: two spaces, and their metric."""

@@ -1,9 +1,7 @@
 """The product metric of autoregressive models."""
 
-import functools
 import math
-import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, Literal
 
 import autograd.numpy as anp
@@ -18,6 +16,7 @@ from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
     as_numbers,
+    batch_shape,
     require_choice,
     takes_a_gradient,
     takes_tensors,
@@ -29,20 +28,20 @@ from siegel_manifolds.linalg.matrices import root
 _POINT_ARGUMENTS = ("point", "base_point", "initial_point", "end_point")
 
 
-def _read_weights(weights: str | ArrayLike, order: int) -> Array:
+def _read_weights(weights: str | ArrayLike, order: int, count: int) -> Array:
     if isinstance(weights, str):
-        tapered = list(np.arange(order, 0, -1) / 4)
+        tapered = np.resize(np.arange(order, 0, -1) / 4, count - 1)
         named = {
-            "fisher": [1.0] + [0.5] * order,
+            "fisher": [1.0] + [0.5] * (count - 1),
             "kahler": [order + 1.0, *tapered],
             "geomstats": [1.0, *tapered],
         }
         return np.array(named[require_choice(weights, "weights", tuple(named))])
     values = as_numbers(weights, "weights")
-    real = values.shape == (order + 1,) and values.dtype.kind != "c"
+    real = values.shape == (count,) and values.dtype.kind != "c"
     if not (real and np.all((values > 0) & (values < np.inf))):
         raise ValueError(
-            f"weights must be a name, or {order + 1} finite numbers above 0: one for the "
+            f"weights must be a name, or {count} finite numbers above 0: one for the "
             f"covariance and one per coefficient; got {weights!r}."
         )
     return values.astype(float)
@@ -56,16 +55,17 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
 
     Parameters
     ----------
-    space : AutoregressiveSpace
-    weights : {"fisher", "kahler", "geomstats"} or array-like, shape (order + 1,)
+    space : AutoregressiveSpace or MultiscaleSpace
+    weights : {"fisher", "kahler", "geomstats"} or array-like, shape (1 + n_coefficients,)
         With p the order, "fisher" is ``w₀ = 1, wₖ = 1/2``: the Fisher information per
         sample at white noise. "kahler" is ``w₀ = p + 1, wₖ = (p + 1 - k) / 4``: in each
         factor, the Hessian of minus the log-determinant of the block-Toeplitz matrix.
         "geomstats" has those wₖ and ``w₀ = 1``, as its ``ProductHPDMatricesAndSiegelDisks``.
+        In a `MultiscaleSpace`, every lag gets the same wₖ.
 
     Attributes
     ----------
-    weights : ndarray, shape (order + 1,)
+    weights : ndarray, shape (1 + n_coefficients,)
     """
 
     has_nonpositive_curvature = True
@@ -75,9 +75,10 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
     ) -> None:
         if not isinstance(getattr(space, "_stack", None), FactorStack):
             raise TypeError(
-                f"AutoregressiveMetric needs an AutoregressiveSpace; got {type(space).__name__}."
+                "AutoregressiveMetric needs an AutoregressiveSpace or a MultiscaleSpace; got "
+                f"{type(space).__name__}."
             )
-        self.weights = _read_weights(weights, space.order)
+        self.weights = _read_weights(weights, space.order, space.shape[0])
         super().__init__(space)
 
     @property
@@ -87,39 +88,43 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
     def _describe(self) -> Description:
         pairs = zip(self._stack.spaces, self.weights, strict=True)
         factors = [Scaled(ByChart(space.metric), math.sqrt(w)) for space, w in pairs]
-        return Product(type(self).__name__, self._stack.shape, factors)
+        return Product(type(self).__name__, self._stack, factors)
 
     def _each(self, method: str, **arguments: ArrayLike | None) -> list[Any]:
         """Call a method of every factor's metric, on arguments that broadcast."""
         stack = self._stack
         given = {key: x if x is None else stack.read(x, key) for key, x in arguments.items()}
-        parts = stack.split(**given)
+        parts = stack.each(**given)
         points = [x for key, x in given.items() if x and key.startswith(_POINT_ARGUMENTS)]
-        with stack.naming(*points):
-            return [getattr(space.metric, method)(*values) for space, values in parts]
+        with stack.checking(*points):
+            return [getattr(space.metric, method)(*values) for space, *values in parts]
 
-    def _weighted(self, terms: Iterable[Array]) -> Array:
-        return functools.reduce(operator.add, map(operator.mul, self.weights, terms))
+    def _weighted(self, method: str, **arguments: ArrayLike | None) -> Array:
+        terms = zip(self.weights, self._each(method, **arguments), strict=True)
+        return sum(term * weight for weight, term in terms)
 
-    @takes_tensors
-    def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
-        """Return the squared distances between points."""
-        return self._weighted(self._each("squared_dist", point_a=point_a, point_b=point_b))
+    def _measure(self, method: str, **points: ArrayLike) -> Array:
+        """Call one of the product's distances."""
+        given = [self._stack.read(x, key) for key, x in points.items()]
+        with self._stack.checking(*given):
+            return getattr(self._describe(), method)(*given)
 
     @takes_tensors
     def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the distances between points."""
-        return root(self.squared_dist(point_a, point_b))
+        a, b = self._stack.read(point_a, "point_a"), self._stack.read(point_b, "point_b")
+        batch_shape(a, b, point_ndim=3)
+        return self._measure("dist", point_a=a, point_b=b)
+
+    @takes_tensors
+    def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
+        """Return the squared distances between points."""
+        return self._weighted("squared_dist", point_a=point_a, point_b=point_b)
 
     @takes_tensors
     def dist_matrix(self, points_a: ArrayLike, points_b: ArrayLike) -> Array:
         """Return the distance of every pair, shape (len(points_a), len(points_b))."""
-        stack = self._stack
-        a, b = stack.read(points_a, "points_a"), stack.read(points_b, "points_b")
-        parts = zip(stack.split(points_a=a), stack.split(points_b=b), strict=True)
-        with stack.naming(a, b):
-            squares = (space.metric.dist_matrix(*x, *y) ** 2 for (space, x), (_, y) in parts)
-            return root(self._weighted(squares))
+        return self._measure("dist_matrix", points_a=points_a, points_b=points_b)
 
     @takes_tensors
     def dist_pairwise(self, points: ArrayLike, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
@@ -127,9 +132,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         given = self._stack.read(points, "points")
         if given.array.ndim != 4:
             raise ValueError(f"points must be a stack, but has shape {given.array.shape}.")
-        parts = self._stack.split(points=given)
-        with self._stack.naming(given):
-            return root(self._weighted(space.metric.dist_pairwise(*x) ** 2 for space, x in parts))
+        return self._measure("dist_pairwise", points=given)
 
     @takes_tensors_without_gradient
     def diameter(self, points: ArrayLike) -> float:
@@ -151,12 +154,12 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
     ) -> Array:
         """Return the real inner product of tangent vectors, at the origin by default."""
         vectors = {"tangent_vec_a": tangent_vec_a, "tangent_vec_b": tangent_vec_b}
-        return self._weighted(self._each("inner_product", **vectors, base_point=base_point))
+        return self._weighted("inner_product", **vectors, base_point=base_point)
 
     @takes_tensors
     def squared_norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the squared lengths of tangent vectors."""
-        return self._weighted(self._each("squared_norm", vector=vector, base_point=base_point))
+        return self._weighted("squared_norm", vector=vector, base_point=base_point)
 
     @takes_tensors
     def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
@@ -186,7 +189,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
     @takes_tensors
     def log(self, point: ArrayLike, base_point: ArrayLike) -> Array:
         """Return the velocity of the geodesic that reaches ``point`` at time 1."""
-        return self._stack.join(self._each("log", point=point, base_point=base_point))
+        return self._stack.join_vectors(self._each("log", point=point, base_point=base_point))
 
     @takes_tensors
     def geodesic(
@@ -195,7 +198,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         end_point: ArrayLike | None = None,
         initial_tangent_vec: ArrayLike | None = None,
     ) -> Callable[[ArrayLike], Array]:
-        """Return a geodesic, as a function from times to shape (..., n_times, order + 1, n, n)."""
+        """Return a geodesic, as a function from times to shape (..., n_times, *space.shape)."""
         paths = self._each(
             "geodesic",
             initial_point=initial_point,
@@ -215,7 +218,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         """Transport vectors along the geodesic given by ``direction`` or ``end_point``."""
         start = {"tangent_vec": tangent_vec, "base_point": base_point}
         parts = self._each("parallel_transport", **start, direction=direction, end_point=end_point)
-        return self._stack.join(parts)
+        return self._stack.join_vectors(parts)
 
     @takes_tensors_without_gradient
     def injectivity_radius(self, base_point: ArrayLike | None = None) -> Array:
@@ -233,7 +236,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         """Return ``R(a, b)c``, with geomstats' sign."""
         plane = {"tangent_vec_a": tangent_vec_a, "tangent_vec_b": tangent_vec_b}
         parts = self._each("curvature", **plane, tangent_vec_c=tangent_vec_c, base_point=base_point)
-        return self._stack.join(parts)
+        return self._stack.join_vectors(parts)
 
     @takes_tensors
     def sectional_curvature(
@@ -255,7 +258,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
     def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
         """Turn what autograd or PyTorch returned for a real function into its gradient here."""
         parts = self._each("riemannian_gradient", gradient=gradient, base_point=base_point)
-        return self._stack.join(parts) / self.weights[:, None, None]
+        return self._stack.join_vectors(parts) / self.weights[:, None, None]
 
 
 def _per_sample(values: Array) -> Array:

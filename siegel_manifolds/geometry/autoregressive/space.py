@@ -1,12 +1,15 @@
-"""The space of autoregressive models of one order."""
+"""The space of autoregressive models of one order, and what it shares with the multiscale one."""
 
+import abc
 import functools
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import autograd.numpy as anp
 import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.complex_manifold import ComplexManifold
+from geomstats.geometry.complex_matrices import ComplexMatrices
+from geomstats.geometry.nfold_manifold import NFoldManifold
 
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.autoregressive.levinson import Filters
@@ -19,9 +22,9 @@ from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
     Fault,
-    Input,
     as_numbers,
     detach,
+    finite_fault,
     raise_first,
     read,
     require_count,
@@ -31,7 +34,121 @@ from siegel_manifolds.inputs import (
 )
 
 
-class AutoregressiveSpace(ComplexManifold):
+class SignalSpace(ComplexManifold):
+    """A product of one covariance and some reflection coefficients, stacked on axis -3."""
+
+    _options: ClassVar[tuple[str, ...]] = ("order",)
+    n: int
+    order: int
+
+    def __init__(self, equip: bool) -> None:
+        dim = sum(space.n**2 for space in self._stack.spaces)
+        super().__init__(dim=dim, shape=self._stack.shape, intrinsic=False, equip=equip)
+
+    @functools.cached_property
+    def _stack(self) -> FactorStack:
+        return self._lay_out()
+
+    @abc.abstractmethod
+    def _lay_out(self) -> FactorStack:
+        """Return the factors, in their places."""
+
+    @abc.abstractmethod
+    def _factor_names(self) -> list[str]:
+        """Name the matrices of a point."""
+
+    @staticmethod
+    def default_metric() -> type:
+        """Return the class of the default metric."""
+        return AutoregressiveMetric
+
+    @functools.cached_property
+    def embedding_space(self) -> Any:
+        """All complex arrays of the points' shape."""
+        count, rows, columns = self.shape
+        matrices = ComplexMatrices(rows, columns)
+        matrices.dim = rows * columns  # geomstats' products cut flat points at this count.
+        return NFoldManifold(matrices, count, equip=False)
+
+    def _points(self) -> PointSet:
+        return self._stack
+
+    def __getstate__(self) -> dict[str, Any]:
+        helpers = "_stack", "embedding_space"
+        return {key: value for key, value in vars(self).items() if key not in helpers}
+
+    def __repr__(self) -> str:
+        metric = f" with {type(self.metric).__name__}" if hasattr(self, "metric") else ""
+        options = "".join(f", {name}={getattr(self, name)}" for name in self._options)
+        return f"<{type(self).__name__}({self.n}{options}){metric}>"
+
+    @property
+    def origin(self) -> Array:
+        """White noise of unit variance."""
+        origins = [space._chart.origin.astype(complex) for space in self._stack.spaces]
+        return to_backend(self._stack.join(origins))
+
+    def _frames(self, points: ArrayLike) -> list[Any]:
+        given = self._stack.read(points, "points")
+        with self._stack.checking(given):
+            return [space._chart.frame(part) for space, part in self._stack.each(points=given)]
+
+    def _holds_in_all(self, method: str, atol: float, **arguments: ArrayLike | None) -> Array:
+        first = as_numbers(detach(next(iter(arguments.values()))), next(iter(arguments)))
+        if first.shape[-3:] != self.shape:
+            return np.zeros(first.shape[:-3], bool)[()]
+        parts = self._stack.each(**{key: detach(value) for key, value in arguments.items()})
+        answers = [getattr(space, method)(*values, atol=atol) for space, *values in parts]
+        return np.logical_and.reduce(answers)
+
+    @takes_tensors_without_gradient
+    def belongs(self, point: ArrayLike, atol: float = gs.atol) -> Array:
+        """Tell which samples are points. ``atol`` widens the test of symmetry only."""
+        return self._holds_in_all("belongs", atol, point=point)
+
+    @takes_tensors_without_gradient
+    def is_tangent(
+        self, vector: ArrayLike, base_point: ArrayLike | None = None, atol: float = gs.atol
+    ) -> Array:
+        """Tell which vectors are finite, with a Hermitian first matrix."""
+        return self._holds_in_all("is_tangent", atol, vector=vector, base_point=base_point)
+
+    @takes_tensors
+    def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
+        """Return the nearest tangent vector: the first matrix becomes Hermitian."""
+        parts = self._stack.each(vector=vector, base_point=base_point)
+        return self._stack.join_vectors([space.to_tangent(*values) for space, *values in parts])
+
+    @takes_tensors
+    def projection(self, point: ArrayLike, atol: float = gs.atol) -> Array:
+        """Move each matrix that is outside its factor to a relative margin ``atol`` inside."""
+        parts = self._stack.each(point=point)
+        return self._stack.join([space.projection(part, atol) for space, part in parts])
+
+    def random_point(
+        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
+    ) -> Array:
+        """Draw complex points, each matrix as `SiegelPoincareDisk.random_point` draws one."""
+        rng = sampling.generator(random_state)
+        parts = [space._draw_points(n_samples, bound, rng) for space in self._stack.spaces]
+        return to_backend(self._stack.join(parts))
+
+    @takes_tensors_without_gradient
+    def random_tangent_vec(
+        self,
+        base_point: ArrayLike | None = None,
+        n_samples: int = 1,
+        *,
+        random_state: sampling.RandomState = None,
+    ) -> Array:
+        """Draw Gaussian tangent vectors, isotropic in each factor; real ones at real points."""
+        rng, parts = sampling.generator(random_state), self._stack.each(base_point=base_point)
+        vectors = [space._draw_vectors(base, n_samples, rng) for space, base in parts]
+        joined = self._stack.join_vectors(vectors)
+        return to_backend(joined) if base_point is None else joined
+
+
+class AutoregressiveSpace(SignalSpace):
     """Stationary signals of n channels, each as a covariance and its reflection coefficients.
 
     Points have shape (..., order + 1, n, n), as in geomstats'
@@ -60,93 +177,14 @@ class AutoregressiveSpace(ComplexManifold):
 
     def __init__(self, n: int, order: int, equip: bool = True) -> None:
         self.n, self.order = require_count(n, "n", 1), require_count(order, "order", 0)
-        shape = (self.order + 1, self.n, self.n)
-        super().__init__(dim=shape[0] * self.n**2, shape=shape, intrinsic=False, equip=equip)
+        super().__init__(equip)
 
-    @staticmethod
-    def default_metric() -> type:
-        """Return the class of the default metric."""
-        return AutoregressiveMetric
+    def _lay_out(self) -> FactorStack:
+        spaces = [HermitianCovariances(self.n), *[Contractions(self.n)] * self.order]
+        return FactorStack(type(self).__name__, (len(spaces), self.n, self.n), spaces)
 
-    @functools.cached_property
-    def _stack(self) -> FactorStack:
-        coefficients = [Contractions(self.n)] * self.order
-        return FactorStack(type(self).__name__, [HermitianCovariances(self.n), *coefficients])
-
-    @functools.cached_property
-    def embedding_space(self) -> Any:
-        """All complex arrays of the points' shape."""
-        return self._stack.ambient()
-
-    def _points(self) -> PointSet:
-        return self._stack.points
-
-    def __getstate__(self) -> dict[str, Any]:
-        helpers = "_stack", "embedding_space"
-        return {key: value for key, value in vars(self).items() if key not in helpers}
-
-    def __repr__(self) -> str:
-        metric = f" with {type(self.metric).__name__}" if hasattr(self, "metric") else ""
-        return f"<{type(self).__name__}({self.n}, order={self.order}){metric}>"
-
-    @property
-    def origin(self) -> Array:
-        """White noise of unit variance."""
-        return to_backend(self._stack.origin)
-
-    def _holds_in_all(self, method: str, atol: float, **arguments: ArrayLike | None) -> Array:
-        first = as_numbers(detach(next(iter(arguments.values()))), next(iter(arguments)))
-        if first.shape[-3:] != self.shape:
-            return np.zeros(first.shape[:-3], bool)[()]
-        parts = self._stack.split(**{key: detach(value) for key, value in arguments.items()})
-        answers = [getattr(space, method)(*values, atol=atol) for space, values in parts]
-        return np.logical_and.reduce(answers)
-
-    @takes_tensors_without_gradient
-    def belongs(self, point: ArrayLike, atol: float = gs.atol) -> Array:
-        """Tell which samples are points. ``atol`` widens the test of symmetry only."""
-        return self._holds_in_all("belongs", atol, point=point)
-
-    @takes_tensors_without_gradient
-    def is_tangent(
-        self, vector: ArrayLike, base_point: ArrayLike | None = None, atol: float = gs.atol
-    ) -> Array:
-        """Tell which vectors are finite, with a Hermitian first matrix."""
-        return self._holds_in_all("is_tangent", atol, vector=vector, base_point=base_point)
-
-    @takes_tensors
-    def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
-        """Return the nearest tangent vector: the first matrix becomes Hermitian."""
-        parts = self._stack.split(vector=vector, base_point=base_point)
-        return self._stack.join([space.to_tangent(*values) for space, values in parts])
-
-    @takes_tensors
-    def projection(self, point: ArrayLike, atol: float = gs.atol) -> Array:
-        """Move each matrix that is outside its factor to a relative margin ``atol`` inside."""
-        parts = self._stack.split(point=point)
-        return self._stack.join([space.projection(part, atol) for space, (part,) in parts])
-
-    def random_point(
-        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
-    ) -> Array:
-        """Draw complex points, each matrix as `SiegelPoincareDisk.random_point` draws one."""
-        rng = sampling.generator(random_state)
-        parts = [space._draw_points(n_samples, bound, rng) for space in self._stack.spaces]
-        return to_backend(self._stack.join(parts))
-
-    @takes_tensors_without_gradient
-    def random_tangent_vec(
-        self,
-        base_point: ArrayLike | None = None,
-        n_samples: int = 1,
-        *,
-        random_state: sampling.RandomState = None,
-    ) -> Array:
-        """Draw Gaussian tangent vectors, isotropic in each factor; real ones at real points."""
-        rng, parts = sampling.generator(random_state), self._stack.split(base_point=base_point)
-        vectors = [space._draw_vectors(base, n_samples, rng) for space, (base,) in parts]
-        joined = self._stack.join(vectors)
-        return to_backend(joined) if base_point is None else joined
+    def _factor_names(self) -> list[str]:
+        return ["covariance", *(f"reflection{k + 1}" for k in range(self.order))]
 
     @takes_tensors
     def from_autocovariances(self, r: ArrayLike) -> Array:
@@ -160,7 +198,7 @@ class AutoregressiveSpace(ComplexManifold):
             If their block-Toeplitz matrix is not positive definite.
         """
         given = self._stack.read(r, "r")
-        self._stack.require_finite(given)
+        raise_first([finite_fault(detach(given.array), 3)], given.name)
         covariances, *disks = self._stack.spaces
         lags = [given.array[..., k, :, :] for k in range(self.order + 1)]
         frame = covariances._chart.frame(given._replace(array=lags[0]))
@@ -173,14 +211,10 @@ class AutoregressiveSpace(ComplexManifold):
             parts.append(found.point)
         return self._stack.join(parts)
 
-    def _frames(self, points: Input) -> list[Any]:
-        with self._stack.naming(points):
-            return [space._chart.frame(part) for space, (part,) in self._stack.split(points=points)]
-
     @takes_tensors
     def to_autocovariances(self, points: ArrayLike) -> Array:
         """Undo `from_autocovariances`."""
-        covariance, *coefficients = self._frames(self._stack.read(points, "points"))
+        covariance, *coefficients = self._frames(points)
         filters, lags = Filters(covariance), [covariance.point]
         for coefficient in coefficients:
             lags.append(filters.next_lag(lags, coefficient.point))
@@ -201,7 +235,7 @@ class AutoregressiveSpace(ComplexManifold):
                 "frequencies must be a list of real numbers from -1 to 1, in cycles per sample; "
                 f"got {frequencies!r}. Divide hertz by the sampling rate."
             )
-        covariance, *coefficients = self._frames(self._stack.read(points, "points"))
+        covariance, *coefficients = self._frames(points)
         filters = Filters(covariance)
         for coefficient in coefficients:
             filters.extend(coefficient)

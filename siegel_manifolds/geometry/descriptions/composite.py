@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from siegel_manifolds.geometry.descriptions.base import (
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet, complex_for_real
-from siegel_manifolds.inputs import Array, Fault, Input
+from siegel_manifolds.inputs import Array, Fault, Input, is_traced
+from siegel_manifolds.linalg.matrices import root
 
 
 class Scaled(Description):
@@ -37,7 +39,8 @@ class Scaled(Description):
 
     def dist_pairwise(self, points: Array) -> Array:
         distances = self._inner.dist_pairwise(points)
-        return np.multiply(distances, self.scale, out=distances)
+        distances *= self.scale
+        return distances
 
     def mover(self, start: Array) -> Mover:
         return self._inner.mover(start)
@@ -62,7 +65,7 @@ class ProductPoints(PointSet):
         ends = [0, *itertools.accumulate(factor.size for factor in factors)]
         self._places = list(itertools.starmap(slice, itertools.pairwise(ends)))
 
-    def _parts(self, points: Array) -> list[Array]:
+    def _cut(self, points: Array) -> list[Array]:
         batch = points.shape[: points.ndim - len(self.shape)]
         flat = points.reshape(*batch, self.size)
         return [
@@ -70,10 +73,17 @@ class ProductPoints(PointSet):
             for factor, place in zip(self._factors, self._places, strict=True)
         ]
 
-    def split(self, points: Array) -> list[Array]:
-        """Return each factor's points."""
-        parts = zip(self._factors, self._parts(points), strict=True)
+    def parts(self, given: Input) -> list[Input]:
+        """Return each factor's entries as they are, with their name and precision."""
+        return [given._replace(array=part) for part in self._cut(given.array)]
+
+    def _typed(self, points: Array) -> list[Array]:
+        parts = zip(self._factors, self._cut(points), strict=True)
         return [part.real if factor.real else part for factor, part in parts]
+
+    def split(self, points: Array) -> list[Array]:
+        """Return each factor's points. It may raise for a fault that no factor would see."""
+        return self._typed(points)
 
     def join(self, parts: Sequence[Array]) -> Array:
         """Undo `split`."""
@@ -86,12 +96,12 @@ class ProductPoints(PointSet):
             raise complex_for_real(samples, self._name)
 
     def clean(self, samples: Array) -> Array:
-        parts = zip(self._factors, self.split(samples), strict=True)
+        parts = zip(self._factors, self._typed(samples), strict=True)
         return self.join([factor.clean(part) for factor, part in parts])
 
     def faults(self, samples: Input) -> list[Fault]:
         faults = []
-        for k, part in enumerate(self._parts(samples.array)):
+        for k, part in enumerate(self._cut(samples.array)):
             factor, found = self._factors[k], []
             if factor.real and np.iscomplexobj(part):
                 imaginary = np.asarray(part.imag.reshape(len(part), -1).any(axis=1))
@@ -104,8 +114,7 @@ class ProductPoints(PointSet):
     def check_chunk(self, chunk: Input) -> None:
         # The factors' checks are fast, but know neither their number nor the others' faults.
         with contextlib.suppress(ValueError, TypeError):
-            for factor, part in zip(self._factors, self._parts(chunk.array), strict=True):
-                samples = chunk._replace(array=part)
+            for factor, samples in zip(self._factors, self.parts(chunk), strict=True):
                 factor.require_dtype(samples)
                 factor.check_chunk(samples)
             return
@@ -119,20 +128,32 @@ def _in_factor(number: int, fault: Fault) -> Fault:
 
 
 def _hypotenuse(sides: Iterable[Array]) -> Array:
-    parts = iter(sides)
-    total = np.square(next(parts))
-    for side in parts:
-        total += np.square(side, out=side)
-    return np.sqrt(total, out=total)
+    """Overwrite plain arrays, which may be the largest tables that fit in memory."""
+    total: Any = 0.0
+    for side in sides:
+        side *= side
+        side += total
+        total = side
+    if is_traced(total):
+        return root(total)
+    total **= 0.5
+    return total
 
 
 class Product(Description):
-    """The root of the sum of the factors' squared distances."""
+    """The root of the sum of the factors' squared distances.
+
+    Where the factors' distances take an `Input`, broadcast or have gradients, so do its own.
+    """
 
     points: ProductPoints
 
-    def __init__(self, name: str, shape: tuple[int, ...], factors: Sequence[Description]) -> None:
-        super().__init__(name, ProductPoints(name, shape, [factor.points for factor in factors]))
+    def __init__(
+        self, name: str, layout: tuple[int, ...] | ProductPoints, factors: Sequence[Description]
+    ) -> None:
+        if not isinstance(layout, ProductPoints):
+            layout = ProductPoints(name, layout, [factor.points for factor in factors])
+        super().__init__(name, layout)
         self.factors = tuple(factors)
         # Splitting drops the imaginary parts of a real factor unseen.
         one_field = len({factor.points.real for factor in factors}) == 1
@@ -140,8 +161,10 @@ class Product(Description):
         self.finsler = next((factor.finsler for factor in factors if factor.finsler), None)
         self.nonpositive_curvature = all(factor.nonpositive_curvature for factor in factors)
 
-    def _each(self, *points: Array) -> Iterable[tuple]:
-        return zip(self.factors, *map(self.points.split, points), strict=True)
+    def _each(self, *points: Array | Input) -> Iterable[tuple]:
+        parts, split = self.points.parts, self.points.split
+        cut = (parts(x) if isinstance(x, Input) else split(x) for x in points)
+        return zip(self.factors, *cut, strict=True)
 
     def dist(self, a: Array, b: Array) -> Array:
         return _hypotenuse(factor.dist(x, y) for factor, x, y in self._each(a, b))

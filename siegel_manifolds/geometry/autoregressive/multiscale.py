@@ -1,0 +1,226 @@
+"""Reflection coefficients at several lags, over one covariance that may hold the level."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import autograd.numpy as anp
+import geomstats.backend as gs
+import numpy as np
+
+from siegel_manifolds.geometry.autoregressive.space import SignalSpace
+from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
+from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
+from siegel_manifolds.geometry.factor_spaces import Contractions, HermitianCovariances
+from siegel_manifolds.geometry.normal_coordinates import coordinate_places
+from siegel_manifolds.geometry.spaces import SiegelSpace
+from siegel_manifolds.inputs import (
+    Array,
+    ArrayLike,
+    Fault,
+    Index,
+    Input,
+    as_numbers,
+    detach,
+    finite_fault,
+    raise_first,
+    read,
+    require_count,
+    require_flag,
+    takes_tensors,
+    takes_tensors_without_gradient,
+)
+from siegel_manifolds.linalg.matrices import hermitian_part
+
+
+def read_lags(lags: Any) -> tuple[int, ...]:
+    """Return the parameter ``lags``: distinct positive integers, or just one."""
+    listed = lags if np.iterable(lags) else [lags]
+    found = tuple(require_count(lag, "each of lags", 1) for lag in listed)
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"lags must be one or more integers, all different; got {lags!r}.")
+    return found
+
+
+def _labels(level: bool, order: int, lags: Sequence[int]) -> list[int]:
+    return [int(level), *(lag for lag in lags for _ in range(order))]
+
+
+def _options_of(point: Array) -> dict[str, Any] | None:
+    """Undo `_labels`, for one point. Return None if no space has its labels."""
+    labels = np.round(point[:, -1, -1].real)
+    if not np.isfinite(labels).all() or (labels[1:] < 1).any():
+        return None
+    level, lags = bool(labels[0]), tuple(map(int, dict.fromkeys(labels[1:]))) or (1,)
+    n, order = point.shape[-1] - level, (len(point) - 1) // len(lags)
+    good = n > 0 and _labels(level, order, lags) == list(labels)
+    return {"n": n, "order": order, "lags": lags, "level": level} if good else None
+
+
+_UNLABELLED = (
+    "is not a multiscale point: its matrices are not bordered by zeros and their lags. Pass the "
+    "points of MultiscaleFeatures as they are, without scaling or adding them."
+)
+
+
+class _LabelledStack(FactorStack):
+    """Zeros border each factor's matrix, and their last entry labels it. Vectors have no label."""
+
+    def __init__(self, name: str, spaces: Sequence[SiegelSpace], labels: Sequence[int]) -> None:
+        super().__init__(name, (len(spaces), spaces[0].n + 1, spaces[0].n), spaces)
+        self._labelled, self._border = np.zeros(self.shape), np.ones(self.shape, bool)
+        self._labelled[:, -1, -1] = labels
+        for part in self._cut(self._border):
+            part[...] = False
+
+    def join_vectors(self, parts: Sequence[Array]) -> Array:
+        def bordered(part: Array) -> Array:
+            widths = [(0, 0)] * (part.ndim - 2) + [(0, k - part.shape[-1]) for k in self.shape[1:]]
+            return anp.pad(part, widths, "constant")
+
+        return super().join_vectors(list(map(bordered, parts)))
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        return self.join_vectors(parts) + self._labelled
+
+    def label_fault(self, points: Array) -> Fault:
+        """Find the samples whose border does not round to ours. That of an average does."""
+        close = np.abs(points[..., self._border] - self._labelled[self._border]) < 0.5
+
+        def explain(index: Index) -> str:
+            theirs, ours = _options_of(points[index]), _options_of(self._labelled)
+            if theirs is None or ours is None or theirs == ours:
+                return _UNLABELLED
+            found, wanted = (", ".join(f"{k}={v}" for k, v in x.items()) for x in (theirs, ours))
+            return (
+                f"was made with {found}, but this {self._name} has {wanted}. Make all the points "
+                "with one MultiscaleFeatures."
+            )
+
+        return Fault(~close.all(axis=-1), explain)
+
+    def split(self, points: Array) -> list[Array]:
+        stack = detach(points).reshape(-1, *self.shape)
+        for span in self.spans(len(stack)):
+            raise_first([self.label_fault(stack[span])], "points", span.start)
+        return super().split(points)
+
+    def faults(self, samples: Input) -> list[Fault]:
+        array = samples.array
+        return [finite_fault(array, 3), self.label_fault(array), *super().faults(samples)]
+
+    def check_chunk(self, chunk: Input) -> None:
+        if self.label_fault(chunk.array).failed.any():
+            raise_first(self.faults(chunk), chunk.name, chunk.offset)
+        super().check_chunk(chunk)
+
+
+class MultiscaleSpace(SignalSpace):
+    """Signals of n channels, each as one covariance and reflection coefficients at several lags.
+
+    `MultiscaleFeatures` makes the points, and `AutoregressiveMetric` measures them. They have
+    shape (..., 1 + len(lags) * order, m + 1, m), where m is n, or n + 1 with a level. The
+    covariance comes first, then each lag's coefficients, each at the top left of its matrix.
+    The rest is 0, but for a matrix's last entry: that is a coefficient's lag, and for the
+    covariance 1 if it holds a level. These labels count in no distance and have no gradient.
+
+    Parameters
+    ----------
+    n : int
+        The number of channels.
+    order : int
+        The number of coefficients at each lag.
+    lags : sequence of int
+    level : bool
+        Whether the covariance Σ holds a mean μ too, as ``[[Σ + μ μ^H, μ], [μ^H, 1]]``. Any
+        positive-definite matrix of that size is allowed, since geodesics leave this form.
+    equip : bool
+        Whether to equip the space with `AutoregressiveMetric`.
+
+    Examples
+    --------
+    >>> point = MultiscaleSpace(2, order=1, lags=(1, 6)).origin
+    >>> point.shape, point[:, -1, -1].real
+    ((3, 3, 2), array([0., 1., 6.]))
+    >>> MultiscaleSpace.from_points([point])
+    <MultiscaleSpace(2, order=1, lags=(1, 6), level=False) with AutoregressiveMetric>
+    """
+
+    _options = "order", "lags", "level"
+    _stack: _LabelledStack
+
+    def __init__(
+        self,
+        n: int,
+        order: int = 3,
+        lags: Sequence[int] = (1, 2, 4, 8),
+        level: bool = False,
+        equip: bool = True,
+    ) -> None:
+        self.n, self.order = require_count(n, "n", 1), require_count(order, "order", 0)
+        self.lags, self.level = read_lags(lags), require_flag(level, "level")
+        super().__init__(equip)
+
+    @classmethod
+    def from_points(cls, points: ArrayLike) -> Self:
+        """Return the space of a stack of points, from its shape and its first point's labels."""
+        given = read(points, "points", lazy=True)
+        name, shape = given.name, given.array.shape
+        refuse_signal_points(given, "the multiscale space", cls(1, 0).shape)
+        if len(shape) != 4 or 0 in shape or shape[2] != shape[3] + 1:
+            raise ValueError(
+                f"{name} must have shape (n_samples, n_matrices, m + 1, m), with at least one "
+                f"sample, but has shape {shape}. For a signal, use sliding_windows and "
+                f"MultiscaleFeatures first; for one point, pass {name}[None]."
+            )
+        first = np.asarray(detach(given.array)[:1])
+        raise_first([finite_fault(first, 3)], name)
+        if (options := _options_of(first[0])) is None:
+            raise ValueError(f"{name}[0] {_UNLABELLED}")
+        return cls(**options)
+
+    def _lay_out(self) -> FactorStack:
+        labels = _labels(self.level, self.order, self.lags)
+        coefficients = [Contractions(self.n)] * (len(labels) - 1)
+        spaces = [HermitianCovariances(self.n + self.level), *coefficients]
+        return _LabelledStack(type(self).__name__, spaces, labels)
+
+    def _factor_names(self) -> list[str]:
+        orders = range(1, self.order + 1)
+        return ["covariance", *(f"lag{lag}_order{k}" for lag in self.lags for k in orders)]
+
+    def _coordinate_names(self, is_complex: bool) -> list[str]:
+        """Name the normal coordinates."""
+        names = []
+        for factor, space in zip(self._factor_names(), self._stack.spaces, strict=True):
+            places = coordinate_places(space._chart, is_complex)[1]
+            entries = np.unravel_index(places, (*space.shape, 1 + is_complex))
+            for i, j, imaginary in zip(*entries, strict=True):
+                level = f"level_ch{i}" if i < self.n else "level_corner"
+                name = f"{factor}_ch{i}_ch{j}" if j < self.n else level
+                names.append(f"{name}_imag" if imaginary else name)
+        return names
+
+    def _covariance(self, first: Array) -> Array:
+        """Return the covariances alone, from the points' first factor."""
+        if not self.level:
+            return first
+        mean_squares = first[..., :-1, -1:] @ first[..., -1:, :-1] / first[..., -1:, -1:]
+        return hermitian_part(first[..., :-1, :-1] - mean_squares)
+
+    @takes_tensors_without_gradient
+    def belongs(self, point: ArrayLike, atol: float = gs.atol) -> Array:
+        """Tell which samples are points with these lags. ``atol`` widens the test of symmetry."""
+        array, inside = as_numbers(detach(point), "point"), super().belongs(point, atol)
+        return inside & ~self._stack.label_fault(array).failed if inside.any() else inside
+
+    @takes_tensors
+    def to_autoregressive(self, points: ArrayLike, lag: int) -> Array:
+        """Return the covariance and one lag's coefficients, as a point of `AutoregressiveSpace`.
+
+        It describes the signal of every ``lag``-th sample, and has that signal's spectrum.
+        """
+        if require_count(lag, "lag", 1) not in self.lags and self.order:
+            raise ValueError(f"lag must be one of the points' lags, {self.lags}; got {lag!r}.")
+        first, *coefficients = (frame.point for frame in self._frames(points))
+        start = self.order and self.order * self.lags.index(lag)
+        return anp.stack([self._covariance(first), *coefficients[start : start + self.order]], -3)
