@@ -1,18 +1,23 @@
 """Classification by one mean per class."""
 
-from typing import Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from siegel_manifolds.data.measuring import distance_matrix
+from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import ArrayLike
+from siegel_manifolds.inputs import ArrayLike, Input, as_numbers, require_choice
 from siegel_manifolds.inputs.labels import read_labels, read_weights
+from siegel_manifolds.learning.common import temperature
+from siegel_manifolds.learning.common.incremental import IncrementalEstimator
 from siegel_manifolds.learning.common.nearest_center import NearestCenter, group_by_class
-from siegel_manifolds.learning.common.temperature import learn_temperature
 from siegel_manifolds.means.fitting import find_means, require_riemannian
 
+_LARGEST_WEIGHT = np.finfo(float).max
 
-class NearestMean(NearestCenter):
+
+class NearestMean(NearestCenter, IncrementalEstimator):
     """Find each class's Fréchet mean, and predict the class of the nearest one.
 
     On ``"spd-affine"`` it predicts what pyRiemann's ``MDM`` does.
@@ -23,12 +28,19 @@ class NearestMean(NearestCenter):
         Its metric must be Riemannian.
     tol, max_iter
         As in `TangentFeatures`.
+    priors : array-like of shape (n_classes,), "empirical", "uniform" or None
+        They multiply the odds, in the order of `classes_`, and `predict` follows. "empirical"
+        is `class_count_`. None, like "uniform", predicts the nearest mean.
 
     Attributes
     ----------
     classes_ : ndarray, shape (n_classes,)
     centers_ : ndarray, shape (n_classes, ...)
-        The means.
+        The means. A class that `partial_fit` was told of, but has not seen, has NaN.
+    class_count_ : ndarray, shape (n_classes,)
+        The weight of the samples in each mean. Scale it down to let new ones count for more.
+    priors_ : ndarray of shape (n_classes,), or None
+        The priors, with a sum of 1.
     temperature_ : float
         A centre that is this much farther than another is e times less probable.
     n_iter_ : int
@@ -45,32 +57,185 @@ class NearestMean(NearestCenter):
     """
 
     n_iter_: int
+    # These defaults serve pickles from before `priors` and `partial_fit`.
+    priors: ArrayLike | Literal["empirical", "uniform"] | None = None
+    priors_: np.ndarray | None = None
+    class_count_: np.ndarray | None = None
+    _past_loss: tuple | None = None
 
     def __init__(
-        self, space: str | Space = "upper", *, tol: float = 1e-9, max_iter: int = 300
+        self,
+        space: str | Space = "upper",
+        *,
+        tol: float = 1e-9,
+        max_iter: int = 300,
+        priors: ArrayLike | Literal["empirical", "uniform"] | None = None,
     ) -> None:
         self.space = space
         self.tol = tol
         self.max_iter = max_iter
+        self.priors = priors
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Average the points of each label. A weight of k counts as k copies of a sample."""
         space, description, samples = self._read_training(X)
-        require_riemannian(description, "MinimaxClassifier")
-        labels = read_labels(y, len(samples.array))
-        weights = read_weights(sample_weight, len(labels))
-        classes, members = group_by_class(labels, weights)
-        found = find_means(description, samples, members, weights, self.tol, self.max_iter)
-        centers = np.stack([mean.point for mean, _ in found])
-        own = [mean.distances for mean, _ in found]
-        self._store(
-            space,
-            samples,
-            classes_=classes,
-            centers_=centers,
-            temperature_=learn_temperature(
-                description, samples.array, members, weights, centers, own_distances=own
-            ),
-            n_iter_=max(n_iter for _, n_iter in found),
-        )
+        self._store(space, samples, **self._learn(description, samples, y, None, sample_weight))
         return self
+
+    def partial_fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Average each class's new points with its mean, which weighs `class_count_`.
+
+        A class may first appear in any batch. To have its column from the start, name it in
+        ``classes``: until it appears, its distance is infinite and its probability 0.
+        """
+        if not hasattr(self, "centers_"):
+            space, description, samples = self._read_training(X)
+            self._store(
+                space, samples, **self._learn(description, samples, y, classes, sample_weight)
+            )
+            return self
+        if self.class_count_ is None:
+            raise ValueError(
+                "This NearestMean was pickled before partial_fit existed, so it does not know how "
+                "many samples each mean stands for. Fit it again, or set its class_count_ to "
+                "those numbers, in the order of classes_."
+            )
+        description, samples = self._read_more(X)
+        vars(self).update(self._learn(description, samples, y, classes, sample_weight, True))
+        return self
+
+    def _learn(
+        self,
+        description: Description,
+        samples: Input,
+        y: ArrayLike,
+        declared: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+        goes_on: bool = False,
+    ) -> dict[str, Any]:
+        """Return the fitted attributes. To go on, each earlier mean joins as one more sample."""
+        require_riemannian(description, "MinimaxClassifier")
+        n_new = len(samples.array)
+        labels, weights = read_labels(y, n_new), read_weights(sample_weight, n_new)
+        classes = _all_classes(labels[weights > 0], declared, self.classes_ if goes_on else None)
+        if goes_on:
+            description.points.check(samples)
+            known = _has_mean(self.centers_)
+            stack = np.concatenate([description.points.clean(samples.array), self.centers_[known]])
+            samples, labels = Input(stack, samples.name), np.r_[labels, self.classes_[known]]
+            earlier = _read_per_class(self.class_count_, "class_count_", self.classes_)
+            weights = np.r_[weights, earlier[known]]
+        present, members = group_by_class(labels, weights)
+        with np.errstate(over="ignore"):
+            totals = np.minimum([weights[rows].sum() for rows in members], _LARGEST_WEIGHT)
+        counts, places = np.zeros(len(classes)), np.searchsorted(classes, present)
+        counts[places] = totals
+        priors = _read_priors(self.priors, classes, counts)
+
+        # A class without new samples keeps its mean to the last digit.
+        moving = [k for k, rows in enumerate(members) if rows[0] < n_new]
+        groups = [members[k] for k in moving]
+        found = find_means(
+            description, samples, groups, weights, self.tol, self.max_iter, stacklevel=4
+        )
+        means = description.points.clean(samples.array[[rows[0] for rows in members]])
+        new = [rows[rows < n_new] for rows in members]
+        own, portions = [np.empty(0)] * len(members), np.zeros(len(members))
+        for k, (mean, _) in zip(moving, found, strict=True):
+            means[k], own[k] = mean.point, mean.distances[: len(new[k])]
+            portions[k] = 1 - weights[members[k][len(new[k]) :]].sum() / totals[k]
+        centers = np.full((len(classes), *description.shape), np.nan, means.dtype)
+        centers[places] = means
+
+        past = self._past_loss if goes_on else None
+        if draws := temperature.measure_draws(
+            description,
+            samples.array,
+            new,
+            weights[:n_new],
+            means,
+            own_distances=own,
+            portions=portions,
+        ):
+            heat, past = temperature.follow_temperature(draws, past)
+        else:
+            heat = self.temperature_ if past else temperature.guess_temperature(description, means)
+        return {
+            "classes_": classes,
+            "centers_": centers,
+            "class_count_": counts,
+            "priors_": priors,
+            "temperature_": heat,
+            "_past_loss": past,
+            "n_iter_": max(n_iter for _, n_iter in found),
+        }
+
+    def _distances(self, X: ArrayLike) -> np.ndarray:
+        description, samples = self._read(X)
+        known = _has_mean(self.centers_)
+        distances = np.full((len(samples.array), len(known)), np.inf)
+        with description.measuring(samples):
+            distances[:, known] = distance_matrix(description, samples.array, self.centers_[known])
+        return distances
+
+    def _costs(self, X: ArrayLike) -> np.ndarray:
+        distances = self._distances(X)
+        if self.priors_ is None:
+            return distances
+        with np.errstate(divide="ignore"):
+            return distances - self.temperature_ * np.log(self.priors_ / self.priors_.max())
+
+
+def _has_mean(centers: np.ndarray) -> np.ndarray:
+    return ~np.isnan(centers.reshape(len(centers), -1)[:, 0])
+
+
+def _all_classes(
+    labels: np.ndarray, declared: ArrayLike | None, earlier: np.ndarray | None
+) -> np.ndarray:
+    """Return the sorted classes of a batch, with those that are declared and those known."""
+    lists = [labels] if earlier is None else [labels, earlier]
+    if declared is not None:
+        named = np.array(np.ravel(np.asarray(declared)).tolist())
+        if strangers := set(labels.tolist()) - set(named.tolist()):
+            raise ValueError(
+                f"y holds {min(strangers)!r}, but classes is {named.tolist()}. Add it there."
+            )
+        lists.append(named)
+    if len({isinstance(each[0], str) for each in lists}) > 1:
+        raise ValueError(
+            f"y holds labels such as {labels.tolist()[0]!r}, but the classes so far are "
+            f"{lists[1].tolist()}. Labels must be all strings or all integers."
+        )
+    return np.unique(np.concatenate(lists))
+
+
+def _read_per_class(value: Any, name: str, classes: np.ndarray) -> np.ndarray:
+    numbers = as_numbers(value, name)
+    real = numbers.shape == classes.shape and numbers.dtype.kind != "c"
+    if not (real and ((numbers >= 0) & (numbers < np.inf)).all()):
+        raise ValueError(
+            f"{name} must be one finite number of at least 0 for each of the classes "
+            f"{classes.tolist()}; got {value!r}. If more classes are to come, name them all in "
+            "partial_fit's classes."
+        )
+    return numbers.astype(float)
+
+
+def _read_priors(priors: Any, classes: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
+    if priors is None:
+        return None
+    if isinstance(priors, str):
+        empirical = require_choice(priors, "priors", ("empirical", "uniform")) == "empirical"
+        priors = counts if empirical else np.ones(len(classes))
+    shares = _read_per_class(priors, "priors", classes)
+    if not shares[counts > 0].any():
+        raise ValueError(f"priors must be above 0 for some class that has samples; got {priors!r}.")
+    shares /= shares.max()
+    return shares / shares.sum()

@@ -8,6 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 from siegel_manifolds.data.measuring import for_each_group
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
+from siegel_manifolds.geometry.descriptions.composite import Product
+from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints
+from siegel_manifolds.geometry.factor_spaces import riemannian_space_of
 from siegel_manifolds.inputs import Input, require_count, require_number
 from siegel_manifolds.means.frechet import Mean, frechet_mean
 
@@ -22,6 +26,16 @@ def require_riemannian(description: Description, alternative: str) -> None:
             "'spd-thompson', or SiegelKleinDisk(n).equip_with_metric(SiegelRiemannianMetric) in "
             f"place of 'klein'. To keep the metric, use {alternative}."
         )
+
+
+def riemannian_counterpart(description: Description) -> Description:
+    """Return the description itself, or for a Finsler metric the Riemannian one of its points."""
+    if not description.finsler:
+        return description
+    if isinstance(description.points, ChartPoints):
+        return ByChart(riemannian_space_of(description.points.chart).metric)
+    factors = list(map(riemannian_counterpart, description.unscaled.factors))
+    return Product(description.name, description.shape, factors)
 
 
 def find_means(

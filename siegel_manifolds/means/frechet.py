@@ -15,9 +15,13 @@ from siegel_manifolds.inputs import EPSILON, Array
 from siegel_manifolds.means.hessian import variance_hessian
 
 _REMEMBERED_STEPS = 8
+"""Of L-BFGS. Most means take fewer steps than this in all."""
 _LARGEST_TURN = 0.3
 """If the basis turns a step by more than this angle, the older steps mean nothing in it."""
-_CG_STEPS = 3
+_CG_STEPS, _CG_TOLERANCE = 3, 2e-3
+"""The Hessian is right to about 1%, so a closer solution of its system gains nothing."""
+_VISIBLE_GAIN = 1e-6
+"""A smaller share of the variance may be its rounding, for ill-conditioned points."""
 
 Operator = Callable[[Array], Array]
 
@@ -34,6 +38,8 @@ class Mean(NamedTuple):
     """In the metric's `coordinates`, if they were asked for and the last pass was here."""
     resolution: float = 0.0
     """The length of a move in the last digits of the point, once that may matter."""
+    widths: tuple[int, ...] = ()
+    """For a product, how many of the coordinates each factor has."""
 
     @property
     def residual(self) -> float:
@@ -72,7 +78,7 @@ def _evaluate(points: ArrayPoints, point: Array, before: Array, shares: Array, k
 def _solve(hessian: Operator, pull: Array) -> Array:
     length = np.linalg.norm(pull) or 1.0
     operator = LinearOperator((len(pull),) * 2, hessian, dtype=float)
-    return length * cg(operator, pull / length, rtol=2e-3, maxiter=_CG_STEPS)[0]
+    return length * cg(operator, pull / length, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS)[0]
 
 
 class _Curvature:
@@ -126,7 +132,7 @@ def _descend(
             continue
         slopes = mean.pull @ step, trial.mean.pull @ trial.arrival
         # Near the mean the variance changes by less than its rounding, and its slopes do not.
-        visible = slopes[0] > 1e-6 * mean.variance
+        visible = slopes[0] > _VISIBLE_GAIN * mean.variance
         gain = mean.variance - trial.mean.variance if visible else sum(slopes)
         slow = np.linalg.norm(trial.mean.pull) > 0.5 * np.linalg.norm(mean.pull)
         if gain > 0:
@@ -149,6 +155,7 @@ def _joined(description: Description, means: tuple[Mean, ...]) -> Mean:
         np.linalg.norm([mean.distances for mean in means], axis=0),
         np.hstack(logarithms) if len(logarithms) == len(means) else None,
         math.hypot(*(mean.resolution for mean in means)),
+        tuple(len(mean.pull) for mean in means),
     )
 
 

@@ -30,26 +30,31 @@ class NearestCenter(
 
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the distances to the centres, shape (n_samples, n_classes)."""
+        return self._distances(X)
+
+    def _distances(self, X: ArrayLike) -> np.ndarray:
         return self._distances_to(X, "centers_")
 
+    def _costs(self, X: ArrayLike) -> np.ndarray:
+        """Return the distances, with whatever else makes a class less probable."""
+        return self._distances(X)
+
     def decision_function(self, X: ArrayLike) -> np.ndarray:
-        """Return minus the distance to each centre; for two classes, the second's lead."""
-        scores = -self._distances_to(X, "centers_")
+        """Return minus the distances, less any priors' handicap; for two, the second's lead."""
+        scores = -self._costs(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return the label of the nearest centre."""
-        nearest = self._distances_to(X, "centers_").argmin(axis=1)
-        return self.classes_[nearest]
+        """Return the most probable label: without priors, that of the nearest centre."""
+        best = self._costs(X).argmin(axis=1)
+        return self.classes_[best]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """Return ``softmax(-distances / temperature_)``, whose largest is the predicted class."""
-        distances = self._distances_to(X, "centers_")
-        return with_nearest_ahead(
-            np.exp(log_probabilities(distances, self.temperature_)), distances
-        )
+        """Return probabilities in proportion to ``exp(-distances / temperature_)`` and priors."""
+        costs = self._costs(X)
+        return with_nearest_ahead(np.exp(log_probabilities(costs, self.temperature_)), costs)
 
     def predict_log_proba(self, X: ArrayLike) -> np.ndarray:
-        """Return the logarithms of the probabilities, which are finite even where those are 0."""
-        distances = self._distances_to(X, "centers_")
-        return with_nearest_ahead(log_probabilities(distances, self.temperature_), distances)
+        """Return the logarithms of the probabilities, which are finite where those underflow."""
+        costs = self._costs(X)
+        return with_nearest_ahead(log_probabilities(costs, self.temperature_), costs)
