@@ -24,6 +24,7 @@ def rows_by_label(labels: Iterable[Hashable]) -> dict[Hashable, Array]:
 
 def read_domains(sample_domain: Any, n_samples: int) -> dict[Hashable, Array]:
     """Return the rows of each domain, from one label for all the samples or one for each."""
+    labels: list[Any]
     if isinstance(sample_domain, tuple) and len(sample_domain) <= _LONGEST_LABEL:
         labels = [sample_domain] * n_samples
     elif isinstance(sample_domain, list | tuple | Iterator):

@@ -14,7 +14,8 @@ from siegel_manifolds.learning.common.incremental import IncrementalEstimator
 from siegel_manifolds.learning.common.nearest_center import NearestCenter, group_by_class
 from siegel_manifolds.means.fitting import find_means, require_riemannian
 
-_LARGEST_WEIGHT = np.finfo(float).max
+_LEAST_WEIGHT, _LARGEST_WEIGHT = np.finfo(float).tiny, np.finfo(float).max
+"""Between them, a mean is never lost to a weight of 0, nor a sum to infinity."""
 
 
 class NearestMean(NearestCenter, IncrementalEstimator):
@@ -61,7 +62,8 @@ class NearestMean(NearestCenter, IncrementalEstimator):
     priors: ArrayLike | Literal["empirical", "uniform"] | None = None
     priors_: np.ndarray | None = None
     class_count_: np.ndarray | None = None
-    _past_loss: tuple | None = None
+    _past_loss: tuple | None = ()
+    """None if no sample has been measured. Empty if that is not known: the temperature stays."""
 
     def __init__(
         self,
@@ -107,7 +109,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
                 "those numbers, in the order of classes_."
             )
         description, samples = self._read_more(X)
-        vars(self).update(self._learn(description, samples, y, classes, sample_weight, True))
+        self.__dict__.update(self._learn(description, samples, y, classes, sample_weight, True))
         return self
 
     def _learn(
@@ -130,7 +132,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
             stack = np.concatenate([description.points.clean(samples.array), self.centers_[known]])
             samples, labels = Input(stack, samples.name), np.r_[labels, self.classes_[known]]
             earlier = _read_per_class(self.class_count_, "class_count_", self.classes_)
-            weights = np.r_[weights, earlier[known]]
+            weights = np.r_[weights, np.maximum(earlier[known], _LEAST_WEIGHT)]
         present, members = group_by_class(labels, weights)
         with np.errstate(over="ignore"):
             totals = np.minimum([weights[rows].sum() for rows in members], _LARGEST_WEIGHT)
@@ -154,7 +156,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
         centers[places] = means
 
         past = self._past_loss if goes_on else None
-        if draws := temperature.measure_draws(
+        draws = past != () and temperature.measure_draws(
             description,
             samples.array,
             new,
@@ -162,10 +164,13 @@ class NearestMean(NearestCenter, IncrementalEstimator):
             means,
             own_distances=own,
             portions=portions,
-        ):
+        )
+        if draws:
             heat, past = temperature.follow_temperature(draws, past)
+        elif past is None:
+            heat = temperature.guess_temperature(description, means)
         else:
-            heat = self.temperature_ if past else temperature.guess_temperature(description, means)
+            heat = self.temperature_
         return {
             "classes_": classes,
             "centers_": centers,

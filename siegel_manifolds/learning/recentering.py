@@ -140,7 +140,7 @@ class Recentering(
             return self.fit(X, y, sample_domain)
         description, samples, domains = self._check(*self._read_more(X), sample_domain)
         found = _find_means(description, samples, domains, y, self._summaries)
-        vars(self).update({name: vars(self)[name] | new for name, new in _kept(found).items()})
+        self.__dict__.update({name: vars(self)[name] | new for name, new in _kept(found).items()})
         self._motions = {}
         return self
 

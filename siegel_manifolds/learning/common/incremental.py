@@ -1,7 +1,6 @@
 """What the estimators share whose `partial_fit` goes on from means, and not from samples."""
 
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, Input
 from siegel_manifolds.learning.common.base import SpaceEstimator
 
