@@ -19,6 +19,14 @@ def emg_windows() -> np.ndarray:
     return sm.sliding_windows(load_emg()[CHANNELS], 100)
 
 
+def recording(n: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return windows of 500 samples and 4 classes: mixed noise with gains by class and window."""
+    rng, labels = np.random.default_rng(0), np.arange(count) % 4
+    mixing = np.eye(n) + rng.normal(size=(n, n)) / (2 * np.sqrt(n))
+    gains = 0.2 * rng.normal(size=(4, n, 1))[labels] + 0.3 * rng.normal(size=(count, n, 1))
+    return np.exp(gains) * (mixing @ rng.normal(size=(count, n, 500))), labels
+
+
 def best_time(function: Callable[[], object], seconds: float = 1.0) -> float:
     """Return the least time of at least three calls, after one that is not counted."""
     function()
@@ -48,6 +56,8 @@ def header(*cells: str) -> None:
 
 
 def describe_machine(*packages: str) -> None:
+    """Begin a timed benchmark: compile the kernels, and say what it runs on."""
+    sm.compile_kernels()
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]

@@ -12,10 +12,9 @@ from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 
 import siegel_manifolds as sm
-from benchmarks.common import describe_machine, duration, header, row
+from benchmarks.common import describe_machine, duration, header, recording, row
 
 N_WINDOWS = {8: 576, 22: 576, 64: 200, 128: 100}
-N_SAMPLES, N_CLASSES = 500, 4
 
 
 class Timed(NamedTuple):
@@ -25,17 +24,8 @@ class Timed(NamedTuple):
     answer: Any
 
 
-def recording(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return mixed noise, in which each class and each window has its own channel gains."""
-    rng, count = np.random.default_rng(0), N_WINDOWS.get(n, 200)
-    labels = np.arange(count) % N_CLASSES
-    mixing = np.eye(n) + rng.normal(size=(n, n)) / (2 * np.sqrt(n))
-    gains = 0.2 * rng.normal(size=(N_CLASSES, n, 1))[labels] + 0.3 * rng.normal(size=(count, n, 1))
-    return np.exp(gains) * (mixing @ rng.normal(size=(count, n, N_SAMPLES))), labels
-
-
 def timed(function: Callable[[], Any]) -> Timed:
-    """Return the least time of at least two calls, of which the first may compile."""
+    """Return the least time of at least two calls."""
     times: list[float] = []
     while len(times) < 2 or sum(times[1:]) < 0.5:
         start = time.perf_counter()
@@ -52,7 +42,7 @@ def difference(ours: np.ndarray, theirs: np.ndarray, allowed: float) -> str:
 
 def steps(n: int) -> Iterator[tuple[str, Timed, str, Timed, str]]:
     """Yield each of our steps with its peer, and how their answers compare."""
-    windows, labels = recording(n)
+    windows, labels = recording(n, N_WINDOWS.get(n, 200))
     peer = timed(lambda: Covariances().fit_transform(windows))
     covariances = peer.answer
     plain = sm.SiegelFeatures("spd", whiten=False).fit_transform(windows)

@@ -1,7 +1,6 @@
 """Start-up, long data and large matrices: ``python -m benchmarks.scale``."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,7 +18,6 @@ import siegel_manifolds as sm
 from benchmarks.common import best_time, describe_machine, duration, header, row
 from siegel_manifolds.learning.registry import BUILT_IN
 
-QUICKSTART = Path(__file__).parents[1] / "examples" / "quickstart.py"
 TIMED_IMPORT = """
 import time, geomstats
 start = time.perf_counter()
@@ -28,19 +26,14 @@ print(time.perf_counter() - start)
 """
 
 
-def start_up(folder: str) -> None:
-    environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-    run = partial(subprocess.check_output, cwd=folder, env=environment, text=True)
+def start_up() -> None:
+    run = partial(subprocess.check_output, text=True)
     header("start-up", "time")
     for name in ("SiegelUpperSpace", "MinimaxCenter"):
         seconds = min(
             float(run([sys.executable, "-c", TIMED_IMPORT.format(name)])) for _ in range(5)
         )
         row(f"importing `{name}` after geomstats", duration(seconds))
-    for title in ("first run", "second run"):
-        start = time.perf_counter()
-        kernels = run([sys.executable, str(QUICKSTART)]).splitlines()[1].partition(" in ")[2]
-        row(f"quickstart, {title}", f"{duration(time.perf_counter() - start)} (kernels: {kernels})")
 
 
 def long_data(folder: str) -> None:
@@ -81,8 +74,6 @@ def random_points(n: int) -> np.ndarray:
 
 def large_matrices(long: bool) -> None:
     names = ["upper", "spd-thompson", "kobayashi", "klein"]
-    for name in [*names, "poincare", "spd-affine"]:  # Compiles the kernels.
-        fit_time(name, random_points(32), 0.5)
     header("100 random points: time (proved gap)", *(f"`{name}`" for name in names))
     sizes = [(8, 1e-6), (16, 1e-6), (32, 1e-6), (64, 1e-2), (64, 1e-6)]
     for n, tol in sizes + long * [(128, 1e-2), (128, 1e-6)]:
@@ -98,7 +89,7 @@ if __name__ == "__main__":
     parser.add_argument("--long", action="store_true", help="add n = 128, which takes minutes")
     long = parser.parse_args().long
     describe_machine()
+    start_up()
     with tempfile.TemporaryDirectory() as temporary:
-        start_up(temporary)
         long_data(temporary)
     large_matrices(long)

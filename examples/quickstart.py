@@ -1,7 +1,6 @@
 """The smallest ball around real EMG data, in three geometries.
 
 Prints each radius with its certified gap, and saves quickstart.png in the current folder.
-The first run also compiles the kernels that it uses.
 """
 
 import time
@@ -24,20 +23,12 @@ emg = load_emg()
 windows = sliding_windows(emg[[f"c{k}" for k in range(8)]], WIDTH)
 minutes = np.arange(len(windows)) * WIDTH / RATE / 60
 resting = emg["label"].to_numpy()[WIDTH // 2 :: WIDTH][: len(windows)] == "rest"
-print(f"{len(windows):,} windows of 8 channels, each an 8 x 8 Siegel point")
-
-start = time.perf_counter()
-points_in = {name: SiegelFeatures(name).fit_transform(windows) for name in GEOMETRIES.values()}
-for name, points in points_in.items():
-    MinimaxCenter(name, tol=0.5).fit(points)
-print(
-    f"Made the points, and compiled or loaded the kernels, in {time.perf_counter() - start:.1f} s\n"
-)
+print(f"{len(windows):,} windows of 8 channels, each an 8 x 8 Siegel point\n")
 print(f"{'geometry':<26}{'radius':>10}{'certified gap':>15}{'seconds':>9}")
 
 figure, axes = plt.subplots(3, sharex=True, figsize=(10, 7.5), layout="constrained")
 for ax, (title, space) in zip(axes, GEOMETRIES.items(), strict=True):
-    points = points_in[space]
+    points = SiegelFeatures(space).fit_transform(windows)
     start = time.perf_counter()
     ball = MinimaxCenter(space).fit(points)
     seconds = time.perf_counter() - start

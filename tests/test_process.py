@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -22,6 +23,7 @@ from siegel_manifolds.kernels.runtime.threads import (
     n_threads,
 )
 from tests.catalogue import sample_for
+from tests.kernels.cases import compiled_dist
 
 PACKAGE = Path(sm.__file__).parent
 
@@ -39,8 +41,9 @@ def python(code, cwd=None, **variables):
     return result.stdout.strip()
 
 
-def test_small_work_imports_little_and_changes_no_global_setting():
-    python("""
+def test_small_work_imports_little_and_changes_no_global_setting(tmp_path):
+    python(
+        """
 import logging, random, sys, warnings
 import geomstats, geomstats.geometry.spd_matrices, numpy as np, scipy.special
 
@@ -58,8 +61,11 @@ points = sm.SiegelFeatures("klein").fit_transform(np.random.default_rng(0).rando
 for solver in ("exact", "bc"):
     sm.MinimaxCenter("klein", solver=solver, max_iter=20, contamination=0.1).fit_predict(points)
 assert settings() == before and (np.random.get_state()[1] == draws).all()
+sm.SiegelKleinDisk(3).metric.dist_pairwise(sm.SiegelKleinDisk(3).random_point(200, random_state=0))
 assert "numba" not in sys.modules
-""")
+""",
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
 
 
 def test_one_setting_limits_threads(monkeypatch):
@@ -74,15 +80,14 @@ def test_calls_from_workers(workers):
     if workers not in ["threads", *multiprocessing.get_all_start_methods()]:
         pytest.skip(f"this system cannot {workers}")
     metric, points = sm.SiegelUpperSpace(4).metric, sample_for("upper", 20_000, 4)
-    expected = [metric.dist(point, points) for point in points[:6]]
+    expected = [compiled_dist(metric, point, points) for point in points[:6]]
     if workers == "threads":
         pool = ThreadPoolExecutor(4)
     else:
         pool = ProcessPoolExecutor(2, multiprocessing.get_context(workers))
     with pool:
-        assert_array_equal(
-            list(pool.map(metric.dist, points[:6], [points] * 6, timeout=200)), expected
-        )
+        found = pool.map(compiled_dist, [metric] * 6, points[:6], [points] * 6, timeout=200)
+        assert_array_equal(list(found), expected)
 
 
 @pytest.mark.parametrize("name", ["upper", "kobayashi", "klein"])
@@ -122,11 +127,48 @@ def test_threadpoolctl_limits_threads(monkeypatch):
         assert n_threads() == allowed
 
 
+@pytest.mark.skipif(n_threads() < 2, reason="BLAS has one thread already")
+def test_calls_from_a_pool_leave_blas_to_the_user():
+    def counts():
+        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    def transform(windows):
+        return sm.ReflectionCoefficients().fit_transform(windows)
+
+    def wait_in_a_task():
+        for_each_range(lambda *span: (inside.set(), leave.wait(60)), 2, 1)
+
+    before, inside, leave = counts(), threading.Event(), threading.Event()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(transform, np.random.default_rng(0).normal(size=(4, 600, 8, 200))))
+        assert counts() == before
+        with threadpool_limits(1):
+            assert counts() == {1}
+        running = pool.submit(wait_in_a_task)
+        inside.wait()
+        with threadpool_limits(1):  # It begins during our call, and ends after it.
+            leave.set()
+            running.result()
+            assert counts() == {1}
+        assert counts() == before
+        # A call in the main thread does not keep the count from the pool's threads either.
+        for_each_range(lambda *span: None, 2, 1)
+        limit = pool.submit(threadpool_limits, 1).result()
+        assert counts() == {1}
+    limit.restore_original_limits()
+    with threadpool_limits(1):  # Its end makes threadpoolctl forget who owned the count.
+        pass
+    assert counts() == before
+
+
 LARGE_CALL = """
 import numpy as np, siegel_manifolds as sm
+from siegel_manifolds import kernels
 def large_call():
     points = np.multiply.outer(np.full(20_000, 0.5), np.eye(4))
-    print(sm.SiegelPoincareDisk(4).metric.dist(0 * points[0], points).max().round(4), flush=True)
+    with kernels.forced(True):
+        distances = sm.SiegelPoincareDisk(4).metric.dist(0 * points[0], points)
+    print(distances.max().round(4), flush=True)
 """
 ANSWER = str(np.round(2 * np.log(3), 4))
 
@@ -143,69 +185,106 @@ def test_numba_switched_off_in_its_config():
     assert python(LARGE_CALL + "import numba; numba.config.DISABLE_JIT = 1; large_call()") == ANSWER
 
 
-@pytest.fixture
-def tiny_kernel(tmp_path):
-    """Return code that runs a kernel which compiles at once, and prints its cache hits."""
-    (tmp_path / "tiny.py").write_text("def double(x, out):\n    out[0] = 2 * x\n")
-    return f"""
-import numpy as np
-from siegel_manifolds import kernels
-import siegel_manifolds.kernels.ops
-kernels.ops.__path__.append({str(tmp_path)!r})
-def run():
-    out = np.zeros(1)
-    kernels.cache.run("tiny", "double", 2.0, out)
-    assert out[0] == 4
-    return sum(len(kernel.stats.cache_hits) for kernel in kernels.cache._compiled.values())
-"""
+def test_numba_switched_off_in_its_file(tmp_path):
+    pytest.importorskip("yaml")
+    (tmp_path / ".numba_config.yaml").write_text("disable_jit: 1\n")
+    code = "large_call(); assert not kernels.runtime.cache.loaded"
+    assert python(LARGE_CALL + code, tmp_path) == ANSWER
 
 
-def test_a_damaged_cache_is_only_a_miss(tiny_kernel, tmp_path):
-    code = """
+TINY_CALL = """
+import sys, numpy as np
 from pathlib import Path
-def again():
-    kernels.cache._compiled.clear()
-    return run()
-assert (again(), again()) == (0, 1)
-for pattern in ("*.nbi", "*.nbc"):
-    for damage in (lambda code: b"", lambda code: code[: len(code) // 2], lambda code: b"text"):
-        (file,) = Path().rglob(pattern)
-        file.write_bytes(damage(file.read_bytes()))
-        assert (again(), again()) == (0, 1)
-for pattern in ("*.nbc", "*.nbi"):  # A folder in a file's place stops even root from writing.
-    (file,) = Path().rglob(pattern)
-    file.unlink()
-    (file / "blocked").mkdir(parents=True)
-    assert (again(), again()) == (0, 0)
+from siegel_manifolds import kernels
+from siegel_manifolds.kernels.runtime import cache, policy
+from siegel_manifolds.kernels.simd import compiler
+
+def run(name="tiny.double", x=2.0):
+    "Return the kernel's result, or None from its twin; and whether it was compiled."
+    out, built, build = np.zeros(1), [], compiler.build
+    compiler.build = lambda *arguments: built.append(1) or build(*arguments)
+    with kernels.forced(True):
+        policy.choose(policy.Work(8, 1), lambda: cache.bind(name, x, out)(), lambda: None)
+    compiler.build = build
+    return out[0] or None, bool(built)
 """
-    python(tiny_kernel + code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
 
 
-def test_a_read_only_install_compiles_once(tiny_kernel, tmp_path):
-    (tmp_path / "__pycache__").touch()
-    variables = {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-    assert [python(tiny_kernel + "print(run())", **variables) for _ in range(2)] == ["0", "1"]
+@pytest.fixture
+def install(tmp_path):
+    """Return a copy of the package with kernels that compile at once, and a way to run on it."""
+    package = tmp_path / "site" / PACKAGE.name
+    shutil.copytree(PACKAGE, package, ignore=shutil.ignore_patterns("*.kernel", "*.nb?"))
+    for name in ("tiny", "late"):
+        (package / f"kernels/ops/{name}.py").write_text("def double(x, out):\n    out[0] = 2 * x\n")
+    home = {"XDG_CACHE_HOME": str(tmp_path / "home"), "NUMBA_CACHE_DIR": ""}
+
+    def run(code, **variables):
+        variables = home | {"PYTHONPATH": str(package.parent)} | variables
+        return python(TINY_CALL + code, tmp_path, **variables)
+
+    return package, run
+
+
+def test_a_damaged_cache_is_only_a_miss(install, tmp_path):
+    code = """
+def compiles():
+    cache.loaded.clear()
+    result, compiled = run()
+    assert result == 4
+    return compiled
+assert (compiles(), compiles()) == (True, False)
+(file,) = Path("cache").rglob("*.kernel")
+code, middle = file.read_bytes(), file.stat().st_size // 2
+for damaged in (b"", b"text", code[:middle], code[:middle] + bytes(8) + code[middle + 8 :]):
+    file.write_bytes(damaged)
+    assert (compiles(), compiles()) == (True, False)
+file.unlink()
+(file / "blocked").mkdir(parents=True)  # A folder in a file's place stops even root from writing.
+assert (compiles(), compiles()) == (True, True)
+assert list(file.parent.iterdir()) == [file]
+"""
+    install[1](code, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+
+def test_a_zip_compiles_once_into_the_users_folder(install, tmp_path):
+    package, run = install
+    archive = shutil.make_archive(tmp_path / "packed", "zip", package.parent)
+    code = "assert '.zip' in cache.__file__; print(*run())"
+    assert [run(code, PYTHONPATH=archive) for _ in range(2)] == ["4.0 True", "4.0 False"]
+    assert len(list((tmp_path / "home").rglob("*.kernel"))) == 1
+
+
+def test_an_upgrade_under_a_running_process(install):
+    upgrade = """
+assert run() == (4, True)
+for file in Path("site").rglob("ops/[tl][ia]*.py"):
+    file.write_text(file.read_text().replace("2 * x", "20 * x"))
+# Neither the old module for another type, nor a new module for the old callers.
+assert run(x=2) == run("late.double") == (None, False)
+"""
+    install[1](upgrade)
+    install[1]("assert run() == run(x=2) == run('late.double') == (40, True)")
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
-def test_a_fork_during_a_compilation(tiny_kernel):
+def test_a_fork_during_a_compilation(install):
     code = """
 import os, signal, threading, time
-build, started = kernels.cache._build, threading.Event()
+build, started = compiler.build, threading.Event()
 def slow_build(*arguments):
     started.set()
     time.sleep(0.3)
     return build(*arguments)
-kernels.cache._build = slow_build
+compiler.build = slow_build
 threading.Thread(target=run).start()
 started.wait()
 if not os.fork():
     signal.alarm(120)
-    run()
-    os._exit(0)
+    os._exit(run(x=2) != (4, True))
 print(os.wait()[1])
 """
-    assert python(tiny_kernel + code) == "0"
+    assert install[1](code) == "0"
 
 
 def test_tasks_side_by_side_share_the_threads():

@@ -8,6 +8,7 @@ import numpy as np
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array, spans
 from siegel_manifolds.kernels.pairs import require_room
+from siegel_manifolds.kernels.runtime.policy import repays_threads
 from siegel_manifolds.kernels.runtime.threads import map_in_threads
 
 _Result = TypeVar("_Result")
@@ -17,6 +18,9 @@ TRIANGLE_SLACK = 1e-7
 
 BORDERLINE = 1e-4
 """Kernels and NumPy may disagree on whether a distance this near a radius exceeds it."""
+
+_USUAL_PASSES = 6
+"""Over the samples, for a mean or a Riemannian ball."""
 
 
 def distances_from(
@@ -57,10 +61,11 @@ def pairwise_distances(description: Description, samples: Array) -> Array:
 def for_each_group(
     description: Description, solve: Callable[[Array], _Result], groups: Sequence[Array]
 ) -> list[_Result]:
-    """Solve for each group of rows; side by side, if kernels do the work and so free the GIL.
+    """Solve for each group of rows; side by side, if our own metrics do the work and free the GIL.
 
     One class's passes are too short to keep several threads busy between the solver's steps.
     """
-    if not description.program and description.runs_in_kernels(max(map(len, groups))):
+    work = description.work(_USUAL_PASSES * sum(map(len, groups)))
+    if description.checks_input and not description.program and repays_threads(work):
         return list(map_in_threads(solve, groups))
     return list(map(solve, groups))

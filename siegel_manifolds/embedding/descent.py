@@ -5,6 +5,7 @@ partners and moves by Adam's rule, with one step length for all its axes. The st
 length and the rounding of the corners, the loss's and the metric's, fall together.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ from siegel_manifolds.embedding.layouts.base import Layout, Nodes
 from siegel_manifolds.embedding.partner_pool import Pool, draw_pool
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import LANES
+from siegel_manifolds.kernels.runtime.policy import Work, pinned_job
 from siegel_manifolds.kernels.runtime.threads import for_each_range
 from siegel_manifolds.linalg.matrices import ratio
 
@@ -33,10 +35,17 @@ _JITTER = 0.3
 """How far a node wanders about its place, in units of its rate."""
 _PAIRS_PER_TASK = 4096
 _PLACING_STEPS, _PLACING_PARTNERS = 300, 32
+_PAIR_COST = 3.0
+"""Of a pair's share of a step in NumPy, in distances."""
 
 
 def _between(ends: tuple[float, float], progress: float) -> float:
     return ends[0] * (ends[1] / ends[0]) ** progress
+
+
+def _on_one_path(layout: Layout, n_pairs: int) -> contextlib.AbstractContextManager[None]:
+    """Begin a descent, which would turn a change in the last bits into another embedding."""
+    return pinned_job(Work(n_pairs, math.isqrt(layout.dimension), _PAIR_COST))
 
 
 class _Descent:
@@ -101,15 +110,16 @@ def embed(
     radius = max(np.linalg.norm(flat, axis=1).max(), 0.5 * pool.lengths.max())
     size, largest_size = (float(share * layout.reach / radius) for share in _RADIUS)
     nodes = layout.nodes(np.repeat(layout.origin(), len(graph), axis=0))
-    for _ in range(8):
-        nodes = layout.move(nodes, size * flat / 8)
-    descent = _Descent(layout, nodes, pool, n_steps)
-    for number in range(n_steps):
-        # Nodes of a tight cluster first move with it, and then ever more within it.
-        rates = pool.spacings * np.minimum(pool.spacings, 1) ** (number / n_steps - 1)
-        distortion, growth = descent.step(number, descent.nodes, size, rates)
-        size = min(size * math.exp(min(max(growth, -0.02), 0.02)), largest_size)
-        report(distortion)
+    with _on_one_path(layout, len(graph) * n_partners * n_steps):
+        for _ in range(8):
+            nodes = layout.move(nodes, size * flat / 8)
+        descent = _Descent(layout, nodes, pool, n_steps)
+        for number in range(n_steps):
+            # Nodes of a tight cluster first move with it, and then ever more within it.
+            rates = pool.spacings * np.minimum(pool.spacings, 1) ** (number / n_steps - 1)
+            distortion, growth = descent.step(number, descent.nodes, size, rates)
+            size = min(size * math.exp(min(max(growth, -0.02), 0.02)), largest_size)
+            report(distortion)
     return layout.points(descent.nodes)[graph.groups]
 
 
@@ -129,9 +139,11 @@ def place(layout: Layout, fitted: Nodes, lengths: Array) -> tuple[Array, Array]:
     nearest, gaps = lengths.argmin(axis=1), lengths.min(axis=1)
     aside = np.random.default_rng(0).normal(size=layout.dimension)
     steps = np.outer(0.1 * np.minimum(gaps, layout.reach), aside / np.linalg.norm(aside))
-    start = layout.move(tuple(array[nearest] for array in fitted), steps)
-    descent = _Descent(layout, start, pool, _PLACING_STEPS)
-    for number in range(_PLACING_STEPS):
-        descent.step(number, fitted, 1.0, 0.5 * pool.spacings)
-    reached = layout.measure(descent.nodes, fitted, nearest[None], 0.0).distances[0]
+    # The fitted nodes decide, so that a new one lands alike in any company.
+    with _on_one_path(layout, len(fitted[0]) * _PLACING_PARTNERS * _PLACING_STEPS):
+        start = layout.move(tuple(array[nearest] for array in fitted), steps)
+        descent = _Descent(layout, start, pool, _PLACING_STEPS)
+        for number in range(_PLACING_STEPS):
+            descent.step(number, fitted, 1.0, 0.5 * pool.spacings)
+        reached = layout.measure(descent.nodes, fitted, nearest[None], 0.0).distances[0]
     return layout.points(descent.nodes), gaps - reached > 0.25 * np.maximum(gaps, layout.reach)

@@ -7,6 +7,7 @@ import numpy as np
 from siegel_manifolds.embedding.graph import usable
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
+from siegel_manifolds.kernels.runtime.policy import pinned_job
 
 _PAIRS_AT_ONCE = 2**20
 
@@ -27,7 +28,8 @@ def scale_and_distortion(
     def stretches(rows: Array) -> Array:
         lengths = lengths_before(rows)
         kept = usable(lengths)
-        return description.dist_matrix(points[rows], points[: rows[-1]])[kept] / lengths[kept]
+        with pinned_job(description.work(len(points) ** 2)):
+            return description.dist_matrix(points[rows], points[: rows[-1]])[kept] / lengths[kept]
 
     blocks = np.array_split(nodes[1:], math.ceil((len(points) - 1) / height))
     active = np.concatenate([rows[usable(lengths_before(rows)).any(axis=1)] for rows in blocks])

@@ -37,6 +37,7 @@ from siegel_manifolds.inputs import (
     symmetry_fault,
 )
 from siegel_manifolds.kernels import calls, pairs
+from siegel_manifolds.kernels.runtime.policy import Work, choose
 from siegel_manifolds.linalg.matrices import (
     adjoint,
     hermitian_part,
@@ -46,6 +47,9 @@ from siegel_manifolds.linalg.matrices import (
 )
 
 _CHECKED_AT_ONCE = 2**17
+"""Entries; the factors of this many stay in a second-level cache."""
+_CHECK_COST = 0.35
+"""Of a check in NumPy, in distances."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,8 @@ class Chart(abc.ABC):
     """Whether the points lie in the upper space, rather than in a disk."""
     kind: ClassVar[int]
     """What kernels call such points."""
+    cost: ClassVar[float] = 1.0
+    """Of work on such points in NumPy, beside the other charts."""
     overflow_remedy: ClassVar[str]
     step_remedy: ClassVar[str] = "Take a shorter step."
     asymmetry_remedy: ClassVar[str] = ""
@@ -131,12 +137,11 @@ class Chart(abc.ABC):
         return frame
 
     def _surely_holds(self, points: Input) -> bool:
-        """Tell whether a kernel, where one pays, finds that all the samples are points."""
-        if not kernels.pays_off(points.array.size // self.n**2, self.n):
-            return False
-        fast = functools.partial(calls.admit, self.model)
-        doubts = pairs.batched(lambda hard: np.ones(1), fast, [points], (), float)
-        return not doubts.any()
+        """Tell whether a kernel, if one is used, finds that all the samples are points."""
+        admit = functools.partial(calls.admit, self.model)
+        doubts = pairs.PairFunction(lambda hard: np.ones(1), admit)
+        work = Work(points.array.size // self.n**2, self.n, _CHECK_COST * self.cost)
+        return choose(work, lambda: not doubts.broadcast([points], (), float).any(), lambda: False)
 
     def check(self, points: Input) -> None:
         """Raise as `frame` does, in bounded memory."""
@@ -344,6 +349,7 @@ class KleinChart(PoincareChart):
     """The same matrices, reached from the Poincaré disk by the spectral map."""
 
     kind = kernels.KLEIN
+    cost = 3.0
 
     def _factor_bounded(self, point: Array, margin: float) -> Frame:
         return KleinFrame(point, self.symmetric, margin)

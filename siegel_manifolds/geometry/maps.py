@@ -1,7 +1,6 @@
 """Maps between the upper space, the Poincaré disk and the Klein disk."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -9,7 +8,6 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.diffeo import Diffeo
 
-from siegel_manifolds import kernels
 from siegel_manifolds.geometry import transitions
 from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
 from siegel_manifolds.geometry.frames import Frame
@@ -88,10 +86,9 @@ def convert_input(points: Input, source: str, target: str, klein_map: str) -> Ar
         return source_chart.frame(points).point + 0.0
     careful = functools.partial(_careful_convert, source=source, target=target, klein_map=klein_map)
     is_smooth = klein_map == "spectral" or "klein" not in (source, target)
-    if not (is_smooth and kernels.pays_off(math.prod(points.array.shape[:-2]), source_chart.n)):
-        return careful(points)
     fast = functools.partial(calls.convert, source_chart.model, target_chart.kind)
-    return pairs.batched(careful, fast, [source_chart.read(points, points.name)])
+    function = pairs.PairFunction(careful, fast if is_smooth else None)
+    return function.broadcast([source_chart.read(points, points.name)])
 
 
 def _careful_convert(points: Input, source: str, target: str, klein_map: str) -> Array:

@@ -13,32 +13,34 @@ from siegel_manifolds.inputs import EPSILON
 from siegel_manifolds.kernels import DISK, GENERAL, KLEIN, LANES, Model, Operand
 from siegel_manifolds.kernels.runtime import cache
 
-_KEPT_SCRATCH = 2**22
-"""The most doubles that a thread holds between calls."""
+_SLOTS = 22
+"""Matrices of scratch for any kernel. `new_matrix` checks it, and unused pages cost nothing."""
 
 _per_thread = threading.local()
 
 
-def _scratch(n_slots: int, order: int, is_complex: bool) -> np.ndarray:
-    """Return room for some of `views`' matrices, starting on a cache line."""
-    size = n_slots * LANES * (1 + is_complex) * (order + 1) * (order + 3)
-    memory = getattr(_per_thread, "memory", None)
-    if memory is None or len(memory) < size:
-        memory = np.zeros(size + 8)
-        memory = memory[-memory.ctypes.data % 64 // 8 :]
-        if size <= _KEPT_SCRATCH:
-            _per_thread.memory = memory
-    return memory[:size].reshape(n_slots, -1)
+def aligned(n_slots: int, length: int) -> np.ndarray:
+    """Return rows of doubles that start on a cache line."""
+    memory = np.empty(n_slots * length + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + n_slots * length].reshape(n_slots, length)
+
+
+def _scratch(order: int, is_complex: bool) -> np.ndarray:
+    """Return this thread's room for `views`' matrices, which have four rows at least."""
+    size = _SLOTS * LANES * (1 + is_complex) * (order + 1) * (order + 3)
+    if len(getattr(_per_thread, "memory", ())) < size:
+        _per_thread.memory = aligned(1, size)[0]
+    return _per_thread.memory[:size].reshape(_SLOTS, -1)
 
 
 def _table(array: np.ndarray) -> np.ndarray:
     return array.reshape(len(array), -1)
 
 
-def _run(kernel: str, n_slots: int, inputs: tuple[Any, ...], order: int, *outs: np.ndarray) -> None:
-    module, name = kernel.split(".")
-    scratch = _scratch(n_slots, order, inputs[0][0].dtype.kind == "c")
-    cache.run(module, name, *inputs, scratch, *map(_table, outs))
+def _run(kernel: str, inputs: tuple[Any, ...], order: int, *outs: np.ndarray) -> None:
+    scratch = _scratch(order, inputs[0][0].dtype.kind == "c")
+    cache.bind(kernel, *inputs, scratch, *map(_table, outs))()
 
 
 def computed(matrices: np.ndarray, rows: np.ndarray | None = None) -> Operand:
@@ -48,11 +50,11 @@ def computed(matrices: np.ndarray, rows: np.ndarray | None = None) -> Operand:
 
 def admit(model: Model, points: Operand, out: np.ndarray) -> None:
     """Write 0 for each matrix that is surely a point."""
-    _run("models.admission", 5, (points, model), model[0], out)
+    _run("models.admission", (points, model), model[0], out)
 
 
 def _klein_map(model: Model, at: Operand, vectors: Operand, way: int, out: np.ndarray) -> None:
-    _run("models.klein_map", 11, (at, vectors, model, way), model[0], out)
+    _run("models.klein_map", (at, vectors, model, way), model[0], out)
 
 
 def poincare_images(model: Model, points: Operand, out: np.ndarray) -> None:
@@ -90,14 +92,14 @@ def _restore_points(model: Model, out: np.ndarray) -> None:
         images = out.reshape(-1, n * n)
         points = computed(images.copy())
         exact = (*points[:2], 0.0, points[3])  # No nearly symmetric point is to be rounded.
-        _run("models.rational_map", 11, (points, exact, (n, DISK, symmetry), KLEIN), n, images)
+        _run("models.rational_map", (points, exact, (n, DISK, symmetry), KLEIN), n, images)
 
 
 def convert(model: Model, target: int, points: Operand, out: np.ndarray) -> None:
     """Carry points to another kind, by the Cayley transform and the spectral map."""
     n, kind, symmetry = model
     source = n, DISK if kind == KLEIN else kind, symmetry
-    _run("models.rational_map", 11, (_in_poincare(model, points), points, source, target), n, out)
+    _run("models.rational_map", (_in_poincare(model, points), points, source, target), n, out)
 
 
 def gram_sinh(model: Model, a: Operand, b: Operand) -> np.ndarray:
@@ -107,14 +109,14 @@ def gram_sinh(model: Model, a: Operand, b: Operand) -> np.ndarray:
     """
     # The short axis is reduced next, so it goes outermost.
     out = np.empty((len(a[1]), model[0]), order="F")
-    _run("distances.gram_sinh", 13, (a, b, model), model[0], out)
+    _run("distances.gram_sinh", (a, b, model), model[0], out)
     return out
 
 
 def exact_sinh(model: Model, a: Operand, b: Operand, out: np.ndarray) -> None:
     """Find the descending ``sinh(v / 2)``, each off by eps times the largest."""
     inputs = _in_poincare(model, a), _in_poincare(model, b), model
-    _run("distances.exact_sinh", 15, inputs, model[0], out)
+    _run("distances.exact_sinh", inputs, model[0], out)
 
 
 def distance_gradients(
@@ -123,7 +125,7 @@ def distance_gradients(
     """Find ``weights @ v[: len(weights)]``, or ``‖v‖`` if there are none, and both gradients."""
     distances, gradient_a, gradient_b = outs
     inputs = _in_poincare(model, a), _in_poincare(model, b), model, weights
-    _run("distances.distance_gradients", 15, inputs, model[0], gradient_a, gradient_b, distances)
+    _run("distances.distance_gradients", inputs, model[0], gradient_a, gradient_b, distances)
     # The spectral map's derivative is its own adjoint.
     _restore_vectors(model, a, -1, gradient_a)
     _restore_vectors(model, b, -1, gradient_b)
@@ -134,7 +136,7 @@ def logarithm(
 ) -> None:
     """Find the Riemannian logarithms, or with ``straight`` the Kobayashi ones."""
     inputs = _in_poincare(model, base), _in_poincare(model, points), model, straight, whitened
-    _run("moebius.logarithm", 15, inputs, model[0], out)
+    _run("moebius.logarithm", inputs, model[0], out)
     if not whitened:
         _restore_vectors(model, base, 1, out)
 
@@ -144,7 +146,7 @@ def exponential(
 ) -> None:
     """Undo `logarithm`."""
     inputs = _in_poincare(model, base), _vectors_in_poincare(model, base, vectors), model, straight
-    _run("moebius.exponential", 17, inputs, model[0], out)
+    _run("moebius.exponential", inputs, model[0], out)
     _restore_points(model, out)
 
 
@@ -153,7 +155,7 @@ def cuts(
 ) -> None:
     """Find the points of geodesics, shape (n_pairs, n_times, n, n)."""
     inputs = _in_poincare(model, a), _in_poincare(model, b), model, straight, times
-    _run("moebius.cuts", 22, inputs, model[0], out)
+    _run("moebius.cuts", inputs, model[0], out)
     _restore_points(model, out)
 
 
@@ -161,7 +163,7 @@ def transport(model: Model, a: Operand, b: Operand, vectors: Operand, out: np.nd
     """Transport vectors in parallel from ``a`` to ``b``."""
     moved = _vectors_in_poincare(model, a, vectors)
     inputs = _in_poincare(model, a), _in_poincare(model, b), moved, model
-    _run("moebius.transport", 17, inputs, model[0], out)
+    _run("moebius.transport", inputs, model[0], out)
     _restore_vectors(model, b, 1, out)
 
 
@@ -173,13 +175,11 @@ def dilation_order(model: Model) -> int:
 def growths(model: Model, a: Operand, b: Operand) -> np.ndarray:
     """Return the Hilbert metric's forward and backward growths, shape (2, n_pairs)."""
     out = np.empty((2, len(a[1])))
-    _run("chords.growths", 9, (a, b, model), dilation_order(model), out.T)
+    _run("chords.growths", (a, b, model), dilation_order(model), out.T)
     return out
 
 
 def hilbert_gradients(model: Model, a: Operand, b: Operand, *outs: np.ndarray) -> None:
     """Find the Hilbert distances and both gradients."""
     distances, *gradients = outs
-    _run(
-        "chords.hilbert_gradients", 10, (a, b, model), dilation_order(model), *gradients, distances
-    )
+    _run("chords.hilbert_gradients", (a, b, model), dilation_order(model), *gradients, distances)

@@ -20,12 +20,12 @@ def traced_distances(
     a: Array,
     b: Array,
     pairing: Pairing,
-    measure: Callable[[Pairing], Array],
+    measure: Callable[[Pairing, Array], None],
     differentiate: Callable[[Pairing], Sequence[Array]],
 ) -> Array:
     """Return the distances of some pairs, as a function of ``a`` and ``b`` that autograd knows.
 
-    ``differentiate`` returns what ``measure`` does, then the Euclidean gradients of each
+    ``differentiate`` returns what ``measure`` writes, then the Euclidean gradients of each
     pair. If they are too many to keep, the backward pass finds them a stretch at a time.
     """
     length = max(1, _KEPT_ENTRIES // a.shape[-1] ** 2)
@@ -39,7 +39,8 @@ def traced_distances(
             rows = pairing.rows(start, min(start + length, pairing.size))
             yield slice(start, start + length), rows, differentiate(listed_pairs(*rows))[1:]
 
-    return _attach(a, b, measure(pairing), stretches)
+    measure(pairing, distances := np.empty(pairing.size))
+    return _attach(a, b, distances, stretches)
 
 
 @primitive

@@ -1,23 +1,26 @@
 """Evaluate a function on many pairs of matrices: in chunks, compiled, on all cores."""
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from siegel_manifolds import kernels
 from siegel_manifolds.inputs import Array, Input, batch_shape, explained_by, is_traced
-from siegel_manifolds.kernels import LANES, Operand
-from siegel_manifolds.kernels.runtime.threads import blas_on_one_thread, for_each_range, n_threads
+from siegel_manifolds.kernels import LANES, Operand, forced
+from siegel_manifolds.kernels.runtime import policy
+from siegel_manifolds.kernels.runtime.threads import for_each_range, n_threads
 
 MAX_PAIRS = 2**30
 """The most distances that one call returns: 8 GiB."""
 
 # In entries of one operand. A task repays a thread, and its temporaries stay small.
 _SHORTEST_TASK, _LONGEST_TASK = 2**13, 2**17
+
+_COMPLEX_COST = 1.6
+"""Of complex matrices in LAPACK, in real ones."""
 
 Rows = tuple[np.ndarray, ...]
 
@@ -72,11 +75,6 @@ def listed_pairs(*rows: np.ndarray) -> Pairing:
     return Pairing(len(lists[0]), lambda start, stop: tuple(each[start:stop] for each in lists))
 
 
-def is_large(size: int, n: int) -> bool:
-    """Tell whether NumPy should take this many pairs in chunks."""
-    return size > 1 and size * n * n > _LONGEST_TASK
-
-
 @dataclass
 class PairFunction:
     """A function with a compiled path that may give up, and a careful one that decides."""
@@ -85,16 +83,44 @@ class PairFunction:
     """Takes an `Input` for each argument, and raises a ValueError if one is bad."""
     fast: Callable[..., None] | None
     """Takes an `Operand` for each, then the outputs. It starts a result with NaN to give up."""
-    check: Callable[[], None]
-    """Raises for the first bad sample of the whole arguments."""
+    cost: float = 1.0
+    """Of one pair of real points in NumPy, in distances."""
+    check: Callable[[], None] | None = None
+    """Raises for the first bad sample, in less memory than ``careful`` on the whole arguments."""
     prepare: Callable[[Input], Input] = lambda points: points
     """Does once for each point what ``fast`` needs."""
 
+    def broadcast(
+        self,
+        arguments: Sequence[Input],
+        shape: tuple[int, ...] | None = None,
+        dtype: type | None = None,
+    ) -> Any:
+        """Return what ``careful`` would for arguments that broadcast.
+
+        Each result is like an argument's matrix, unless ``shape`` and ``dtype`` say otherwise.
+        """
+        arrays = [points.array for points in arguments]
+        if is_traced(*arrays):
+            return self.careful(*arguments)
+        batch, n = batch_shape(*arguments), arrays[0].shape[-1]
+        size, each = math.prod(batch), (n, n) if shape is None else shape
+
+        def evaluate(compiled: bool) -> Any:
+            if not compiled and (size <= 1 or size * n * n <= _LONGEST_TASK):
+                with explained_by(self.check or (lambda: None)):
+                    return self.careful(*arguments)
+            out: Array = np.empty((size, *each), dtype or np.result_type(*arrays))
+            pairing = broadcast_pairs(*(array.shape[:-2] for array in arrays))
+            self._share_out(arguments, pairing, _filling(out), compiled)
+            return out.reshape((*batch, *each))[()]
+
+        return self._choose(arguments, size, evaluate)
+
     def run(self, arguments: Sequence[Input], pairing: Pairing, *outputs: Array) -> None:
         """Fill the outputs, whose first axes run over the pairs."""
-        self._share_out(
-            arguments, pairing, lambda fill, span, rows: fill(rows, [out[span] for out in outputs])
-        )
+        task = _filling(*outputs)
+        self._choose(arguments, pairing.size, partial(self._share_out, arguments, pairing, task))
 
     def stream(
         self, arguments: Sequence[Input], pairing: Pairing, consume: Callable[[Rows, Array], None]
@@ -106,33 +132,46 @@ class PairFunction:
             fill(rows, [values])
             consume(rows, values)
 
-        self._share_out(arguments, pairing, task)
+        self._choose(arguments, pairing.size, partial(self._share_out, arguments, pairing, task))
 
-    def _share_out(self, arguments: Sequence[Input], pairing: Pairing, task: Callable) -> None:
-        n = arguments[0].array.shape[-1]
-        prepared = self._prepared(arguments) if self.fast else []
+    def _choose(
+        self, arguments: Sequence[Input], size: int, evaluate: Callable[[bool], Any]
+    ) -> Any:
+        if not self.fast:
+            return evaluate(False)
+        is_complex = any(points.array.dtype.kind == "c" for points in arguments)
+        cost = self.cost * (_COMPLEX_COST if is_complex else 1)
+        work = policy.Work(size, arguments[0].array.shape[-1], cost)
+        return policy.choose(work, partial(evaluate, True), partial(evaluate, False))
+
+    def _share_out(
+        self, arguments: Sequence[Input], pairing: Pairing, task: Callable, compiled: bool
+    ) -> None:
+        prepared = self._prepared(arguments) if compiled else []
 
         def fill(rows: Rows, outputs: list[Array]) -> None:
             hard: slice | Array = slice(None)
-            if self.fast:
+            if compiled and self.fast:
                 with np.errstate(all="ignore"):
                     self.fast(*map(_operand, prepared, rows), *outputs)
                 failed = np.logical_or.reduce([_failed(out) for out in outputs])
                 if not failed.any():
                     return
                 hard = np.flatnonzero(failed)
-            with kernels.forced(False):
+            with forced(False):
                 values = self.careful(*_take(arguments, [each[hard] for each in rows]))
             for out, value in zip(outputs, values if len(outputs) > 1 else [values], strict=True):
                 out[hard] = value
 
-        length = _task_length(pairing.size, n, LANES if self.fast else 1)
-        shared = n > 16 and pairing.size > length  # BLAS starts no threads for less.
-        with explained_by(self.check), blas_on_one_thread() if shared else contextlib.nullcontext():
+        def explain() -> None:
+            with forced(False):
+                self.check() if self.check else self.careful(*arguments)
+
+        with explained_by(explain):
             for_each_range(
                 lambda start, stop: task(fill, slice(start, stop), pairing.rows(start, stop)),
                 pairing.size,
-                length,
+                _task_length(pairing.size, arguments[0].array.shape[-1], LANES if compiled else 1),
             )
 
     def _prepared(self, arguments: Sequence[Input]) -> list[Input]:
@@ -146,30 +185,8 @@ class PairFunction:
         return [ready[id(points)] for points in arguments]
 
 
-def batched(
-    careful: Callable[..., Array],
-    fast: Callable[..., None] | None,
-    arguments: Sequence[Input],
-    shape: tuple[int, ...] | None = None,
-    dtype: type | None = None,
-) -> Array:
-    """Return ``careful(*arguments)``, which broadcasts, by way of ``fast`` if that is given.
-
-    Each result is like an argument's matrix, unless ``shape`` and ``dtype`` say otherwise.
-    """
-    arrays = [points.array for points in arguments]
-    batch, n = batch_shape(*arguments), arrays[0].shape[-1]
-    if is_traced(*arrays) or not (fast or is_large(math.prod(batch), n)):
-        return careful(*arguments)
-    shape = (n, n) if shape is None else shape
-    out: Array = np.empty((math.prod(batch), *shape), dtype or np.result_type(*arrays))
-    pairing = broadcast_pairs(*(array.shape[:-2] for array in arrays))
-
-    def check() -> None:
-        careful(*arguments)
-
-    PairFunction(careful, fast, check).run(arguments, pairing, out)
-    return out.reshape((*batch, *shape))
+def _filling(*outputs: Array) -> Callable:
+    return lambda fill, span, rows: fill(rows, [out[span] for out in outputs])
 
 
 def _task_length(size: int, n: int, multiple: int) -> int:

@@ -29,6 +29,11 @@ def metric_and_points(name, n, count, bound=0.7):
     return riemannian_space_of(chart).metric, chart.clean(points @ points.conj().mT) + np.eye(n) / 9
 
 
+def compiled_dist(metric, a, b):
+    with kernels.forced(True):
+        return metric.dist(a, b)
+
+
 def on_both_paths(function):
     """Return what NumPy finds, then what the kernels do."""
     results = []

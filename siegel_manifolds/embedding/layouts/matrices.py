@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from siegel_manifolds import kernels
 from siegel_manifolds.embedding.layouts.base import REACH, Layout, Measured, Nodes, unless_lost
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.frames import KleinFrame, length_from_sinh
@@ -41,7 +40,6 @@ class _ChartLayout(Layout):
         self._chart = chart
         self._origin = chart.origin.astype(float if chart.real else complex)
         self._frame = chart.frame(chart.read(self._origin, "origin"))
-        self._compiled = kernels.pays_off(math.inf, chart.n)
         diagonal = to_coordinates(chart, np.eye(chart.n, dtype=self._origin.dtype)[None])[0]
         self.dimension = len(diagonal)
         # The diagonal spans a flat through the origin, and gets the first axes.
@@ -83,14 +81,14 @@ class InvariantLayout(_ChartLayout):
     def measure(self, nodes: Nodes, others: Nodes, partners: Array, softness: float) -> Measured:
         # The product is the sinh block over minus the cosh block.
         inverse = adjoint(nodes[0]) * self._signs
-        sinh, combine = decompose(inverse, others[0], partners, self._chart.n, self._compiled)
+        sinh, combine = decompose(inverse, others[0], partners, self._chart.n)
         distances, slopes = _norm_and_slopes(self._slopes, length_from_sinh(sinh), softness)
         slopes = ratio(slopes, sinh * np.sqrt(1 + sinh * sinh))
         return Measured(distances, lambda weights: self._steps(combine(weights * slopes)))
 
     def move(self, nodes: Nodes, steps: Array) -> Nodes:
         # Cayley's approximation of the exponential is exactly a motion.
-        moved = advance(nodes[0], self._matrices(0.25 * steps), self._compiled)
+        moved = advance(nodes[0], self._matrices(0.25 * steps))
         near = np.linalg.norm(quarters(moved)[1], axis=(1, 2)) < math.sinh(0.5 * self.reach)
         return (unless_lost(near, moved, nodes[0]),)
 
@@ -124,7 +122,7 @@ class HilbertLayout(_ChartLayout):
 
     def measure(self, nodes: Nodes, others: Nodes, partners: Array, softness: float) -> Measured:
         inverse, order = nodes[5], 2 * self._chart.n
-        roots, combine = decompose(inverse, others[4], partners, order, self._compiled)
+        roots, combine = decompose(inverse, others[4], partners, order)
         logs = np.log(roots)
         logs -= 0.5 * (logs.max(axis=0) + logs.min(axis=0))
         up, up_slopes = _norm_and_slopes(slopes_of_maximum, np.maximum(logs, 0), softness)
@@ -161,7 +159,7 @@ class BuresLayout(_ChartLayout):
     def measure(self, nodes: Nodes, others: Nodes, partners: Array, softness: float) -> Measured:
         (roots,), (ends,), n = nodes, others, self._chart.n
         stacked = np.concatenate([roots, np.broadcast_to(np.eye(n), roots.shape)], axis=1)
-        values, combine = decompose(stacked, ends, partners, n, self._compiled)
+        values, combine = decompose(stacked, ends, partners, n)
         traces = real_inner(roots, roots) + real_inner(ends, ends)[partners]
         distances = np.sqrt(np.maximum(traces - 2 * values.sum(axis=0), 0))
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet
 from siegel_manifolds.geometry.metrics.cones import Cone
 from siegel_manifolds.inputs import EPSILON, Array, Input, explained_by
-from siegel_manifolds.kernels.runtime.threads import blas_on_one_thread
+from siegel_manifolds.kernels import forced
+from siegel_manifolds.kernels.runtime import policy
 
 Mover = Callable[[Array, float], Array]
 """Moves on from its last result, a share of the way to a clean point."""
@@ -39,6 +39,11 @@ class ConeProgram(NamedTuple):
 
     cone: type[Cone]
     chart: Chart
+
+    @property
+    def order(self) -> int:
+        """The order of the real matrices in the inequality."""
+        return self.chart.n * (1 if self.chart.real else 2 if self.chart.symmetric else 4)
 
 
 class Description(abc.ABC):
@@ -103,20 +108,19 @@ class Description(abc.ABC):
 
     def repeatable_dist(self, a: Array, b: Array) -> Array:
         """Return `dist` with last digits that do not depend on how many are asked for."""
-        with kernels.forced(False):
+        with forced(False):
             return self.dist(a, b)
 
-    def runs_in_kernels(self, n_points: float) -> bool:
-        """Tell whether a job on this many points is mostly our kernels' work, and not BLAS's."""
-        n = self.shape[-1]
-        return self.checks_input and kernels.pays_off(n_points * (self.points.size // n**2), n)
+    def work(self, n_pairs: float) -> policy.Work:
+        """Return the size of this many distances, in pairs of matrices."""
+        n = self.shape[-1] if self.shape else 1
+        return policy.Work(n_pairs * max(1, self.points.size // n**2), n)
 
     @contextlib.contextmanager
     def measuring(self, samples: Input) -> Iterator[None]:
         """Begin an estimator's work on samples: all of it is one job, and names a bad sample."""
-        compiled = self.runs_in_kernels(6 * len(samples.array))
-        blas = blas_on_one_thread() if compiled else contextlib.nullcontext()
-        with blas, kernels.forced(True) if compiled else contextlib.nullcontext():
+        job = policy.job(self.work(len(samples.array)), self.program.order if self.program else 0)
+        with job if self.checks_input else contextlib.nullcontext():
             # Inside the block, samples become doubles and forget their precision.
             if not self.checks_input or samples.precision > EPSILON:
                 self.points.check(samples)

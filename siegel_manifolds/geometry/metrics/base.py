@@ -27,7 +27,8 @@ from siegel_manifolds.inputs import (
     takes_tensors_without_gradient,
     to_backend,
 )
-from siegel_manifolds.kernels import Operand, pairs
+from siegel_manifolds.kernels import Operand
+from siegel_manifolds.kernels.runtime.policy import Work, choose
 from siegel_manifolds.linalg.matrices import scaled
 
 _LENGTHS = "dist_matrix", "vector_valued_dist", "dist_series", "dist_diagonal", "dist_bounds"
@@ -36,7 +37,7 @@ for _name, _rule in (*((name, "sqrt") for name in _LENGTHS), ("riemannian_gradie
         register_scaled_method(_name, _rule)
 
 
-_GEODESIC_COST = 3.0
+_GEODESIC_COST = 2.0
 """Of a logarithm or the like in NumPy, in distances."""
 
 
@@ -76,11 +77,6 @@ class ChartMetric(ChartDistances):
     def _kernel_cuts(self, times: Array, start: Operand, end: Operand, out: Array) -> None:
         """Do what `_path` does, with the times on axis 1, or leave NaN."""
 
-    def _compiles(self, *arguments: Input) -> bool:
-        """Tell whether a kernel should follow the geodesics of these arguments."""
-        traced = is_traced(*(points.array for points in arguments))
-        return not traced and self._pays_off(math.prod(batch_shape(*arguments)), _GEODESIC_COST)
-
     def _batched(
         self,
         careful: Callable[..., Array],
@@ -89,8 +85,7 @@ class ChartMetric(ChartDistances):
         shape: tuple[int, ...] | None = None,
         dtype: type | None = None,
     ) -> Array:
-        fast = fast if self._compiles(*arguments) else None
-        return pairs.batched(careful, fast, arguments, shape, dtype)
+        return self._twins(careful, fast, _GEODESIC_COST).broadcast(arguments, shape, dtype)
 
     def _read_base(self, base_point: ArrayLike | None, name: str = "base_point") -> Input:
         return self._chart.read(self._chart.origin if base_point is None else base_point, name)
@@ -213,7 +208,7 @@ class ChartMetric(ChartDistances):
         else:
             a = self._chart.read(initial_point, "initial_point")
             b = self._chart.read(end_point, "end_point")
-            follow = (self._compiled_join if self._compiles(a, b) else self._careful_join)(a, b)
+            follow = self._join(a, b)
 
         @takes_tensors
         def path(t: ArrayLike) -> Array:
@@ -242,24 +237,29 @@ class ChartMetric(ChartDistances):
         curve(is_traced(*ends))
         return lambda times: self._points_at(curve(is_traced(*ends, times)), *ends, times)
 
-    def _compiled_join(self, a: Input, b: Input) -> Callable[[Array], Array]:
-        if self._chart.upper:  # There two good points may still be too far apart to join.
-            self.dist(a, b)
-        else:
-            self._check(a, b)
+    def _join(self, a: Input, b: Input) -> Callable[[Array], Array]:
+        """Check two ends, and keep copies. Kernels do all the rest at each time."""
+        if is_traced(a.array, b.array):
+            return self._careful_join(a, b)
         ends = a._replace(array=a.array.copy()), b._replace(array=b.array.copy())
 
         def follow(times: Array) -> Array:
             if is_traced(times) or not times.size:
                 return self._careful_join(*ends)(times)
-            return pairs.batched(
+            return self._batched(
                 lambda *some: self._careful_join(*some)(times),
                 functools.partial(self._kernel_cuts, np.array(times, float)),
-                ends,
-                (len(times), *a.array.shape[-2:]),
+                *ends,
+                shape=(len(times), *a.array.shape[-2:]),
             )
 
-        return follow
+        def compiled() -> Callable[[Array], Array]:
+            # In the upper space, two good points may still be too far apart to join.
+            (self.dist if self._chart.upper else self._check)(a, b)
+            return follow
+
+        work = Work(math.prod(batch_shape(a, b)), self._chart.n, _GEODESIC_COST)
+        return choose(work, compiled, lambda: self._careful_join(*ends))
 
     def _mover(self, start: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
         """Return a function that cuts `geodesic` from its own last result, reusing frames."""

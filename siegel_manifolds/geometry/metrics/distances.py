@@ -3,6 +3,7 @@
 import abc
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import autograd.numpy as anp
@@ -10,7 +11,6 @@ import numpy as np
 from autograd import make_vjp
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
-from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.inputs import (
     Array,
@@ -18,7 +18,6 @@ from siegel_manifolds.inputs import (
     Input,
     batch_shape,
     detach,
-    explained_by,
     is_traced,
     takes_tensors,
     takes_tensors_without_gradient,
@@ -26,8 +25,8 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.kernels import Operand, pairs
 from siegel_manifolds.kernels.gradients import traced_distances
 
-_GRADIENT_COST = 25.0
-"""Of a gradient in NumPy, in distances. It is rated high, since an optimiser asks many times."""
+_GRADIENT_COST = 5.0
+"""Of both gradients in NumPy, in distances."""
 
 
 class ChartDistances(RiemannianMetric):
@@ -68,8 +67,16 @@ class ChartDistances(RiemannianMetric):
         """Return the points as `_kernel_dist` reads them."""
         return points
 
-    def _pays_off(self, size: int, cost: float = 1.0) -> bool:
-        return kernels.pays_off(size, self._chart.n, cost)
+    @property
+    def _has_kernels(self) -> bool:
+        return True
+
+    def _twins(
+        self, careful: Callable, fast: Callable | None, cost: float, **hooks: Any
+    ) -> pairs.PairFunction:
+        """Hand a formula and its kernel to the runtime, which chooses between them."""
+        fast = fast if self._has_kernels else None
+        return pairs.PairFunction(careful, fast, cost * self._chart.cost, **hooks)
 
     def _frames(self, **points: ArrayLike) -> list[Any]:
         """Check named points that must broadcast together."""
@@ -92,32 +99,20 @@ class ChartDistances(RiemannianMetric):
         for argument in arguments:
             self._chart.check(argument)
 
-    def _pair_distance(self, size: int, *arguments: Input) -> pairs.PairFunction:
-        fast = self._kernel_dist if self._pays_off(size) else None
-        check = functools.partial(self._check, *arguments)
-        return pairs.PairFunction(self._careful_dist, fast, check, self._for_kernel)
-
-    def _distances(self, a: Input, b: Input, pairing: pairs.Pairing) -> Array:
-        out = np.empty(pairing.size)
-        function = self._pair_distance(pairing.size, a, b)
-        if b.array.size == self._chart.n**2:  # Kernels factor their first operand only once.
-            swapped = pairing._replace(rows=lambda *span: pairing.rows(*span)[::-1])
-            function.run((b, a), swapped, out)
-        else:
-            function.run((a, b), pairing, out)
-        return out
+    def _pair_distance(self, *arguments: Input) -> pairs.PairFunction:
+        check, prepare = functools.partial(self._check, *arguments), self._for_kernel
+        return self._twins(self._careful_dist, self._kernel_dist, 1, check=check, prepare=prepare)
 
     def _gradients(self, a: Input, b: Input, pairing: pairs.Pairing) -> tuple[Array, Array, Array]:
         shape, dtype = (pairing.size, *a.array.shape[-2:]), np.result_type(a.array, b.array)
         outputs = np.empty(pairing.size), np.empty(shape, dtype), np.empty(shape, dtype)
-        fast = self._kernel_gradients if self._pays_off(pairing.size, _GRADIENT_COST) else None
-        check = functools.partial(self._check, a, b)
-        pairs.PairFunction(self._careful_gradients, fast, check).run((a, b), pairing, *outputs)
+        twins = self._careful_gradients, self._kernel_gradients, _GRADIENT_COST
+        self._twins(*twins, check=lambda: self._check(a, b)).run((a, b), pairing, *outputs)
         return outputs
 
     def _traced_distances(self, a: Input, b: Input, pairing: pairs.Pairing) -> Array:
         plain = a._replace(array=detach(a.array)), b._replace(array=detach(b.array))
-        measure = functools.partial(self._distances, *plain)
+        measure = functools.partial(self._pair_distance(*plain).run, plain)
         differentiate = functools.partial(self._gradients, *plain)
         return traced_distances(a.array, b.array, pairing, measure, differentiate)
 
@@ -126,16 +121,13 @@ class ChartDistances(RiemannianMetric):
         n, batch_b = self._chart.n, b.array.shape[:-2]
         shape = np.broadcast_shapes(batch_a, batch_b)
         pairs.require_room(shape)
-        size, traced = math.prod(shape), is_traced(a.array, b.array)
-        if self._pays_off(size, _GRADIENT_COST if traced else 1.0) or pairs.is_large(size, n):
+        if is_traced(a.array, b.array) and math.prod(shape):
             pairing = pairs.broadcast_pairs(batch_a, batch_b)
-            if traced:
-                return anp.reshape(self._traced_distances(a, b, pairing), shape)
-            return self._distances(a, b, pairing).reshape(shape)[()]
-        if batch_a == a.array.shape[:-2]:
-            return self._careful_dist(a, b)
-        with explained_by(lambda: self._check(a)):
-            return self._careful_dist(a._replace(array=anp.reshape(a.array, (*batch_a, n, n))), b)
+            return anp.reshape(self._traced_distances(a, b, pairing), shape)[()]
+        ends = [a._replace(array=a.array.reshape((*batch_a, n, n))), b]
+        if b.array.size == n * n < a.array.size:  # Kernels factor their first operand only once.
+            ends.reverse()
+        return self._pair_distance(a, b).broadcast(ends, (), float)
 
     @takes_tensors
     def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
@@ -186,7 +178,7 @@ class ChartDistances(RiemannianMetric):
         pairs.require_room((count, count))
         pairing = pairs.distinct_pairs(count)
         if is_traced(stack.array):
-            if not self._pays_off(pairing.size, _GRADIENT_COST):
+            if not pairing.size:
                 return self._measure(stack, stack, (count, 1))
             places = np.zeros((count, count), np.intp)
             places[np.tril_indices(count, -1)] = np.arange(1, pairing.size + 1)
@@ -197,7 +189,7 @@ class ChartDistances(RiemannianMetric):
         def store(rows: pairs.Rows, values: Array) -> None:
             out[rows] = out[rows[::-1]] = values
 
-        self._pair_distance(pairing.size, stack).stream((stack, stack), pairing, store)
+        self._pair_distance(stack).stream((stack, stack), pairing, store)
         return out
 
     @takes_tensors_without_gradient
@@ -205,7 +197,7 @@ class ChartDistances(RiemannianMetric):
         """Return the largest distance among points."""
         stack, largest = self._read_stack(points, "points", 1), [0.0]
         pairing = pairs.distinct_pairs(len(stack.array))
-        self._pair_distance(pairing.size, stack).stream(
+        self._pair_distance(stack).stream(
             (stack, stack), pairing, lambda rows, values: largest.append(values.max())
         )
         return max(largest)

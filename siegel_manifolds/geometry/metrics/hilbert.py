@@ -11,7 +11,6 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
-from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import Chart, KleinChart
 from siegel_manifolds.geometry.frames import KleinFrame, Path
 from siegel_manifolds.geometry.metrics import chords
@@ -32,7 +31,7 @@ from siegel_manifolds.inputs import (
     takes_tensors,
     takes_tensors_without_gradient,
 )
-from siegel_manifolds.kernels import Operand, calls
+from siegel_manifolds.kernels import MAX_ORDER, Operand, calls
 from siegel_manifolds.linalg.matrices import eigenvalue_range, real_inner, scaled
 
 
@@ -77,9 +76,9 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
     def _dist(self, start: KleinFrame, end: KleinFrame) -> Array:
         return chords.hilbert_length(*_growths(start, end))
 
-    def _pays_off(self, size: int, cost: float = 1.0) -> bool:
-        fits = calls.dilation_order(self._chart.model) <= kernels.MAX_ORDER
-        return fits and super()._pays_off(size, cost)
+    @property
+    def _has_kernels(self) -> bool:
+        return calls.dilation_order(self._chart.model) <= MAX_ORDER
 
     def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
         # Equal points leave the eigenvalue solver's floor times zero, of either sign.

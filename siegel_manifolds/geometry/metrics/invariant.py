@@ -1,6 +1,7 @@
 """Metrics that are a norm of the vector-valued distance."""
 
 import abc
+import functools
 from typing import ClassVar
 
 import numpy as np
@@ -88,13 +89,10 @@ class InvariantMetric(ChartMetric):
     def _for_kernel(self, points: Input) -> Input:
         if not isinstance(self._chart, KleinChart):
             return points
-
-        def fast(klein: Operand, out: Array) -> None:
-            calls.poincare_images(self._chart.model, klein, out)
-
         # A point that the kernel gives up on stays NaN, and so do its distances.
-        images = pairs.batched(lambda hard: np.full(hard.array.shape, np.nan), fast, [points])
-        return Input(images, points.name)
+        fast = functools.partial(calls.poincare_images, self._chart.model)
+        images = pairs.PairFunction(lambda hard: np.full(hard.array.shape, np.nan), fast)
+        return Input(images.broadcast([points]), points.name)
 
     def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
         sinh = calls.gram_sinh(self._chart.model, a, b)[:, : self._n_lengths]

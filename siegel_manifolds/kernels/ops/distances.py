@@ -6,78 +6,42 @@ The row starts with NaN if the pair is invalid, nearly so, or did not converge.
 
 import math
 
-import numpy as np
-
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, UPPER, Model, Operand
-from siegel_manifolds.kernels.simd.frames import (
-    LEFT,
-    RIGHT,
-    Frame,
-    new_pair,
-    read_frame,
-    sinh_block,
-)
-from siegel_manifolds.kernels.simd.lanes import (
-    asinh,
-    larger,
-    pick,
-    real,
-    size,
-    smaller,
-    spread,
-    sqrt,
-    times_i,
-)
-from siegel_manifolds.kernels.simd.operands import is_new, store, symmetrize
-from siegel_manifolds.kernels.simd.products import (
-    Lanes,
-    combine,
-    four_matrices,
-    multiply,
-    scale_row,
-    stage,
-)
-from siegel_manifolds.kernels.simd.spectra import (
-    decompose,
-    eigenvalues,
-    extreme_values,
-    sort_values,
-)
+from siegel_manifolds.kernels.simd import lanes, spectra
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
+from siegel_manifolds.kernels.simd.frames import LEFT, RIGHT, Frame, new_pair, read_pair, sinh_block
+from siegel_manifolds.kernels.simd.operands import store, symmetrize
+from siegel_manifolds.kernels.simd.products import combine, four_matrices, multiply, scale_row
 from siegel_manifolds.kernels.simd.views import adjoint, new_matrix, scatter
 
 
-def gram_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
+def gram_sinh(a: Operand, b: Operand, model: Model, scratch: Array, out: Array) -> None:
     """Find the descending ``sinh(v / 2)`` from the Gram matrix of the sinh block."""
     n, like = model[0], a[0]
     start, end = new_pair(scratch, model, like)
     sinh, gram = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
     values = new_matrix(scratch, 12, n, scratch)
-    start_status = spread(0.0)
     for first in range(0, len(out), LANES):
-        if is_new(a, first):
-            start_status = read_frame(a, first, start, LEFT)
-        status = start_status + read_frame(b, first, end, RIGHT)
+        status = read_pair(a, b, first, start, end, (LEFT, RIGHT))
         status += sinh_block(start, end, gram, sinh)
         multiply(sinh, adjoint(sinh), HERMITIAN, gram)
-        status += eigenvalues(gram, sinh, values)
+        status += spectra.eigenvalues(gram, sinh, values)
         for i in range(n):
-            scatter(out, first, i, sqrt(larger(0.0, values[0, i])) + status)
+            scatter(out, first, i, lanes.sqrt(lanes.larger(0.0, values[0, i])) + status)
 
 
-def exact_sinh(a: Operand, b: Operand, model: Model, scratch: np.ndarray, out: np.ndarray) -> None:
+def exact_sinh(a: Operand, b: Operand, model: Model, scratch: Array, out: Array) -> None:
     """Find the descending ``sinh(v / 2)``, each as accurately as an SVD would."""
     n, like = model[0], a[0]
     start, end = new_pair(scratch, model, like)
     sinh, work, axes, rows = four_matrices(scratch, 10, n, like)
     values = new_matrix(scratch, 14, n, scratch)
-    start_status = spread(0.0)
     for first in range(0, len(out), LANES):
-        if is_new(a, first):
-            start_status = read_frame(a, first, start, LEFT)
-        status = start_status + read_frame(b, first, end, RIGHT)
+        status = read_pair(a, b, first, start, end, (LEFT, RIGHT))
         status += sinh_block(start, end, work, sinh)
-        status += decompose(sinh, 0.0, work, values, axes, rows)
-        sort_values(values)
+        status += spectra.decompose(sinh, 0.0, work, values, axes, rows)
+        spectra.sort_values(values)
         for i in range(n):
             scatter(out, first, i, values[0, i] + status)
 
@@ -86,11 +50,11 @@ def distance_gradients(
     a: Operand,
     b: Operand,
     model: Model,
-    weights: np.ndarray,
-    scratch: np.ndarray,
-    gradient_a: np.ndarray,
-    gradient_b: np.ndarray,
-    out: np.ndarray,
+    weights: Array,
+    scratch: Array,
+    at_a: Array,
+    at_b: Array,
+    out: Array,
 ) -> None:
     """Find ``weights @ v``, or without weights ``‖v‖``, and its gradient at both ends.
 
@@ -103,13 +67,10 @@ def distance_gradients(
     values = new_matrix(scratch, 14, n, scratch)
     # The 2-norm is smooth where lengths vanish, and the largest length ignores the others.
     resolution = 1.0 if len(weights) == 0 else math.inf if len(weights) == 1 else 0.0
-    start_status = spread(0.0)
     for first in range(0, len(out), LANES):
-        if is_new(a, first):
-            start_status = read_frame(a, first, start, LEFT)
-        status = start_status + read_frame(b, first, end, RIGHT)
+        status = read_pair(a, b, first, start, end, (LEFT, RIGHT))
         status += sinh_block(start, end, work, sinh)
-        status += decompose(sinh, resolution, work, values, axes, rows)
+        status += spectra.decompose(sinh, resolution, work, values, axes, rows)
         scatter(out, first, 0, _gauge_and_slopes(weights, values) + status)
 
         x, y, pull = sinh, work, axes
@@ -122,41 +83,42 @@ def distance_gradients(
         for i in range(n):
             scale_row(values[0, i], x, i, x)
         _gradient(start, start.point, x, -1.0, pull, rows)
-        store(x, status, first, 0, gradient_a)
+        store(x, status, first, 0, at_a)
         # The other end is the same, with every matrix turned.
         _gradient(end, adjoint(end.point), y, 1.0, adjoint(pull), rows)
-        store(adjoint(y), status, first, 0, gradient_b)
+        store(adjoint(y), status, first, 0, at_b)
 
 
 @stage
-def _gauge_and_slopes(weights: np.ndarray, values: Lanes) -> Lanes:
+def _gauge_and_slopes(weights: Array, values: Lanes) -> Lanes:
     """Return the distance, from s in row 0. Row 2 gets the roots of its slopes in s, over s."""
     n = len(values)
-    squares = spread(0.0)
+    squares = lanes.spread(0.0)
     for i in range(n):
-        values[1, i] = 2.0 * asinh(values[0, i])
+        values[1, i] = 2.0 * lanes.asinh(values[0, i])
         squares += values[1, i] * values[1, i]
-    norm, total = sqrt(squares), spread(0.0)
-    negligible = 1e-18 * smaller(extreme_values(values)[1], 1.0)
+    norm, total = lanes.sqrt(squares), lanes.spread(0.0)
+    negligible = 1e-18 * lanes.smaller(spectra.extreme_values(values)[1], 1.0)
     for i in range(n):
         s = values[0, i]
         slope = _weight_of_rank(weights, values, i) if len(weights) else values[1, i] / norm
         total += slope * values[1, i]
-        values[2, i] = pick(sqrt(2.0 * slope / (s * sqrt(1.0 + s * s))), 0.0, negligible, s)
+        root = lanes.sqrt(2.0 * slope / (s * lanes.sqrt(1.0 + s * s)))
+        values[2, i] = lanes.pick(root, 0.0, negligible, s)
     return total if len(weights) else norm
 
 
 @stage
-def _weight_of_rank(weights: np.ndarray, values: Lanes, i: int) -> Lanes:
+def _weight_of_rank(weights: Array, values: Lanes, i: int) -> Lanes:
     """Return the weight that one of the values would meet if they were sorted."""
-    rank = weight = spread(0.0)
+    rank = weight = lanes.spread(0.0)
     for j in range(len(values)):
         if j < i:
-            rank += pick(spread(0.0), 1.0, values[0, j], values[0, i])
+            rank += lanes.pick(lanes.spread(0.0), 1.0, values[0, j], values[0, i])
         else:
-            rank += pick(spread(1.0), 0.0, values[0, i], values[0, j])
+            rank += lanes.pick(lanes.spread(1.0), 0.0, values[0, i], values[0, j])
     for k in range(len(weights)):
-        weight = pick(spread(weights[k]), weight, size(rank - float(k)), 0.5)
+        weight = lanes.pick(lanes.spread(weights[k]), weight, lanes.size(rank - float(k)), 0.5)
     return weight
 
 
@@ -167,7 +129,7 @@ def _gradient(frame: Frame, point: Lanes, x: Lanes, sign: float, pull: Lanes, wo
     if frame.kind == UPPER:
         for i in range(len(x)):
             for j in range(len(x)):
-                x[i, j] = 0.5 * times_i(sign * real(work[i, j]) - pull[i, j])
+                x[i, j] = 0.5 * lanes.times_i(sign * lanes.real(work[i, j]) - pull[i, j])
     elif frame.kind == POSITIVE:
         combine(0.5 * sign, pull, -0.5, work, x)
     else:

@@ -6,48 +6,11 @@ geodesics. `geometry.frames` is their NumPy twin, and explains the formulas.
 
 import math
 
-import numpy as np
-
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, Model, Operand
-from siegel_manifolds.kernels.simd.frames import (
-    BOTH,
-    LEFT,
-    RIGHT,
-    Frame,
-    factor_frame,
-    load_vector,
-    new_frame,
-    new_pair,
-    overlap,
-    read_frame,
-    sandwich,
-    sinh_block,
-    unwhiten,
-    whiten,
-)
-from siegel_manifolds.kernels.simd.lanes import (
-    asinh,
-    larger,
-    pick,
-    real,
-    sinh,
-    size,
-    spread,
-    sqrt,
-    tanh,
-)
+from siegel_manifolds.kernels.simd import frames, lanes, products
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
 from siegel_manifolds.kernels.simd.operands import is_new, store, symmetrize
-from siegel_manifolds.kernels.simd.products import (
-    Lanes,
-    combine,
-    four_matrices,
-    from_identity,
-    multiply,
-    nan_unless_below,
-    scale_row,
-    solve,
-    stage,
-)
 from siegel_manifolds.kernels.simd.spectra import decompose, eigenvalues, extreme_values
 from siegel_manifolds.kernels.simd.views import adjoint, conjugate, new_matrix, transpose
 from siegel_manifolds.linalg.matrices import SINGULARITY_MARGIN
@@ -68,66 +31,59 @@ def logarithm(
     model: Model,
     straight: bool,
     whitened: bool,
-    scratch: np.ndarray,
-    out: np.ndarray,
+    scratch: Array,
+    out: Array,
 ) -> None:
     """Find the logarithm of ``point`` at ``base``; with ``whitened``, leave it at the origin."""
     n, like = model[0], base[0]
-    start, end = new_pair(scratch, model, like)
-    block, work, axes, rows = four_matrices(scratch, 10, n, like)
+    start, end = frames.new_pair(scratch, model, like)
+    block, work, axes, rows = products.four_matrices(scratch, 10, n, like)
     values = new_matrix(scratch, 14, n, scratch)
-    start_status = spread(0.0)
     for first in range(0, len(out), LANES):
-        if is_new(base, first):
-            start_status = read_frame(base, first, start, BOTH)
-        status = start_status + read_frame(point, first, end, RIGHT)
-        status += sinh_block(start, end, work, block)
+        status = frames.read_pair(base, point, first, start, end, (frames.BOTH, frames.RIGHT))
+        status += frames.sinh_block(start, end, work, block)
         status += decompose(block, 1.0, work, values, axes, rows)
 
         largest = extreme_values(values)[1]
-        stretch = _length_over_sinh(largest) * sqrt(1.0 + largest * largest)
+        stretch = _length_over_sinh(largest) * lanes.sqrt(1.0 + largest * largest)
         for i in range(n):
-            cosh2 = 1.0 + values[0, i] * values[0, i]
-            gain = stretch / cosh2 if straight else _length_over_sinh(values[0, i]) / sqrt(cosh2)
-            scale_row(gain, rows, i, rows)
-        overlap(start.kind, start.point, end.point, block)
-        sandwich(start.right_inverse, block, end.right_inverse, GENERAL, work)
-        multiply(rows, adjoint(block), GENERAL, work)
-        multiply(adjoint(axes), work, start.symmetry, block)
+            sinh = values[0, i]
+            cosh2 = 1.0 + sinh * sinh
+            gain = stretch / cosh2 if straight else _length_over_sinh(sinh) / lanes.sqrt(cosh2)
+            products.scale_row(gain, rows, i, rows)
+        frames.overlap(start.kind, start.point, end.point, block)
+        frames.sandwich(start.right_inverse, block, end.right_inverse, GENERAL, work)
+        products.multiply(rows, adjoint(block), GENERAL, work)
+        products.multiply(adjoint(axes), work, start.symmetry, block)
         if not whitened:
-            unwhiten(start, block, work)
+            frames.unwhiten(start, block, work)
         store(block, status, first, 0, out)
 
 
 @stage
 def _length_over_sinh(value: Lanes) -> Lanes:
-    return pick(2.0 * asinh(value) / value, 2.0, 1e-9, value)
+    return lanes.pick(2.0 * lanes.asinh(value) / value, 2.0, 1e-9, value)
 
 
 def exponential(
-    base: Operand,
-    vector: Operand,
-    model: Model,
-    straight: bool,
-    scratch: np.ndarray,
-    out: np.ndarray,
+    base: Operand, vector: Operand, model: Model, straight: bool, scratch: Array, out: Array
 ) -> None:
     """Find the exponential of ``vector`` at ``base``."""
     n, like = model[0], base[0]
-    start, end = new_pair(scratch, model, like)
+    start, end = frames.new_pair(scratch, model, like)
     coupling, work = new_matrix(scratch, 10, n, like), new_matrix(scratch, 11, n, like)
     other_work, step = new_matrix(scratch, 12, n, like), end.point
     in_disk = start.kind > POSITIVE
-    start_status = spread(0.0)
+    start_status = lanes.spread(0.0)
     for first in range(0, len(out), LANES):
         if is_new(base, first):
-            start_status = read_frame(base, first, start, BOTH)
+            start_status = frames.read_frame(base, first, start, frames.BOTH)
             if in_disk:
-                multiply(start.right_inverse, adjoint(start.point), GENERAL, work)
-                multiply(work, start.left, GENERAL, coupling)
-        status = start_status + load_vector(vector, first, start, step)
-        whiten(start, step, work)
-        combine(0.5, step, 0.0, step, step)
+                products.multiply(start.right_inverse, adjoint(start.point), GENERAL, work)
+                products.multiply(work, start.left, GENERAL, coupling)
+        status = start_status + frames.load_vector(vector, first, start, step)
+        frames.whiten(start, step, work)
+        products.combine(0.5, step, 0.0, step, step)
         if straight:
             status += _tanh_of_norm(step, work, other_work, new_matrix(scratch, 13, n, scratch))
         else:
@@ -135,48 +91,49 @@ def exponential(
             status += _tanh(step, reach, work, other_work, scratch, like)
 
         if in_disk:
-            multiply(step, coupling, GENERAL, work)
+            products.multiply(step, coupling, GENERAL, work)
         else:
-            combine(-1.0, step, 0.0, step, work)
-        from_identity(1.0, work)
-        solve(work, step)
-        unwhiten(start, step, work)
-        combine(1.0, start.point, 2.0, step, step)
-        store(step, status + factor_frame(end, LEFT, SINGULARITY_MARGIN), first, 0, out)
+            products.combine(-1.0, step, 0.0, step, work)
+        products.from_identity(1.0, work)
+        products.solve(work, step)
+        frames.unwhiten(start, step, work)
+        products.combine(1.0, start.point, 2.0, step, step)
+        status += frames.factor_frame(end, frames.LEFT, SINGULARITY_MARGIN)
+        store(step, status, first, 0, out)
 
 
 @stage
 def _tanh_of_norm(matrix: Lanes, gram: Lanes, work: Lanes, values: Lanes) -> Lanes:
     """Scale the matrix, so that tanh is applied to its largest singular value."""
-    multiply(matrix, adjoint(matrix), HERMITIAN, gram)
+    products.multiply(matrix, adjoint(matrix), HERMITIAN, gram)
     status = eigenvalues(gram, work, values)
-    norm = sqrt(larger(0.0, values[0, 0]))
-    gain = pick(tanh(norm) / norm, 1.0, 1e-9, norm)
+    norm = lanes.sqrt(lanes.larger(0.0, values[0, 0]))
+    gain = lanes.pick(lanes.tanh(norm) / norm, 1.0, 1e-9, norm)
     for i in range(len(matrix)):
-        scale_row(gain, matrix, i, matrix)
-    return status + nan_unless_below(norm, _STRAIGHT_REACH)
+        products.scale_row(gain, matrix, i, matrix)
+    return status + products.nan_unless_below(norm, _STRAIGHT_REACH)
 
 
 @stage
 def _tanh(
-    matrix: Lanes, reach: float, work: Lanes, result: Lanes, scratch: np.ndarray, like: np.ndarray
+    matrix: Lanes, reach: float, work: Lanes, result: Lanes, scratch: Array, like: Array
 ) -> Lanes:
     """Apply tanh to the singular values; fail where they may pass ``reach``."""
     n = len(matrix)
-    h1, h2, h3, h4 = powers = four_matrices(scratch, 13, n, like)
-    multiply(matrix, adjoint(matrix), HERMITIAN, h1)
-    multiply(h1, h1, HERMITIAN, h2)
-    multiply(h2, h1, HERMITIAN, h3)
-    multiply(h2, h2, HERMITIAN, h4)
-    trace = spread(0.0)
+    h1, h2, h3, h4 = powers = products.four_matrices(scratch, 13, n, like)
+    products.multiply(matrix, adjoint(matrix), HERMITIAN, h1)
+    products.multiply(h1, h1, HERMITIAN, h2)
+    products.multiply(h2, h1, HERMITIAN, h3)
+    products.multiply(h2, h2, HERMITIAN, h4)
+    trace = lanes.spread(0.0)
     for i in range(n):
-        trace += real(h4[i, i])
+        trace += lanes.real(h4[i, i])
     _polynomial(_NUMERATOR, powers, work, result)
-    combine(1.0, matrix, 0.0, matrix, work)
-    multiply(result, work, GENERAL, matrix)
+    products.combine(1.0, matrix, 0.0, matrix, work)
+    products.multiply(result, work, GENERAL, matrix)
     _polynomial(_DENOMINATOR, powers, work, result)
-    solve(result, matrix)
-    return nan_unless_below(trace, reach**8)
+    products.solve(result, matrix)
+    return products.nan_unless_below(trace, reach**8)
 
 
 @stage
@@ -187,7 +144,7 @@ def _polynomial(coefficients: tuple[float, ...], powers: Lanes, work: Lanes, out
     for i in range(n):
         for j in range(n):
             work[i, j] = c[5] * h1[i, j] + c[6] * h2[i, j] + c[7] * h3[i, j] + c[8] * h4[i, j]
-    multiply(work, h4, HERMITIAN, out)
+    products.multiply(work, h4, HERMITIAN, out)
     for i in range(n):
         for j in range(n):
             out[i, j] += c[1] * h1[i, j] + c[2] * h2[i, j] + c[3] * h3[i, j] + c[4] * h4[i, j]
@@ -195,41 +152,32 @@ def _polynomial(coefficients: tuple[float, ...], powers: Lanes, work: Lanes, out
 
 
 def cuts(
-    a: Operand,
-    b: Operand,
-    model: Model,
-    straight: bool,
-    times: np.ndarray,
-    scratch: np.ndarray,
-    out: np.ndarray,
+    a: Operand, b: Operand, model: Model, straight: bool, times: Array, scratch: Array, out: Array
 ) -> None:
     """Find the points of the geodesic from ``a`` to ``b``, side by side in a row of ``out``."""
     n, like = model[0], a[0]
-    start, end = new_pair(scratch, model, like)
-    block, work, toward, away = four_matrices(scratch, 10, n, like)
-    halves, cut = new_matrix(scratch, 14, n, scratch), new_frame(scratch, 15, model, like)
+    start, end = frames.new_pair(scratch, model, like)
+    block, work, toward, away = products.four_matrices(scratch, 10, n, like)
+    halves, cut = new_matrix(scratch, 14, n, scratch), frames.new_frame(scratch, 15, model, like)
     done, left = new_matrix(scratch, 20, n, like), new_matrix(scratch, 21, n, like)
-    start_status = spread(0.0)
     for first in range(0, len(out), LANES):
-        if is_new(a, first):
-            start_status = read_frame(a, first, start, LEFT)
-        status = start_status + read_frame(b, first, end, RIGHT)
-        status += sinh_block(start, end, work, block)
+        status = frames.read_pair(a, b, first, start, end, (frames.LEFT, frames.RIGHT))
+        status += frames.sinh_block(start, end, work, block)
         axes = done
         status += decompose(block, math.inf if straight else 1.0, work, halves, axes, left)
         largest = extreme_values(halves)[1]
         for i in range(n):
-            halves[0, i] = larger(asinh(largest if straight else halves[0, i]), 1e-150)
-        multiply(start.left, adjoint(axes), GENERAL, toward)
-        multiply(adjoint(start.left_inverse), adjoint(axes), GENERAL, work)
-        overlap(start.kind, transpose(start.point), transpose(end.point), transpose(block))
-        multiply(block, work, GENERAL, away)
+            halves[0, i] = lanes.larger(lanes.asinh(largest if straight else halves[0, i]), 1e-150)
+        products.multiply(start.left, adjoint(axes), GENERAL, toward)
+        products.multiply(adjoint(start.left_inverse), adjoint(axes), GENERAL, work)
+        frames.overlap(start.kind, transpose(start.point), transpose(end.point), transpose(block))
+        products.multiply(block, work, GENERAL, away)
 
         for k in range(len(times)):
             cut_status = status + _share_out(times[k], halves, toward, away, done, left)
             _divide(start, end, done, left, block, work, cut.point)
             symmetrize(cut.point, cut.symmetry, start.point)
-            cut_status += factor_frame(cut, LEFT, SINGULARITY_MARGIN)
+            cut_status += frames.factor_frame(cut, frames.LEFT, SINGULARITY_MARGIN)
             store(cut.point, cut_status, first, k * n * n, out)
 
 
@@ -238,67 +186,71 @@ def _share_out(
     time: float, halves: Lanes, toward: Lanes, away: Lanes, done: Lanes, left: Lanes
 ) -> Lanes:
     """Weigh the columns by the shares of each length that are done, and that are left."""
-    status = spread(0.0)
+    status = lanes.spread(0.0)
     for i in range(len(halves)):
-        travelled, whole = time * halves[0, i], sinh(halves[0, i])
-        sinh_travelled = sinh(travelled)
-        both = sqrt(1.0 + sinh_travelled * sinh_travelled) * whole
-        share = sinh_travelled * sqrt(1.0 + whole * whole) / both
-        scale_row(share, transpose(toward), i, transpose(done))
-        scale_row(sinh(halves[0, i] - travelled) / both, transpose(away), i, transpose(left))
-        status += nan_unless_below(0.0 - travelled, _STRAIGHT_REACH) + 0.0 * both
+        travelled, whole = time * halves[0, i], lanes.sinh(halves[0, i])
+        sinh_travelled = lanes.sinh(travelled)
+        both = lanes.sqrt(1.0 + sinh_travelled * sinh_travelled) * whole
+        share = sinh_travelled * lanes.sqrt(1.0 + whole * whole) / both
+        products.scale_row(share, transpose(toward), i, transpose(done))
+        rest = lanes.sinh(halves[0, i] - travelled) / both
+        products.scale_row(rest, transpose(away), i, transpose(left))
+        status += products.nan_unless_below(0.0 - travelled, _STRAIGHT_REACH) + 0.0 * both
     return status
 
 
 @stage
 def _divide(
-    start: Frame, end: Frame, done: Lanes, left: Lanes, system: Lanes, divided: Lanes, out: Lanes
+    start: frames.Frame,
+    end: frames.Frame,
+    done: Lanes,
+    left: Lanes,
+    system: Lanes,
+    divided: Lanes,
+    out: Lanes,
 ) -> None:
     """Divide the difference of the points in the ratio of two matrices, from the nearer end."""
     n = len(out)
     for i in range(n):
-        unit = real(start.point[i, n])  # Pivots must not depend on the channels' units.
+        unit = lanes.real(start.point[i, n])  # Pivots must not depend on the channels' units.
         for j in range(n):
             system[i, j] = unit * (done[i, j] + left[i, j])
             divided[i, j] = unit * (end.point[i, j] - start.point[i, j])
-    solve(system, divided)
-    multiply(done, divided, GENERAL, out)
-    multiply(left, divided, GENERAL, system)
+    products.solve(system, divided)
+    products.multiply(done, divided, GENERAL, out)
+    products.multiply(left, divided, GENERAL, system)
     for i in range(n):
         for j in range(n):
             covered, remaining = out[i, j], system[i, j]
             from_start, from_end = start.point[i, j] + covered, end.point[i, j] - remaining
-            out[i, j] = pick(from_end, from_start, size(remaining), size(covered))
+            out[i, j] = lanes.pick(from_end, from_start, lanes.size(remaining), lanes.size(covered))
 
 
 def transport(
-    a: Operand, b: Operand, vector: Operand, model: Model, scratch: np.ndarray, out: np.ndarray
+    a: Operand, b: Operand, vector: Operand, model: Model, scratch: Array, out: Array
 ) -> None:
     """Transport ``vector`` in parallel from ``a`` to ``b``."""
     n, like = model[0], a[0]
-    start, end = new_pair(scratch, model, like)
-    moved, work, axes, rows = four_matrices(scratch, 10, n, like)
+    start, end = frames.new_pair(scratch, model, like)
+    moved, work, axes, rows = products.four_matrices(scratch, 10, n, like)
     values, right = new_matrix(scratch, 14, n, scratch), new_matrix(scratch, 15, n, like)
     left = new_matrix(scratch, 16, n, like)
     if start.symmetry != GENERAL:
         left = right if start.symmetry == HERMITIAN else conjugate(right)
-    start_status = spread(0.0)
     for first in range(0, len(out), LANES):
-        if is_new(a, first):
-            start_status = read_frame(a, first, start, BOTH)
-        status = start_status + read_frame(b, first, end, BOTH)
-        overlap(start.kind, start.point, end.point, right)
-        sandwich(start.right_inverse, right, end.right_inverse, GENERAL, work)
+        status = frames.read_pair(a, b, first, start, end, (frames.BOTH, frames.BOTH))
+        frames.overlap(start.kind, start.point, end.point, right)
+        frames.sandwich(start.right_inverse, right, end.right_inverse, GENERAL, work)
         status += _polar_factor(right, work, values, axes, rows)
         if start.symmetry == GENERAL:
-            overlap(start.kind, adjoint(start.point), adjoint(end.point), left)
-            sandwich(start.left_inverse, left, end.left_inverse, GENERAL, work)
+            frames.overlap(start.kind, adjoint(start.point), adjoint(end.point), left)
+            frames.sandwich(start.left_inverse, left, end.left_inverse, GENERAL, work)
             status += _polar_factor(left, work, values, axes, rows)
 
-        status += load_vector(vector, first, start, moved)
-        whiten(start, moved, work)
-        sandwich(adjoint(left), moved, adjoint(right), start.symmetry, work)
-        unwhiten(end, moved, work)
+        status += frames.load_vector(vector, first, start, moved)
+        frames.whiten(start, moved, work)
+        frames.sandwich(adjoint(left), moved, adjoint(right), start.symmetry, work)
+        frames.unwhiten(end, moved, work)
         store(moved, status, first, 0, out)
 
 
@@ -307,7 +259,7 @@ def _polar_factor(matrix: Lanes, work: Lanes, values: Lanes, axes: Lanes, rows: 
     """Overwrite a cosh block with its unitary factor."""
     status = decompose(matrix, 0.0, work, values, axes, rows)
     for i in range(len(matrix)):
-        scale_row(1.0 / values[0, i], rows, i, rows)
-        status += nan_unless_below(values[0, i], 1e50)
-    multiply(adjoint(axes), rows, GENERAL, matrix)
+        products.scale_row(1.0 / values[0, i], rows, i, rows)
+        status += products.nan_unless_below(values[0, i], 1e50)
+    products.multiply(adjoint(axes), rows, GENERAL, matrix)
     return status

@@ -4,22 +4,11 @@ A slot of ``columns`` keeps one product of each lane from the first kernel to th
 Some views here have more rows than columns, and their slots leave room for that.
 """
 
-import numpy as np
-
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import LANES
-from siegel_manifolds.kernels.simd.lanes import (
-    abs2,
-    add_product,
-    any_positive,
-    conj,
-    copysign,
-    larger,
-    pick,
-    spread,
-    sqrt,
-    zero_like,
-)
-from siegel_manifolds.kernels.simd.products import Lanes, solve, stage
+from siegel_manifolds.kernels.simd import lanes
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
+from siegel_manifolds.kernels.simd.products import solve
 from siegel_manifolds.kernels.simd.views import gather, lane_rows, new_matrix, scatter
 
 _MAX_SWEEPS = 30
@@ -28,12 +17,12 @@ _LAST_SWEEP = 1e-4
 
 
 def decompose(
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    tables: tuple[Array, Array, Array, Array],
     height: int,
     order: int,
-    scratch: np.ndarray,
-    columns: np.ndarray,
-    out: np.ndarray,
+    scratch: Array,
+    columns: Array,
+    out: Array,
 ) -> None:
     """Multiply, turn each product by its right singular vectors, and write the values."""
     left, nodes, right, partners = tables
@@ -57,58 +46,53 @@ def decompose(
                 for j in range(order):
                     total = own[i, 0] * other[0, j]
                     for m in range(1, inner):
-                        total = add_product(total, own[i, m], other[m, j])
+                        total = lanes.add_product(total, own[i, m], other[m, j])
                     product[i, j] = total
             _orthogonalize(product, height, order)
             for j in range(order):
-                square = spread(0.0)
+                square = lanes.spread(0.0)
                 for i in range(order):
-                    square += abs2(product[i, j])
-                scatter(out, place, j, sqrt(square))
+                    square += lanes.abs2(product[i, j])
+                scatter(out, place, j, lanes.sqrt(square))
 
 
 @stage
 def _orthogonalize(matrix: Lanes, height: int, order: int) -> None:
     """Rotate whole columns until the top square's are orthogonal enough for a descent."""
     # A lane that is done turns no further, so that no node depends on its neighbours here.
-    unfinished = spread(1.0)
+    unfinished = lanes.spread(1.0)
     for _ in range(_MAX_SWEEPS):
-        worst = spread(0.0)
+        worst = lanes.spread(0.0)
         # Pairs with one sum of indices share no column, so that their rotations overlap in time.
         for total in range(order):
             for p in range(order):
                 q = total - p if p <= total else total - p + order
                 if p >= q:
                     continue
-                norm_p, norm_q = spread(1e-100), spread(1e-100)
-                overlap = zero_like(matrix[0, 0])
+                norm_p, norm_q = lanes.spread(1e-100), lanes.spread(1e-100)
+                overlap = lanes.zero_like(matrix[0, 0])
                 for i in range(order):
-                    norm_p += abs2(matrix[i, p])
-                    norm_q += abs2(matrix[i, q])
-                    overlap += conj(matrix[i, p]) * matrix[i, q]
-                worst = larger(abs2(overlap) - _LAST_SWEEP * norm_p * norm_q, worst)
+                    norm_p += lanes.abs2(matrix[i, p])
+                    norm_q += lanes.abs2(matrix[i, q])
+                    overlap += lanes.conj(matrix[i, p]) * matrix[i, q]
+                worst = lanes.larger(lanes.abs2(overlap) - _LAST_SWEEP * norm_p * norm_q, worst)
                 half_gap = 0.5 * (norm_q - norm_p)
-                root = sqrt(half_gap * half_gap + abs2(overlap)) + 1e-100
-                side = half_gap + copysign(root, half_gap)
-                shrink = 1.0 / sqrt(side * side + abs2(overlap))
-                cos = pick(side * shrink, 1.0, 0.0, unfinished)
-                sin = pick(overlap * shrink, 0.0, 0.0, unfinished)
+                root = lanes.sqrt(half_gap * half_gap + lanes.abs2(overlap)) + 1e-100
+                side = half_gap + lanes.copysign(root, half_gap)
+                shrink = 1.0 / lanes.sqrt(side * side + lanes.abs2(overlap))
+                cos = lanes.pick(side * shrink, 1.0, 0.0, unfinished)
+                sin = lanes.pick(overlap * shrink, 0.0, 0.0, unfinished)
                 for i in range(height):
                     first, second = matrix[i, p], matrix[i, q]
-                    matrix[i, p] = cos * first - conj(sin) * second
+                    matrix[i, p] = cos * first - lanes.conj(sin) * second
                     matrix[i, q] = sin * first + cos * second
-        unfinished = pick(worst, 0.0, 0.0, unfinished)
-        if not any_positive(unfinished):
+        unfinished = lanes.pick(worst, 0.0, 0.0, unfinished)
+        if not lanes.any_positive(unfinished):
             break
 
 
 def combine(
-    tables: tuple[np.ndarray, np.ndarray],
-    height: int,
-    order: int,
-    scratch: np.ndarray,
-    columns: np.ndarray,
-    out: np.ndarray,
+    tables: tuple[Array, Array], height: int, order: int, scratch: Array, columns: Array, out: Array
 ) -> None:
     """Sum, over a node's partners, the top square times the weights times the bottom's adjoint."""
     weights, nodes = tables
@@ -126,16 +110,14 @@ def combine(
                 for i in range(order):
                     weighted = weight * product[i, m]
                     for j in range(order):
-                        bottom = conj(product[height - order + j, m])
-                        total[i, j] = add_product(total[i, j], weighted, bottom)
+                        bottom = lanes.conj(product[height - order + j, m])
+                        total[i, j] = lanes.add_product(total[i, j], weighted, bottom)
         for i in range(order):
             for j in range(order):
                 scatter(out, first, i * order + j, total[i, j])
 
 
-def advance(
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray], n: int, scratch: np.ndarray, out: np.ndarray
-) -> None:
+def advance(tables: tuple[Array, Array, Array], n: int, scratch: Array, out: Array) -> None:
     """Write ``motion (I + H)(I - H)^-1``, where H is the Hermitian dilation of a step."""
     motions, steps, nodes = tables
     order = 2 * n
@@ -150,12 +132,12 @@ def advance(
             for j in range(order):
                 system[i, j] = 1.0 if i == j else 0.0
                 given[i, j] = gather(motions, rows, i * order + j)
-                solution[j, i] = conj(given[i, j])
+                solution[j, i] = lanes.conj(given[i, j])
         for i in range(n):
             for j in range(n):
                 system[i, n + j] = 0.0 - gather(steps, rows, i * n + j)
-                system[n + j, i] = conj(system[i, n + j])
+                system[n + j, i] = lanes.conj(system[i, n + j])
         solve(system, solution)
         for i in range(order):
             for j in range(order):
-                scatter(out, first, i * order + j, 2.0 * conj(solution[j, i]) - given[i, j])
+                scatter(out, first, i * order + j, 2.0 * lanes.conj(solution[j, i]) - given[i, j])

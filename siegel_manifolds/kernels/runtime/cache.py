@@ -1,22 +1,32 @@
-"""Compile each kernel once, and keep it on disk where that is possible.
+"""Hold the kernels that this process has, and keep them on disk where that is possible.
 
-The cache only saves time: whatever goes wrong with its files, the kernel is compiled.
+The cache only saves time: a file that cannot be read or written is a miss. Its names are
+ours, and not numba's, so that one can look for a kernel without importing numba.
 """
 
 import contextlib
+import functools
 import hashlib
 import importlib
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import uuid
+import zlib
+from collections.abc import Callable
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE, SINGULARITY_MARGIN
+
+_PACKAGE = "siegel_manifolds.kernels"
 _compiling = threading.RLock()
-_compiled: dict[tuple, Any] = {}
+loaded: dict[tuple, Callable[..., None]] = {}
+_outdated = False
+"""Whether the package's files have changed under this process."""
 
 # A child forked during a compilation would inherit numba's and LLVM's locks, held by a
 # thread that it does not have. So a fork waits.
@@ -28,26 +38,44 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def jit_is_disabled() -> bool:
-    """Tell whether the user has switched numba off, without importing it."""
-    config = sys.modules.get("numba.core.config")
-    variable = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
-    return variable or bool(getattr(config, "DISABLE_JIT", False))
+def _digest(*values: Any) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
-def run(module: str, name: str, *arguments: Any) -> None:
-    """Call a kernel of this package, compiled for the types of these arguments.
+def _read_sources() -> str | None:
+    """Digest all that is compiled: two folders, and the constants that they import."""
+    with contextlib.suppress(Exception):  # A zip that is being replaced may raise anything.
+        root = resources.files(_PACKAGE)
+        files = [*(root / "simd").iterdir(), *(root / "ops").iterdir(), root / "__init__.py"]
+        sources = sorted(file.read_bytes() for file in files if file.name.endswith(".py"))
+        hashed = hashlib.sha256(b"".join(sources)).digest()
+        return _digest(hashed, RELIABLE_SHRINKAGE, SINGULARITY_MARGIN)
+    return None
 
-    They are flags, integers, floats, arrays and tuples of them. An array in a tuple is
+
+_SOURCES = _read_sources()
+"""As they were when the kernels' callers were imported."""
+
+
+class Missing(Exception):
+    """A call needs a kernel that this process does not have yet."""
+
+    def __init__(self, key: tuple, arguments: tuple) -> None:
+        super().__init__(key[0])
+        self.key, self.arguments = key, arguments
+
+
+def bind(name: str, *arguments: Any) -> Callable[[], None]:
+    """Return the call of a kernel, named "module.function", or raise `Missing`.
+
+    Arguments are flags, integers, floats, arrays and tuples of them. An array in a tuple is
     C-contiguous and read-only. The last argument is an output of any layout, and other
     arrays are C-contiguous.
     """
-    key = module, name, _kind(arguments)
-    if key not in _compiled:
-        with _compiling:
-            if key not in _compiled:
-                _compiled[key] = _build(module, name, arguments)
-    _compiled[key](*arguments)
+    key = name, _kind(arguments)
+    if key not in loaded:
+        raise Missing(key, arguments)
+    return functools.partial(loaded[key], *arguments)
 
 
 def _kind(value: Any) -> Any:
@@ -56,66 +84,74 @@ def _kind(value: Any) -> Any:
     return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
-def _signature(arguments: tuple) -> Any:
-    import numba
-
-    def kind(value: Any, layout: Any = "C", readonly: bool = False) -> Any:
-        if isinstance(value, tuple):
-            return numba.types.Tuple([kind(item, readonly=True) for item in value])
-        if isinstance(value, np.ndarray):
-            return numba.types.Array(numba.from_dtype(value.dtype), value.ndim, layout, readonly)
-        return numba.typeof(value)
-
-    return numba.types.none(*map(kind, arguments[:-1]), kind(arguments[-1], "A"))
+def _setting(name: str) -> Any:
+    """Return a setting of numba's, which reads its configuration file only on import."""
+    return getattr(sys.modules.get("numba.core.config"), name, os.environ.get(f"NUMBA_{name}"))
 
 
-def _build(module: str, name: str, arguments: tuple) -> Callable[..., None]:
-    import numba
-
-    function = getattr(importlib.import_module(f"siegel_manifolds.kernels.ops.{module}"), name)
-    signature = _signature(arguments)
-    # Numba's cache watches only the kernel's own file, not the stages it calls. And two
-    # processes that add signatures to one index at once can mix up its files.
-    function.__qualname__ = f"{name}_{_digest(str(signature))}"
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    kernel: Any = numba.njit(**options)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # No folder is writable.
-        kernel.enable_caching()
-        kernel._cache = _ForgivingCache(kernel._cache)
-    kernel.compile(signature)
-    kernel.disable_compile()
-    return kernel
+def is_usable() -> bool:
+    """Tell whether there can be kernels, as far as is known without importing numba."""
+    return _setting("DISABLE_JIT") in (None, "", "0", 0) and not _outdated
 
 
-class _ForgivingCache:
-    """Numba's cache, with a file that cannot be read or written taken as a miss."""
+def _folders() -> list[Path]:
+    """Return where to look, and where to try to write: another user may have installed us."""
+    if chosen := _setting("CACHE_DIR"):
+        return [Path(chosen, "siegel_manifolds")]
+    user = os.getenv("XDG_CACHE_HOME") or os.getenv("LOCALAPPDATA") or "~/.cache"
+    own = Path(os.path.expanduser(user), "siegel_manifolds")
+    return [Path(__file__).parents[1] / "__pycache__", own]
 
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cache, name)
+def _stem(key: tuple) -> str:
+    return f"{key[0]}-{_digest(_SOURCES, key, sys.implementation.cache_tag)}"
 
-    @contextlib.contextmanager
-    def _forgiving(self) -> Iterator[None]:
+
+def is_stored(key: tuple) -> bool:
+    """Tell whether the disk has this kernel, though perhaps for another numba or CPU."""
+    folders = filter(os.path.isdir, _folders())
+    return any(any(folder.glob(f"{_stem(key)}-*.kernel")) for folder in folders)
+
+
+def _store(name: str, code: bytes) -> None:
+    for folder in _folders():
+        draft = folder / uuid.uuid4().hex  # No other process may meet half a file.
         try:
-            yield
-        except Exception:  # Unpickling a damaged file may raise anything.
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(zlib.compress(code))  # Its checksum finds any later damage.
+            draft.replace(folder / name)
+            return
+        except OSError:
             with contextlib.suppress(OSError):
-                self._cache.flush()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with self._forgiving():
-            return self._cache.load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with self._forgiving():
-            self._cache.save_overload(signature, compiled)
+                draft.unlink()
 
 
-def _digest(signature: str) -> str:
-    folder = Path(__file__).parents[1]
-    sources = [*sorted(folder.rglob("*.py")), folder.parent / "linalg" / "matrices.py"]
-    content = b"".join(map(Path.read_bytes, sources))
-    return hashlib.sha256(content + signature.encode()).hexdigest()[:12]
+def _import(module: str) -> Any:
+    """Import compiled code, unless an upgrade has made it unfit for its callers here."""
+    global _outdated
+    importlib.import_module("numba")
+    _outdated |= _SOURCES is None or _read_sources() != _SOURCES
+    imported = importlib.import_module(f"{_PACKAGE}.{module}") if is_usable() else None
+    _outdated |= _read_sources() != _SOURCES
+    return imported
+
+
+def obtain(missing: Missing, may_compile: bool) -> bool:
+    """Load a kernel from the disk, or else compile it; tell whether the process now has it."""
+    key, (module, name) = missing.key, missing.key[0].split(".")
+    with _compiling:
+        if key in loaded:
+            return True
+        compiler, source = _import("simd.compiler"), _import(f"ops.{module}")
+        if not is_usable():
+            return False
+        function, file = getattr(source, name), f"{_stem(key)}-{_digest(compiler.target())}.kernel"
+        for folder in _folders():
+            with contextlib.suppress(OSError, zlib.error):
+                loaded[key] = compiler.load(function, zlib.decompress((folder / file).read_bytes()))
+                return True
+        if may_compile:
+            code = compiler.build(function, missing.arguments)
+            _store(file, code)
+            loaded[key] = compiler.load(function, code)
+        return may_compile

@@ -16,64 +16,68 @@ from typing import Any, TypeVar
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _RESULTS_HELD = 64
+"""Enough to keep the threads busy, and few enough to bound the memory."""
 _share: contextvars.ContextVar[int | None] = contextvars.ContextVar("share", default=None)
 """The threads left to a task that runs beside others."""
+_users_counts: list[int] = []
+"""The user's limits on BLAS's threads, while the main thread has lowered them."""
 
 
-class _BlasLimit:
-    """The user's limit on BLAS's threads, which we follow, and which we lower at times."""
+@functools.cache
+def _blas() -> list[Any]:
+    """Return a controller of each BLAS library, or failing those of each OpenMP."""
+    from threadpoolctl import ThreadpoolController
 
-    def __init__(self) -> None:
-        self._lock, self._n_holders = threading.Lock(), 0
-        self._users: list[int] = []
+    found = ThreadpoolController()
+    libraries = found.select(user_api="blas").lib_controllers or found.lib_controllers
+    return [found.select(filepath=library.filepath) for library in libraries]
 
-    @functools.cached_property
-    def _libraries(self) -> list[Any]:
-        from threadpoolctl import ThreadpoolController
 
-        found = ThreadpoolController()
-        return found.select(user_api="blas").lib_controllers or found.lib_controllers
+def _counts() -> list[int]:
+    return [each.lib_controllers[0].num_threads or 0 for each in _blas()]
 
-    def _read(self) -> list[int]:
-        return self._users if self._n_holders else [lib.num_threads for lib in self._libraries]
 
-    def _write(self, counts: list[int]) -> None:
-        for library, count in zip(self._libraries, counts, strict=True):
-            library.set_num_threads(count)
+@contextlib.contextmanager
+def _serial_blas() -> Iterator[None]:
+    with contextlib.ExitStack() as limits:
+        for controller, count in zip(_blas(), _counts(), strict=True):
+            if count > 1:
+                limit = controller.limit(limits=1)
+                # OpenBLAS ignores us while another thread owns its count: nothing to undo then.
+                if controller.lib_controllers[0].num_threads == 1:
+                    limits.enter_context(limit)
+        yield
 
-    def users(self) -> int | None:
-        with self._lock:
-            return min(filter(None, self._read()), default=None)
 
-    @contextlib.contextmanager
-    def lowered(self) -> Iterator[None]:
-        with self._lock:
-            self._users = self._read()
-            self._n_holders += 1
-            self._write([1] * len(self._users))
-        try:
+@contextlib.contextmanager
+def blas_on_one_thread() -> Iterator[None]:
+    """Keep BLAS serial, if this is the main thread. `n_threads` stays as it was.
+
+    OpenBLAS has one count for the whole process. If other threads lowered it, a user's own
+    ``threadpool_limits`` could be ignored, or could save our count and restore it for good.
+    """
+    global _users_counts
+    if _users_counts or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    try:
+        _users_counts = _counts()
+        with _serial_blas():
             yield
-        finally:
-            with self._lock:
-                self._n_holders -= 1
-                if not self._n_holders:
-                    self._write(self._users)
-
-    def forget_holders(self) -> None:
-        """Undo what the parent's other threads hold, in a forked child."""
-        if self._n_holders:
-            self._write(self._users)
-        self._lock, self._n_holders = threading.Lock(), 0
+    finally:
+        _users_counts = []
 
 
-_blas = _BlasLimit()
 _pool: ThreadPoolExecutor
 
 
 def _new_pool() -> None:
-    global _pool
+    """Start afresh: a forked child has none of its parent's threads, and none of its jobs."""
+    global _pool, _users_counts
     _pool = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="siegel")
-    _blas.forget_holders()
+    for k, count in enumerate(_users_counts):
+        _blas()[k].limit(limits=count)
+    _users_counts = []
 
 
 _new_pool()
@@ -91,12 +95,8 @@ def n_threads() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     variable = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return min(filter(None, [cores, variable.isdigit() and int(variable), _blas.users()]))
-
-
-def blas_on_one_thread() -> contextlib.AbstractContextManager[None]:
-    """Keep BLAS serial while our own threads call it. `n_threads` stays as it was."""
-    return _blas.lowered()
+    limits = [cores, variable.isdigit() and int(variable), *(_users_counts or _counts())]
+    return min(filter(None, limits))
 
 
 def for_each_range(task: Callable[[int, int], None], total: int, length: int) -> None:
@@ -116,11 +116,16 @@ def for_each_range(task: Callable[[int, int], None], total: int, length: int) ->
             for _ in starts:  # After an error or an interrupt, leave the others nothing.
                 pass
 
+    def help_out() -> None:
+        with _serial_blas() if lowered else contextlib.nullcontext():  # MKL counts by thread.
+            work()
+
     helpers: list[Future[None]] = []
     with blas_on_one_thread() if n_helpers else contextlib.nullcontext():
+        lowered = _users_counts and threading.current_thread() is threading.main_thread()
         with contextlib.suppress(RuntimeError):  # The pool closes when the main thread ends.
             for _ in range(n_helpers):
-                helpers.append(_pool.submit(contextvars.copy_context().run, work))
+                helpers.append(_pool.submit(contextvars.copy_context().run, help_out))
         try:
             work()
         finally:

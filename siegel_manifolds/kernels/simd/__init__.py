@@ -1,1 +1,1 @@
-"""Numbers and matrices in SIMD lanes, and the stages that kernels share."""
+"""Matrices in SIMD lanes, and the stages that kernels share. These modules import numba."""

@@ -2,39 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import GENERAL, HERMITIAN, KLEIN, POSITIVE, UPPER, Model, Operand
-from siegel_manifolds.kernels.simd.lanes import (
-    conj,
-    imag,
-    larger,
-    pick,
-    real,
-    size,
-    spread,
-    sqrt,
-    times_i,
-)
-from siegel_manifolds.kernels.simd.operands import load, symmetrize
-from siegel_manifolds.kernels.simd.products import (
-    NAN,
-    Lanes,
-    combine,
-    factor,
-    from_identity,
-    multiply,
-    nan_unless_below,
-    stage,
-)
-from siegel_manifolds.kernels.simd.views import (
-    adjoint,
-    as_real,
-    as_triangle,
-    conjugate,
-    new_matrix,
-    real_part,
-)
+from siegel_manifolds.kernels.simd import lanes, products, views
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
+from siegel_manifolds.kernels.simd.operands import is_new, load, symmetrize
 
 LEFT, RIGHT, BOTH = 1, 2, 3
 """Which factors are needed. They differ only for matrices without symmetry."""
@@ -59,26 +31,26 @@ class Frame(NamedTuple):
 
 
 @stage
-def new_frame(scratch: np.ndarray, slot: int, model: Model, like: np.ndarray) -> Frame:
+def new_frame(scratch: Array, slot: int, model: Model, like: Array) -> Frame:
     """Lay out a frame from this slot on."""
     n, kind, symmetry = model
-    left = as_triangle(new_matrix(scratch, slot + 1, n, like))
-    left_inverse = as_triangle(new_matrix(scratch, slot + 2, n, like))
+    left = views.as_triangle(views.new_matrix(scratch, slot + 1, n, like))
+    left_inverse = views.as_triangle(views.new_matrix(scratch, slot + 2, n, like))
     if kind == UPPER:
-        left, left_inverse = as_real(left), as_real(left_inverse)
+        left, left_inverse = views.as_real(left), views.as_real(left_inverse)
     if symmetry == GENERAL:
-        right = as_triangle(new_matrix(scratch, slot + 3, n, like))
-        right_inverse = as_triangle(new_matrix(scratch, slot + 4, n, like))
+        right = views.as_triangle(views.new_matrix(scratch, slot + 3, n, like))
+        right_inverse = views.as_triangle(views.new_matrix(scratch, slot + 4, n, like))
     elif symmetry == HERMITIAN:
         right, right_inverse = left, left_inverse
     else:
-        right, right_inverse = conjugate(left), conjugate(left_inverse)
-    point = new_matrix(scratch, slot, n, like)
+        right, right_inverse = views.conjugate(left), views.conjugate(left_inverse)
+    point = views.new_matrix(scratch, slot, n, like)
     return Frame(kind, symmetry, point, left, left_inverse, right, right_inverse)
 
 
 @stage
-def new_pair(scratch: np.ndarray, model: Model, like: np.ndarray) -> tuple[Frame, Frame]:
+def new_pair(scratch: Array, model: Model, like: Array) -> tuple[Frame, Frame]:
     """Lay out two frames in the first ten slots."""
     return new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
 
@@ -86,19 +58,20 @@ def new_pair(scratch: np.ndarray, model: Model, like: np.ndarray) -> tuple[Frame
 @stage
 def load_point(operand: Operand, first: int, frame: Frame) -> Lanes:
     """Read the frame's point, and remove the asymmetry that rounding may have left."""
-    point = frame.point
+    point, n = frame.point, len(frame.point)
     status = load(operand, first, point)
-    for i in range(len(point)):
-        height = imag(point[i, i]) if frame.kind == UPPER else real(point[i, i])
-        point[i, len(point)] = 1.0 / sqrt(height) if frame.kind <= POSITIVE else spread(1.0)
-    return status + nan_unless_below(symmetrize(point, frame.symmetry, point), operand[2])
+    for i in range(n):
+        height = lanes.imag(point[i, i]) if frame.kind == UPPER else lanes.real(point[i, i])
+        point[i, n] = 1.0 / lanes.sqrt(height) if frame.kind <= POSITIVE else lanes.spread(1.0)
+    return status + products.nan_unless_below(symmetrize(point, frame.symmetry, point), operand[2])
 
 
 @stage
 def load_vector(operand: Operand, first: int, base: Frame, out: Lanes) -> Lanes:
     """Read a tangent vector as `load_point` reads a point."""
     status = load(operand, first, out)
-    return status + nan_unless_below(symmetrize(out, base.symmetry, base.point), operand[2])
+    gap = symmetrize(out, base.symmetry, base.point)
+    return status + products.nan_unless_below(gap, operand[2])
 
 
 @stage
@@ -107,24 +80,24 @@ def factor_frame(frame: Frame, sides: int, margin: float) -> Lanes:
     point, n = frame.point, len(frame.point)
     lower, inverse = frame.left, frame.left_inverse
     if frame.kind == UPPER:
-        heights = real_part(lower)
+        heights = views.real_part(lower)
         for i in range(n):
             for j in range(i + 1):
-                heights[i, j] = imag(point[i, j])
-        return factor(heights, True, margin, real_part(inverse))
+                heights[i, j] = lanes.imag(point[i, j])
+        return products.factor(heights, True, margin, views.real_part(inverse))
     # These bound the chart's own measure: that of the dilation, or of the other side.
     margin *= (4 if frame.kind == KLEIN else 1) * (n if frame.symmetry == GENERAL else 1)
     sides = sides if frame.symmetry == GENERAL else LEFT
-    status = spread(0.0)
+    status = lanes.spread(0.0)
     for side in range(LEFT, BOTH):
         if sides & side:
             if frame.kind == POSITIVE:
-                combine(1.0, point, 0.0, point, lower)
+                products.combine(1.0, point, 0.0, point, lower)
             else:
-                multiply(point, adjoint(point), HERMITIAN, lower)
-                from_identity(-1.0, lower)
-            status += factor(lower, frame.kind == POSITIVE, margin, inverse)
-        point, lower, inverse = adjoint(point), frame.right, frame.right_inverse
+                products.multiply(point, views.adjoint(point), HERMITIAN, lower)
+                products.from_identity(-1.0, lower)
+            status += products.factor(lower, frame.kind == POSITIVE, margin, inverse)
+        point, lower, inverse = views.adjoint(point), frame.right, frame.right_inverse
     return status
 
 
@@ -135,10 +108,21 @@ def read_frame(operand: Operand, first: int, frame: Frame, sides: int) -> Lanes:
 
 
 @stage
+def read_pair(
+    a: Operand, b: Operand, first: int, start: Frame, end: Frame, sides: tuple[int, int]
+) -> Lanes:
+    """Read both frames. A start that stays is factored once, and keeps its status."""
+    n = len(start.point)
+    if is_new(a, first):
+        start.left[0, n] = read_frame(a, first, start, sides[0])
+    return lanes.real(start.left[0, n]) + read_frame(b, first, end, sides[1])
+
+
+@stage
 def sandwich(left: Lanes, matrix: Lanes, right: Lanes, symmetry: int, work: Lanes) -> None:
     """Overwrite ``matrix`` with ``left @ matrix @ right^H``."""
-    multiply(left, matrix, GENERAL, work)
-    multiply(work, adjoint(right), symmetry, matrix)
+    products.multiply(left, matrix, GENERAL, work)
+    products.multiply(work, views.adjoint(right), symmetry, matrix)
 
 
 @stage
@@ -146,7 +130,7 @@ def rescale(gain: float, turn: bool, matrix: Lanes) -> None:
     """Multiply by ``gain``, and with ``turn`` also by i."""
     for i in range(len(matrix)):
         for j in range(len(matrix)):
-            matrix[i, j] = gain * (times_i(matrix[i, j]) if turn else matrix[i, j])
+            matrix[i, j] = gain * (lanes.times_i(matrix[i, j]) if turn else matrix[i, j])
 
 
 @stage
@@ -170,17 +154,18 @@ def sinh_block(start: Frame, end: Frame, work: Lanes, out: Lanes) -> Lanes:
     for i in range(n):
         for j in range(n):
             step = gain * (end.point[i, j] - start.point[i, j])
-            out[i, j] = times_i(step) if start.kind == UPPER else step
-    multiply(start.left_inverse, out, GENERAL, work)
-    multiply(work, adjoint(end.right_inverse), GENERAL, out)
-    largest = spread(0.0)
+            out[i, j] = lanes.times_i(step) if start.kind == UPPER else step
+    products.multiply(start.left_inverse, out, GENERAL, work)
+    products.multiply(work, views.adjoint(end.right_inverse), GENERAL, out)
+    largest = lanes.spread(0.0)
     for i in range(n):
         for j in range(n):
-            largest = larger(largest, size(out[i, j]))
-    status = nan_unless_below(largest, _LONGEST_SINH)
+            largest = lanes.larger(largest, lanes.size(out[i, j]))
+    status = products.nan_unless_below(largest, _LONGEST_SINH)
     if start.kind == KLEIN:
-        return pick(status, NAN, _SHORTEST_KLEIN_SINH, largest)
-    return pick(pick(spread(NAN), 0.0, 0.0, largest), status, largest, _SHORTEST_SINH)
+        return lanes.pick(status, products.NAN, _SHORTEST_KLEIN_SINH, largest)
+    unless_equal = lanes.pick(lanes.spread(products.NAN), 0.0, 0.0, largest)
+    return lanes.pick(unless_equal, status, largest, _SHORTEST_SINH)
 
 
 @stage
@@ -189,9 +174,9 @@ def overlap(kind: int, start: Lanes, end: Lanes, out: Lanes) -> None:
     if kind == UPPER:
         for i in range(len(out)):
             for j in range(len(out)):
-                out[i, j] = 0.5 * times_i(conj(start[i, j]) - end[i, j])
+                out[i, j] = 0.5 * lanes.times_i(lanes.conj(start[i, j]) - end[i, j])
     elif kind == POSITIVE:
-        combine(0.5, start, 0.5, end, out)
+        products.combine(0.5, start, 0.5, end, out)
     else:
-        multiply(adjoint(start), end, GENERAL, out)
-        from_identity(-1.0, out)
+        products.multiply(views.adjoint(start), end, GENERAL, out)
+        products.from_identity(-1.0, out)

@@ -1,10 +1,9 @@
 """Move matrices between arrays and lanes."""
 
-import numpy as np
-
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, Operand
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
 from siegel_manifolds.kernels.simd.lanes import larger, real, size, spread
-from siegel_manifolds.kernels.simd.products import Lanes, stage
 from siegel_manifolds.kernels.simd.views import adjoint, gather, lane_rows, scatter, transpose
 
 
@@ -31,7 +30,7 @@ def load(operand: Operand, first: int, out: Lanes) -> Lanes:
 
 
 @stage
-def store(matrix: Lanes, status: Lanes, first: int, offset: int, out: np.ndarray) -> None:
+def store(matrix: Lanes, status: Lanes, first: int, offset: int, out: Array) -> None:
     """Write each lane's matrix from column ``offset``. A failure is NaN in its first entry."""
     n = len(matrix)
     total = spread(0.0)

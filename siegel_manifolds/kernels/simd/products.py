@@ -4,41 +4,11 @@ Stages do not raise. They return a *status*, which is 0 in the lanes that succee
 NaN in the others, and which a kernel adds to its output.
 """
 
-from typing import Any
-
-import numpy as np
-from numba.extending import register_jitable
-
+from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import GENERAL, HERMITIAN
-from siegel_manifolds.kernels.simd.lanes import (
-    abs2,
-    add_product,
-    any_positive,
-    conj,
-    larger,
-    pick,
-    real,
-    size,
-    spread,
-    sqrt,
-    zero_like,
-)
-from siegel_manifolds.kernels.simd.views import (
-    adjoint,
-    band,
-    is_real,
-    new_matrix,
-    real_part,
-    transpose,
-)
+from siegel_manifolds.kernels.simd import lanes, views
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
 from siegel_manifolds.linalg.matrices import SINGULARITY_MARGIN
-
-Lanes = Any
-"""A number of `lanes` or a matrix of `views`; these types exist only inside numba."""
-
-stage = register_jitable(
-    error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False
-)
 
 NAN = float("nan")
 
@@ -46,28 +16,29 @@ NAN = float("nan")
 @stage
 def nan_unless_below(value: Lanes, limit: float) -> Lanes:
     """Return 0 in the lanes where ``value < limit`` and NaN in the others."""
-    return pick(spread(0.0), NAN, value, limit)
+    return lanes.pick(lanes.spread(0.0), NAN, value, limit)
 
 
 @stage
-def four_matrices(scratch: np.ndarray, slot: int, n: int, like: np.ndarray) -> tuple[Lanes, ...]:
+def four_matrices(scratch: Array, slot: int, n: int, like: Array) -> tuple[Lanes, ...]:
     """Lay out a `new_matrix` in each of four slots, from this one on."""
-    first, second = new_matrix(scratch, slot, n, like), new_matrix(scratch, slot + 1, n, like)
-    third, fourth = new_matrix(scratch, slot + 2, n, like), new_matrix(scratch, slot + 3, n, like)
+    new = views.new_matrix
+    first, second = new(scratch, slot, n, like), new(scratch, slot + 1, n, like)
+    third, fourth = new(scratch, slot + 2, n, like), new(scratch, slot + 3, n, like)
     return first, second, third, fourth
 
 
 @stage
 def multiply(a: Lanes, b: Lanes, symmetry: int, out: Lanes) -> None:
     """Write ``a @ b`` to another matrix. A product with a known symmetry costs half."""
-    if is_real(b):
-        a, b, out = transpose(b), transpose(a), transpose(out)
-    if is_real(a):
-        _multiply_tiles(real_part(a), b, symmetry != GENERAL, out)
+    if views.is_real(b):
+        a, b, out = views.transpose(b), views.transpose(a), views.transpose(out)
+    if views.is_real(a):
+        _multiply_tiles(views.real_part(a), b, symmetry != GENERAL, out)
     else:
         _multiply_tiles(a, b, symmetry != GENERAL, out)
     if symmetry != GENERAL:
-        mirror = adjoint(out) if symmetry == HERMITIAN else transpose(out)
+        mirror = views.adjoint(out) if symmetry == HERMITIAN else views.transpose(out)
         for i in range(len(out)):
             out[i, i] = 0.5 * (out[i, i] + mirror[i, i])
             for j in range(i):
@@ -77,20 +48,20 @@ def multiply(a: Lanes, b: Lanes, symmetry: int, out: Lanes) -> None:
 @stage
 def _multiply_tiles(a: Lanes, b: Lanes, half: bool, out: Lanes) -> None:
     """Form 2 x 2 entries at once, which halves the loads and hides the sums' latency."""
-    n = len(out)
+    n, band_a, band_b = len(out), views.band(a), views.band(b)
     for top in range(0, n, 2):
         bottom = top + (top + 1 < n)
         for left in range(0, top + 1 if half else n, 2):
             right = left + (left + 1 < n)
-            start = max(top * (band(a) < 0), left * (band(b) > 0))
-            stop = min(bottom + 1 if band(a) > 0 else n, right + 1 if band(b) < 0 else n)
-            top_left = top_right = bottom_left = bottom_right = zero_like(out[0, 0])
+            start = max(top * (band_a < 0), left * (band_b > 0))
+            stop = min(bottom + 1 if band_a > 0 else n, right + 1 if band_b < 0 else n)
+            top_left = top_right = bottom_left = bottom_right = lanes.zero_like(out[0, 0])
             for k in range(start, stop):
                 upper, lower, first, second = a[top, k], a[bottom, k], b[k, left], b[k, right]
-                top_left = add_product(top_left, upper, first)
-                top_right = add_product(top_right, upper, second)
-                bottom_left = add_product(bottom_left, lower, first)
-                bottom_right = add_product(bottom_right, lower, second)
+                top_left = lanes.add_product(top_left, upper, first)
+                top_right = lanes.add_product(top_right, upper, second)
+                bottom_left = lanes.add_product(bottom_left, lower, first)
+                bottom_right = lanes.add_product(bottom_right, lower, second)
             out[top, left], out[top, right] = top_left, top_right
             out[bottom, left], out[bottom, right] = bottom_left, bottom_right
 
@@ -127,28 +98,28 @@ def factor(matrix: Lanes, relative: bool, margin: float, inverse: Lanes) -> Lane
     """
     n = len(matrix)
     for i in range(n):
-        pivot = real(matrix[i, i])
-        inverse[i, n] = pivot if relative else spread(1.0)
+        pivot = lanes.real(matrix[i, i])
+        inverse[i, n] = pivot if relative else lanes.spread(1.0)
         for j in range(i):
             total = matrix[i, j]
             for k in range(j):
-                total -= matrix[i, k] * conj(matrix[j, k])
-            matrix[i, j] = total * real(inverse[j, j])
-            pivot -= abs2(matrix[i, j])
-        root = sqrt(pivot)
+                total -= matrix[i, k] * lanes.conj(matrix[j, k])
+            matrix[i, j] = total * lanes.real(inverse[j, j])
+            pivot -= lanes.abs2(matrix[i, j])
+        root = lanes.sqrt(pivot)
         matrix[i, i], inverse[i, i] = root, 1.0 / root
         if i > 0:
             matrix[i - 1, i] = inverse[i - 1, i] = 0.0
-    condition = spread(0.0)
+    condition = lanes.spread(0.0)
     for j in range(n):
-        column = abs2(inverse[j, j])
+        column = lanes.abs2(inverse[j, j])
         for i in range(j + 1, n):
-            total = zero_like(matrix[i, j])
+            total = lanes.zero_like(matrix[i, j])
             for k in range(j, i):
                 total -= matrix[i, k] * inverse[k, j]
-            inverse[i, j] = total * real(inverse[i, i])
-            column += abs2(inverse[i, j])
-        condition = larger(condition, column * real(inverse[j, n])) + 0.0 * condition
+            inverse[i, j] = total * lanes.real(inverse[i, i])
+            column += lanes.abs2(inverse[i, j])
+        condition = lanes.larger(condition, column * lanes.real(inverse[j, n])) + 0.0 * condition
     return nan_unless_below(condition, 1 / (n * (1.1 * margin + 10 * SINGULARITY_MARGIN)))
 
 
@@ -159,13 +130,13 @@ def solve(matrix: Lanes, right_side: Lanes) -> None:
     for k in range(n):
         # Each lane pivots for itself. Asking for a gain of 2 makes exchanges rare.
         for i in range(k + 1, n):
-            gain = size(matrix[i, k]) - 2.0 * size(matrix[k, k])
-            if any_positive(gain):
+            gain = lanes.size(matrix[i, k]) - 2.0 * lanes.size(matrix[k, k])
+            if lanes.any_positive(gain):
                 _exchange_rows(matrix, i, k, gain)
                 _exchange_rows(right_side, i, k, gain)
-        shrink = 1.0 / size(matrix[k, k])
+        shrink = 1.0 / lanes.size(matrix[k, k])
         pivot = shrink * matrix[k, k]
-        matrix[k, k] = conj(pivot) * (shrink / abs2(pivot))
+        matrix[k, k] = lanes.conj(pivot) * (shrink / lanes.abs2(pivot))
         for i in range(k + 1, n):
             multiple = matrix[i, k] * matrix[k, k]
             for j in range(k + 1, n):
@@ -184,5 +155,5 @@ def solve(matrix: Lanes, right_side: Lanes) -> None:
 def _exchange_rows(matrix: Lanes, i: int, k: int, where_positive: Lanes) -> None:
     for j in range(len(matrix)):
         first, second = matrix[i, j], matrix[k, j]
-        matrix[i, j] = pick(second, first, 0.0, where_positive)
-        matrix[k, j] = pick(first, second, 0.0, where_positive)
+        matrix[i, j] = lanes.pick(second, first, 0.0, where_positive)
+        matrix[k, j] = lanes.pick(first, second, 0.0, where_positive)

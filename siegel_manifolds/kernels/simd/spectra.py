@@ -5,23 +5,9 @@ are the rows of ``U^H``.
 """
 
 from siegel_manifolds.kernels import GENERAL, HERMITIAN
-from siegel_manifolds.kernels.simd.lanes import (
-    abs2,
-    add_product,
-    any_positive,
-    conj,
-    copysign,
-    larger,
-    pick,
-    real,
-    real_dot,
-    size,
-    smaller,
-    spread,
-    sqrt,
-    zero_like,
-)
-from siegel_manifolds.kernels.simd.products import Lanes, multiply, nan_unless_below, stage
+from siegel_manifolds.kernels.simd import lanes
+from siegel_manifolds.kernels.simd.compiler import Lanes, stage
+from siegel_manifolds.kernels.simd.products import multiply, nan_unless_below
 from siegel_manifolds.kernels.simd.views import adjoint, real_storage
 
 # For matrices scaled to entries of at most 1: a squared off-diagonal entry that is
@@ -41,10 +27,10 @@ def eigenvalues(matrix: Lanes, work: Lanes, bands: Lanes) -> Lanes:
     """Find the descending eigenvalues of a Hermitian matrix, which is lost."""
     n = len(matrix)
     scale = _tridiagonalize(matrix, work, bands)
-    status = spread(0.0)
+    status = lanes.spread(0.0)
     for last in range(n - 1, 0, -1):
         for _ in range(_MAX_SWEEPS):
-            if not any_positive(bands[1, last - 1] - _CONVERGED):
+            if not lanes.any_positive(bands[1, last - 1] - _CONVERGED):
                 break
             _root_free_sweep(bands, last)
         status += nan_unless_below(bands[1, last - 1], 2 * _CONVERGED)
@@ -64,10 +50,10 @@ def eigenvectors(matrix: Lanes, work: Lanes, bands: Lanes, vectors: Lanes) -> La
     for i in range(n):
         for j in range(n):
             rotations[i, j] = 1.0 * (i == j)
-    status = spread(0.0)
+    status = lanes.spread(0.0)
     for last in range(n - 1, 0, -1):
         for _ in range(_MAX_SWEEPS):
-            if not any_positive(bands[1, last - 1] - _CONVERGED):
+            if not lanes.any_positive(bands[1, last - 1] - _CONVERGED):
                 break
             _rotating_sweep(bands, last, rotations)
         status += nan_unless_below(bands[1, last - 1], 2 * _CONVERGED)
@@ -84,7 +70,7 @@ def sort_values(bands: Lanes) -> None:
     for i in range(len(bands)):
         value = bands[0, i]
         for j in range(i):
-            value, bands[0, j] = smaller(value, bands[0, j]), larger(value, bands[0, j])
+            value, bands[0, j] = lanes.smaller(value, bands[0, j]), lanes.larger(value, bands[0, j])
         bands[0, i] = value
 
 
@@ -93,7 +79,7 @@ def extreme_values(bands: Lanes) -> tuple[Lanes, Lanes]:
     """Return the lowest and the highest of row 0."""
     lowest = highest = bands[0, 0]
     for i in range(1, len(bands)):
-        lowest, highest = smaller(lowest, bands[0, i]), larger(highest, bands[0, i])
+        lowest, highest = lanes.smaller(lowest, bands[0, i]), lanes.larger(highest, bands[0, i])
     return lowest, highest
 
 
@@ -105,61 +91,61 @@ def _tridiagonalize(matrix: Lanes, work: Lanes, bands: Lanes) -> Lanes:
     mirrors replace the upper triangle, and the phases that make the bands real the diagonal.
     """
     n = len(matrix)
-    scale = spread(0.0)
+    scale = lanes.spread(0.0)
     for i in range(n):
         for j in range(i + 1):
-            scale = larger(scale, size(matrix[i, j]))
-    shrink = 1.0 / larger(scale, 1e-300)
+            scale = lanes.larger(scale, lanes.size(matrix[i, j]))
+    shrink = 1.0 / lanes.larger(scale, 1e-300)
     for i in range(n):
         for j in range(i + 1):
             matrix[i, j] *= shrink
-    phase = zero_like(matrix[0, 0]) + 1.0
+    phase = lanes.zero_like(matrix[0, 0]) + 1.0
     for k in range(n):
-        squared_norm = spread(0.0)
+        squared_norm = lanes.spread(0.0)
         for i in range(k + 1, n):
             matrix[k, i] = matrix[i, k]
-            squared_norm += abs2(matrix[i, k])
-        bands[0, k], bands[1, k] = real(matrix[k, k]), squared_norm + _FLOOR
+            squared_norm += lanes.abs2(matrix[i, k])
+        bands[0, k], bands[1, k] = lanes.real(matrix[k, k]), squared_norm + _FLOOR
         matrix[k, k] = phase
         if k == n - 1:
             break
         head = matrix[k, k + 1]
-        head_size = sqrt(abs2(head))
-        direction = pick(head * (1.0 / head_size), 1.0, _TINY, head_size)
+        head_size = lanes.sqrt(lanes.abs2(head))
+        direction = lanes.pick(head * (1.0 / head_size), 1.0, _TINY, head_size)
         phase *= direction
         if k == n - 2:
             continue
         phase *= -1.0
-        norm = sqrt(squared_norm)
+        norm = lanes.sqrt(squared_norm)
         matrix[k, k + 1] = head + norm * direction
-        weight = pick(1.0 / (norm * (norm + head_size)), 0.0, _FLOOR, squared_norm)
+        weight = lanes.pick(1.0 / (norm * (norm + head_size)), 0.0, _FLOOR, squared_norm)
         bands[2, k] = weight
 
         for i in range(k + 1, n):
             mirror = matrix[k, i]
-            total = real(matrix[i, i]) * mirror
+            total = lanes.real(matrix[i, i]) * mirror
             for j in range(k + 1, i):
                 entry = matrix[i, j]
                 total += entry * matrix[k, j]
-                work[0, j] = add_product(work[0, j], conj(entry), mirror)
+                work[0, j] = lanes.add_product(work[0, j], lanes.conj(entry), mirror)
             work[0, i] = total
-        overlap = spread(0.0)
+        overlap = lanes.spread(0.0)
         for i in range(k + 1, n):
-            overlap += real_dot(matrix[k, i], work[0, i])
+            overlap += lanes.real_dot(matrix[k, i], work[0, i])
         overlap *= 0.5 * weight
         for i in range(k + 1, n):
             mirror = matrix[k, i]
             update = weight * (work[0, i] - overlap * mirror)
             work[0, i] = update
             for j in range(k + 1, i + 1):
-                matrix[i, j] -= mirror * conj(work[0, j]) + update * conj(matrix[k, j])
+                matrix[i, j] -= mirror * lanes.conj(work[0, j]) + update * lanes.conj(matrix[k, j])
     return scale
 
 
 @stage
 def _wilkinson_shift(bands: Lanes, last: int) -> Lanes:
     half_gap = 0.5 * (bands[0, last - 1] - bands[0, last])
-    root = copysign(sqrt(half_gap * half_gap + bands[1, last - 1]), half_gap)
+    root = lanes.copysign(lanes.sqrt(half_gap * half_gap + bands[1, last - 1]), half_gap)
     return bands[0, last] - bands[1, last - 1] / (half_gap + root)
 
 
@@ -167,7 +153,7 @@ def _wilkinson_shift(bands: Lanes, last: int) -> Lanes:
 def _root_free_sweep(bands: Lanes, last: int) -> None:
     """Take a QR step without square roots (Pal, Walker, Kahan)."""
     shift = _wilkinson_shift(bands, last)
-    cos2, sin2 = spread(1.0), spread(0.0)
+    cos2, sin2 = lanes.spread(1.0), lanes.spread(0.0)
     shifted = bands[0, 0] - shift
     pivot2 = shifted * shifted
     for i in range(last):
@@ -181,7 +167,7 @@ def _root_free_sweep(bands: Lanes, last: int) -> None:
         previous = shifted
         shifted = cos2 * (bands[0, i + 1] - shift) - sin2 * previous
         bands[0, i] = previous + (bands[0, i + 1] - shifted)
-        pivot2 = pick(shifted * shifted * (radius2 / pivot2), limit_of_pivot2, _TINY, pivot2)
+        pivot2 = lanes.pick(shifted * shifted * (radius2 / pivot2), limit_of_pivot2, _TINY, pivot2)
     bands[1, last - 1] = sin2 * pivot2 + _FLOOR
     bands[0, last] = shift + shifted
 
@@ -193,13 +179,13 @@ def _rotating_sweep(bands: Lanes, last: int, rotations: Lanes) -> None:
     The shift is explicit: lanes cannot split, and a chased bulge would die where one should.
     """
     shift = _wilkinson_shift(bands, last)
-    cos, sin = spread(1.0), spread(0.0)
+    cos, sin = lanes.spread(1.0), lanes.spread(0.0)
     pivot = shifted = bands[0, 0] - shift
     for i in range(last):
-        below, radius2 = sqrt(bands[1, i]), pivot * pivot + bands[1, i]
+        below, radius2 = lanes.sqrt(bands[1, i]), pivot * pivot + bands[1, i]
         if i > 0:
             bands[1, i - 1] = sin * sin * radius2 + _FLOOR
-        above, reciprocal = cos * below, 1.0 / sqrt(radius2)
+        above, reciprocal = cos * below, 1.0 / lanes.sqrt(radius2)
         cos, sin = pivot * reciprocal, below * reciprocal
         pivot = cos * (bands[0, i + 1] - shift) - sin * above
         previous, shifted = shifted, cos * pivot
@@ -208,9 +194,9 @@ def _rotating_sweep(bands: Lanes, last: int, rotations: Lanes) -> None:
             first, second = rotations[i, j], rotations[i + 1, j]
             rotations[i, j] = cos * first + sin * second
             rotations[i + 1, j] = cos * second - sin * first
-    bands[1, last - 1] = abs2(sin * pivot) + _FLOOR
+    bands[1, last - 1] = lanes.abs2(sin * pivot) + _FLOOR
     bands[0, last] = shift + shifted
-    sign = copysign(1.0, pivot)  # The bands hold squares, so the last entry must be positive.
+    sign = lanes.copysign(1.0, pivot)  # The bands hold squares, so the last entry must be positive.
     for j in range(len(rotations)):
         rotations[last, j] *= sign
 
@@ -222,16 +208,16 @@ def _reflect_back(mirrors: Lanes, bands: Lanes, rotations: Lanes, vectors: Lanes
     for p in range(0, n, 2):
         q = p + (p + 1 < n)
         for j in range(n):
-            phase = conj(mirrors[j, j])
+            phase = lanes.conj(mirrors[j, j])
             vectors[p, j], vectors[q, j] = rotations[p, j] * phase, rotations[q, j] * phase
         for k in range(n - 3, -1, -1):
-            along_p = along_q = zero_like(vectors[0, 0])
+            along_p = along_q = lanes.zero_like(vectors[0, 0])
             for j in range(k + 1, n):
                 along_p += vectors[p, j] * mirrors[k, j]
                 along_q += vectors[q, j] * mirrors[k, j]
             along_p, along_q = along_p * bands[2, k], along_q * bands[2, k]
             for j in range(k + 1, n):
-                mirror, first, second = conj(mirrors[k, j]), vectors[p, j], vectors[q, j]
+                mirror, first, second = lanes.conj(mirrors[k, j]), vectors[p, j], vectors[q, j]
                 vectors[p, j], vectors[q, j] = first - along_p * mirror, second - along_q * mirror
 
 
@@ -248,13 +234,13 @@ def decompose(
     status = eigenvectors(rows, work, bands, axes)
     multiply(axes, matrix, GENERAL, rows)
     lowest, highest = extreme_values(bands)
-    if any_positive(highest - _WIDEST_GRAM_SPREAD * (lowest + resolution * resolution)):
-        status += _orthogonalize_rows(rows, axes, 1e-40 * smaller(highest, 1.0) + _TINY)
+    if lanes.any_positive(highest - _WIDEST_GRAM_SPREAD * (lowest + resolution * resolution)):
+        status += _orthogonalize_rows(rows, axes, 1e-40 * lanes.smaller(highest, 1.0) + _TINY)
     for i in range(len(rows)):
-        squared = spread(0.0)
+        squared = lanes.spread(0.0)
         for j in range(len(rows)):
-            squared += abs2(rows[i, j])
-        bands[0, i] = sqrt(squared)
+            squared += lanes.abs2(rows[i, j])
+        bands[0, i] = lanes.sqrt(squared)
     return status
 
 
@@ -262,28 +248,28 @@ def decompose(
 def _orthogonalize_rows(matrix: Lanes, companion: Lanes, negligible: Lanes) -> Lanes:
     """Rotate the rows of both matrices until the first's are orthogonal, or ``negligible``."""
     n = len(matrix)
-    worst = spread(0.0)
+    worst = lanes.spread(0.0)
     for _ in range(_MAX_SWEEPS):
-        worst = spread(0.0)
+        worst = lanes.spread(0.0)
         for p in range(n - 1):
             for q in range(p + 1, n):
-                norm_p = norm_q = spread(0.0)
-                overlap = zero_like(matrix[0, 0])
+                norm_p = norm_q = lanes.spread(0.0)
+                overlap = lanes.zero_like(matrix[0, 0])
                 for j in range(n):
-                    norm_p += abs2(matrix[p, j])
-                    norm_q += abs2(matrix[q, j])
-                    overlap += conj(matrix[p, j]) * matrix[q, j]
-                cosine2 = abs2(overlap) / ((norm_p + negligible) * (norm_q + negligible))
-                worst = larger(cosine2, worst)
-                if not any_positive(cosine2 - _SQUARED_COSINE_OF_ORTHOGONAL):
+                    norm_p += lanes.abs2(matrix[p, j])
+                    norm_q += lanes.abs2(matrix[q, j])
+                    overlap += lanes.conj(matrix[p, j]) * matrix[q, j]
+                cosine2 = lanes.abs2(overlap) / ((norm_p + negligible) * (norm_q + negligible))
+                worst = lanes.larger(cosine2, worst)
+                if not lanes.any_positive(cosine2 - _SQUARED_COSINE_OF_ORTHOGONAL):
                     continue
                 half_gap = 0.5 * (norm_q - norm_p)
-                root = sqrt(half_gap * half_gap + abs2(overlap)) + _TINY
-                tangent = overlap * (1.0 / (half_gap + copysign(root, half_gap)))
-                cos = 1.0 / sqrt(1.0 + abs2(tangent))
+                root = lanes.sqrt(half_gap * half_gap + lanes.abs2(overlap)) + _TINY
+                tangent = overlap * (1.0 / (half_gap + lanes.copysign(root, half_gap)))
+                cos = 1.0 / lanes.sqrt(1.0 + lanes.abs2(tangent))
                 _rotate_rows(matrix, p, q, cos, cos * tangent)
                 _rotate_rows(companion, p, q, cos, cos * tangent)
-        if not any_positive(worst - _SQUARED_COSINE_OF_ORTHOGONAL):
+        if not lanes.any_positive(worst - _SQUARED_COSINE_OF_ORTHOGONAL):
             break
     return nan_unless_below(worst, 2 * _SQUARED_COSINE_OF_ORTHOGONAL)
 
@@ -292,5 +278,5 @@ def _orthogonalize_rows(matrix: Lanes, companion: Lanes, negligible: Lanes) -> L
 def _rotate_rows(matrix: Lanes, p: int, q: int, cos: Lanes, sin: Lanes) -> None:
     for j in range(len(matrix)):
         first, second = matrix[p, j], matrix[q, j]
-        matrix[p, j] = cos * first - conj(sin) * second
+        matrix[p, j] = cos * first - lanes.conj(sin) * second
         matrix[q, j] = sin * first + cos * second

@@ -15,18 +15,8 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 from siegel_manifolds.kernels import LANES
-from siegel_manifolds.kernels.simd.lanes import (
-    COMPLEX,
-    INDEX,
-    REAL,
-    VECTOR,
-    Number,
-    Parts,
-    declare,
-    intrinsic,
-    pack,
-    unpack,
-)
+from siegel_manifolds.kernels.simd import lanes
+from siegel_manifolds.kernels.simd.lanes import INDEX, VECTOR, Number, Parts, intrinsic, pack
 
 _WORD = ir.IntType(64)
 _WORDS = ir.VectorType(_WORD, LANES)
@@ -64,7 +54,7 @@ def _fields(builder: Any, matrix: ir.Value) -> _Fields:
 
 
 def _entry_of(table: Any) -> Number:
-    return COMPLEX if isinstance(table.dtype, types.Complex) else REAL
+    return lanes.COMPLEX if isinstance(table.dtype, types.Complex) else lanes.REAL
 
 
 def _dense(builder: Any, start: ir.Value, order: ir.Value, entry: Number) -> _Fields:
@@ -75,12 +65,19 @@ def _dense(builder: Any, start: ir.Value, order: ir.Value, entry: Number) -> _Fi
 
 @intrinsic
 def new_matrix(typing: Any, scratch: Any, slot: Any, order: Any, like: Any) -> Any:
-    """See a row of ``scratch`` as a matrix, complex if the array ``like`` is."""
+    """See a row of ``scratch`` as a matrix, complex if the array ``like`` is; or raise."""
     entry = _entry_of(like)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(scratch)(context, builder, args[0])
-        offset = builder.mul(args[1], builder.extract_value(array.shape, 1))
+        n_slots, length = cgutils.unpack_tuple(builder, array.shape)
+        room = builder.sdiv(length, _WORD(entry.n_parts * LANES))
+        needed = builder.mul(args[2], builder.add(args[2], _WORD(1)))
+        too_long = builder.icmp_signed(">", needed, room)
+        no_slot = builder.icmp_unsigned(">=", args[1], n_slots)
+        with cgutils.if_unlikely(builder, builder.or_(too_long, no_slot)):
+            context.call_conv.return_user_exc(builder, IndexError, ("Too little scratch space.",))
+        offset = builder.mul(args[1], length)
         start = builder.bitcast(builder.gep(array.data, [offset]), VECTOR.as_pointer())
         return pack(builder, list(_dense(builder, start, args[2], entry)))
 
@@ -109,12 +106,12 @@ def _conjugated(builder: Any, m: _Fields) -> _Fields:
 transpose = _view(_transposed)
 conjugate = _view(_conjugated)
 adjoint = _view(lambda b, m: _transposed(b, _conjugated(b, m)))
-real_part = _view(lambda b, m: m, REAL)
+real_part = _view(lambda b, m: m, lanes.REAL)
 as_triangle = _view(lambda b, m: m._replace(band=_WORD(1)))
 """Tells products that the matrix is lower triangular; they still read the next diagonal."""
 as_real = _view(lambda b, m: m._replace(is_real=_WORD(1)))
 """Tells products to read only the real parts."""
-real_storage = _view(lambda b, m: _dense(b, m.start, m.order, REAL), REAL)
+real_storage = _view(lambda b, m: _dense(b, m.start, m.order, lanes.REAL), lanes.REAL)
 """Gives a real matrix in the place of one whose entries are no longer needed."""
 
 
@@ -129,7 +126,7 @@ def _field(name: str) -> Callable:
 band, is_real = _field("band"), _field("is_real")
 
 
-@declare(len, lambda matrix: types.int64, (_Matrix,))
+@lanes.declare(len, lambda matrix: types.int64, (_Matrix,))
 def _order(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return _fields(builder, args[0]).order
 
@@ -153,20 +150,20 @@ def _signed(builder: Any, matrix: ir.Value, parts: Parts) -> Parts:
     return [parts[0], builder.bitcast(flipped, VECTOR)]
 
 
-@declare(operator.getitem, lambda matrix, index: matrix.entry, (_Matrix, types.BaseTuple))
+@lanes.declare(operator.getitem, lambda matrix, index: matrix.entry, (_Matrix, types.BaseTuple))
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     parts = [builder.load(address, align=8) for address in _addresses(builder, signature, args)]
     return pack(builder, _signed(builder, args[0], parts))
 
 
-@declare(
+@lanes.declare(
     operator.setitem,
     lambda *kinds: types.none,
     *((_Matrix, types.BaseTuple, value) for value in (Number, types.Float)),
 )
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     addresses = _addresses(builder, signature, args)
-    parts = _signed(builder, args[0], unpack(context, builder, signature.args[2], args[2]))
+    parts = _signed(builder, args[0], lanes.unpack(context, builder, signature.args[2], args[2]))
     parts += [VECTOR(None)] * (len(addresses) - len(parts))
     for part, address in zip(parts, addresses, strict=True):
         builder.store(part, address, align=8)
@@ -225,7 +222,7 @@ def scatter(typing: Any, table: Any, first: Any, column: Any, number: Any) -> An
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(table)(context, builder, args[0])
-        parts = unpack(context, builder, number, args[3])
+        parts = lanes.unpack(context, builder, number, args[3])
         for lane, row in enumerate(_positions(builder, array, args[1])):
             addresses = _parts_at(context, builder, table, array, row, args[2])
             for part, address in zip(parts, addresses, strict=True):

@@ -1,0 +1,124 @@
+"""Decide whether work runs in a kernel or in NumPy, and who gets the cores.
+
+A kernel that the process has is used wherever it gains. One that it lacks is obtained once
+NumPy has cost as much in its place, which is never worse than twice the best choice. Costs
+are estimated and not timed, so that the same calls on the same cache take the same paths.
+"""
+
+import contextlib
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any, NamedTuple, TypeVar
+
+from siegel_manifolds.kernels import LANES, MAX_ORDER, forced, forced_path
+from siegel_manifolds.kernels.runtime import cache, threads
+
+_Result = TypeVar("_Result")
+
+# Seconds on one core of a server of 2021. Only their ratios matter.
+_COMPILATION, _IMPORT = 2.5, 0.3
+_CALL, _ENTRY = 2e-4, 1.2e-7
+"""NumPy's time for a call, and for each entry of a pair of real points that it measures."""
+_SHARED_OUT = 0.01
+"""A call this long runs on all threads, and in a job is a part of a pass over the samples."""
+_PINNED = 0.5
+"""The most that pinned work may lose by staying in NumPy when its kernels are at hand."""
+
+_THREADED_PROGRAMS = range(48, 97)
+"""Only between these orders does a cone program spend its time on one huge Newton matrix."""
+
+_trying: ContextVar[bool] = ContextVar("trying", default=False)
+_job_size: ContextVar[float] = ContextVar("job_size", default=0)
+_spent: defaultdict[tuple, float] = defaultdict(float)
+"""What NumPy has cost in the place of each missing kernel."""
+_not_stored: set[tuple] = set()
+
+
+class Work(NamedTuple):
+    """Some pairs of matrices of one order, each at ``cost`` times a real distance in NumPy."""
+
+    n_pairs: float
+    order: int
+    cost: float = 1.0
+
+    @property
+    def seconds(self) -> float:
+        """NumPy's time on one thread. Up to `MAX_ORDER`, it grows like the entries."""
+        return _ENTRY * self.cost * self.n_pairs * (self.order**2 + 12)
+
+
+@contextlib.contextmanager
+def _holding(variable: ContextVar, value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+@contextlib.contextmanager
+def job(one_pass: Work, program_order: int = 0) -> Iterator[None]:
+    """Begin an estimator's work, which makes at least one pass over its samples.
+
+    Our threads share small matrices out. BLAS's would only spin on their cores after each call.
+    """
+    needs_blas = one_pass.order > MAX_ORDER or program_order in _THREADED_PROGRAMS
+    blas = contextlib.nullcontext() if needs_blas else threads.blas_on_one_thread()
+    with blas, _holding(_job_size, one_pass.n_pairs):
+        yield
+
+
+@contextlib.contextmanager
+def pinned_job(work: Work) -> Iterator[None]:
+    """Begin a job on a path that its size alone decides, whatever is compiled or cached."""
+    decided = forced_path.get()
+    with job(work), forced(work.seconds >= _PINNED if decided is None else decided):
+        yield
+
+
+def repays_threads(work: Work) -> bool:
+    """Tell whether independent solves of this size should run side by side."""
+    return work.order <= MAX_ORDER and work.seconds >= _SHARED_OUT
+
+
+def _gains(work: Work) -> bool:
+    mostly_empty_lanes = work.order > 32 and work.n_pairs < LANES / 2
+    return work.n_pairs > 0 and work.order <= MAX_ORDER and not mostly_empty_lanes
+
+
+def choose(work: Work, compiled: Callable[[], _Result], plain: Callable[[], _Result]) -> _Result:
+    """Return the result of ``compiled``, which calls kernels, or that of its NumPy twin.
+
+    ``compiled`` starts again whenever it lacked a kernel, and the choices within it are its own.
+    """
+    decided = forced_path.get()
+    if decided is not False and _trying.get():
+        return compiled()
+    paid = 0.0
+    while decided is not False and _gains(work) and cache.is_usable():
+        try:
+            with _holding(_trying, True):
+                return compiled()
+        except cache.Missing as missing:
+            if not (cache.obtain(missing, True) if decided else _buy(missing, work, paid)):
+                break
+            paid += _COMPILATION * (missing.key in _not_stored)
+    with forced(False):
+        return plain()
+
+
+def _buy(missing: cache.Missing, work: Work, paid: float) -> bool:
+    """Charge a call to its missing kernel, and obtain that if the time has come."""
+    key, seconds, ahead = missing.key, work.seconds, 0.0
+    if seconds >= _SHARED_OUT:
+        seconds /= threads.n_threads()
+        ahead = seconds * _job_size.get() / work.n_pairs
+    _spent[key] += _CALL + max(seconds - paid, 0)
+    credit = max(_spent[key], ahead - paid) - _IMPORT * ("numba" not in sys.modules)
+    if credit >= 0 and key not in _not_stored:
+        if cache.is_stored(key) and cache.obtain(missing, may_compile=False):
+            return True
+        _not_stored.add(key)
+    return credit >= _COMPILATION and cache.obtain(missing, may_compile=True)
