@@ -7,6 +7,7 @@ import numpy as np
 import siegel_manifolds as sm
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry.charts import ContractionChart, HPDChart, SPDChart
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.factor_spaces import riemannian_space_of
 from siegel_manifolds.kernels import pairs
 from tests import catalogue
@@ -69,5 +70,5 @@ def operations(metric, a, b, vectors):
         calls["lengths"] = lambda: metric.vector_valued_dist(a, b)
     if isinstance(metric, sm.SiegelRiemannianMetric):
         calls["transport"] = lambda: metric.parallel_transport(vectors, a, end_point=b)
-        calls["encode"] = lambda: metric._normal_coordinates(a[0]).encode(b)
+        calls["encode"] = lambda: ByChart(metric).coordinates(a[0]).encode(b)
     return calls

@@ -7,6 +7,7 @@ from autograd import grad
 from numpy.testing import assert_allclose
 
 import siegel_manifolds as sm
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.kernels import calls, pairs
 from tests.kernels.cases import in_kernels_alone, metric_and_points
 
@@ -49,7 +50,7 @@ def test_one_singular_sample_stops_every_call(path, rng):
         lambda x: metric.parallel_transport(good, good, end_point=x),
         lambda x: sm.convert(1j * x, "upper", "poincare"),
         metric.dist_pairwise,
-        metric._normal_coordinates(good[0]).encode,
+        ByChart(metric).coordinates(good[0]).encode,
         grad(lambda x: anp.sum(metric.dist(good, x))),
     ):
         with pytest.raises(ValueError, match=r"\[13\].* single precision.*shrink_covariances"):

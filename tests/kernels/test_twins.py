@@ -7,6 +7,7 @@ from scipy.linalg import eigvalsh
 
 import siegel_manifolds as sm
 from siegel_manifolds import kernels
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from tests import catalogue, extremes
 from tests.kernels.cases import (
     ALL,
@@ -52,7 +53,7 @@ def test_both_sides_of_the_largest_order(n, rng):
     base, *points = signals @ signals.mT
     metric = metric_and_points("spd", n, 1)[0]
     expected = [np.linalg.norm(np.log(eigvalsh(point, base))) for point in points]
-    vectors = metric._normal_coordinates(base).encode(points)
+    vectors = ByChart(metric).coordinates(base).encode(points)
     assert_allclose(metric.dist(base, points), expected, rtol=1e-12)
     assert_allclose(np.linalg.norm(vectors, axis=1), expected, rtol=1e-12)
 
@@ -179,6 +180,6 @@ def test_coordinates_keep_their_basis(name, path):
     entries = np.array([p, np.sqrt(2) * q, s] if chart.symmetric else [p, q, r, s])
     imaginary = entries.imag[1:2] if chart.hermitian else entries.imag
     expected = np.r_[entries.real, imaginary] if np.iscomplexobj(base) else entries
-    coordinates = metric._normal_coordinates(base)
+    coordinates = ByChart(metric).coordinates(base)
     assert_allclose(coordinates.encode(point[None]), [expected], atol=1e-13)
     assert_allclose(coordinates.decode(expected[None]), [point], atol=1e-13)
