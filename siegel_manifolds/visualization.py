@@ -12,9 +12,11 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.charts import chart_named
 from siegel_manifolds.geometry.maps import Model
@@ -33,6 +35,7 @@ from siegel_manifolds.inputs import (
     require_number,
     require_symmetric,
 )
+from siegel_manifolds.learning.explanation import read_center, split_squared_distance
 from siegel_manifolds.learning.registry import get_space
 from siegel_manifolds.linalg.matrices import real_inner
 from siegel_manifolds.linalg.power import operator_norm
@@ -40,6 +43,7 @@ from siegel_manifolds.linalg.power import operator_norm
 __all__ = [
     "plot_ball",
     "plot_ball_section",
+    "plot_changes",
     "plot_convergence",
     "plot_geodesic",
     "plot_points",
@@ -220,6 +224,15 @@ def plot_convergence(
     return ax
 
 
+def _time_axis(ax: Axes | None, times: ArrayLike | None, count: int) -> tuple[Axes, Array]:
+    places = np.arange(count) if times is None else np.asarray(times)
+    if places.shape != (count,):
+        raise ValueError(f"times must have shape {(count,)}, but has shape {places.shape}.")
+    ax = ax or plt.gca()
+    ax.set_xlabel("sample" if times is None else "time")
+    return ax, places
+
+
 def plot_scores(
     ball: Any, X: ArrayLike, times: ArrayLike | None = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
@@ -228,16 +241,30 @@ def plot_scores(
     Points outside the ball are marked. ``times`` defaults to the samples' indices.
     """
     distances = -np.asarray(ball.score_samples(X))
-    places = np.arange(len(distances)) if times is None else np.asarray(times)
-    if places.shape != distances.shape:
-        raise ValueError(f"times must have shape {distances.shape}, but has shape {places.shape}.")
-    ax = ax or plt.gca()
+    ax, places = _time_axis(ax, times, len(distances))
     ax.plot(places, distances, **{"linewidth": 0.6, **style})
     ax.axhline(ball.radius_, color="0.2", linestyle="--", label=f"radius {ball.radius_:.4g}")
     if (outside := distances > ball.radius_).any():
         ax.plot(places[outside], distances[outside], ".", color="C3", ms=4, label="outside")
-    ax.set(xlabel="sample" if times is None else "time", ylabel="distance to the centre")
+    ax.set_ylabel("distance to the centre")
     ax.legend(loc="lower right", ncols=2)
+    return ax
+
+
+def plot_changes(
+    ball: Any, X: ArrayLike, times: ArrayLike | None = None, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Stack the parts of each squared distance over time, with the ball's squared radius.
+
+    ``ball`` and ``X`` are as in `split_squared_distance`, and ``times`` as in `plot_scores`.
+    """
+    parts = split_squared_distance(ball, X)
+    ax, places = _time_axis(ax, times, len(parts["covariance"]))
+    ax.stackplot(places, *parts.values(), **{"labels": list(parts), "step": "mid", **style})
+    if radius := getattr(ball[-1] if isinstance(ball, Pipeline) else ball, "radius_", None):
+        ax.axhline(radius**2, color="0.2", linestyle="--", label="squared radius")
+    ax.set_ylabel("squared distance to the centre")
+    ax.legend(loc="upper left", ncols=2)
     return ax
 
 
@@ -248,31 +275,35 @@ def plot_spectrum(
     *,
     channel: int | None = None,
     sampling_rate: float = 1.0,
+    lag: int | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Draw the power spectrum of one autoregressive point, over those of the data.
+    """Draw the power spectrum of one autoregressive or multiscale point, over those of the data.
 
     Parameters
     ----------
-    center : array-like, shape (order + 1, n, n), or a fitted MinimaxCenter
-    points : array-like, shape (n_points, order + 1, n, n), or None
+    center : array-like, or a fitted MinimaxCenter
+    points : array-like, shape (n_points, *center.shape), or None
         They are drawn faintly, in the same colour; at most 200, evenly spaced.
     frequencies : array-like or None
-        In the unit of ``sampling_rate``. The default runs to half that rate: from 0 for
-        real points, and from minus half for complex ones.
+        In the unit of ``sampling_rate``. The default runs to ``sampling_rate / (2 * lag)``:
+        from 0 for real points, and from minus that for complex ones.
     channel : int or None
         The channel to show. The default is the mean power of all. Points hold the
         channels as they were estimated: whitened, unless ``whiten=False``.
     sampling_rate : float
-        Samples per second, divided by the features' ``lag``.
+        Samples per second.
+    lag : int or None
+        The spectrum is that of every ``lag``-th sample, so faster rhythms fold into it. For
+        multiscale points, choose one of their lags; the default is the shortest. For
+        autoregressive ones, give the features' ``lag``; the default is 1.
     ax : Axes or None
     """
     rate = require_number(sampling_rate, "sampling_rate", above=0)
-    given = read(getattr(center, "center_", center), "center")
-    if given.array.ndim != 3:
-        raise ValueError(f"center must have shape (order + 1, n, n), but has {given.array.shape}.")
-    space = AutoregressiveSpace(given.array.shape[-1], len(given.array) - 1)
+    space, given = read_center(center, "center")
+    multiscale = isinstance(space, MultiscaleSpace)
+    step = require_count(min(getattr(space, "lags", [1])) if lag is None else lag, "lag", 1)
     channels = list(range(space.n))
     if channel is not None:
         channels = [require_count(channel, "channel", 0, space.n - 1)]
@@ -283,11 +314,14 @@ def plot_spectrum(
         describe(space).points.check(cloud)
     if frequencies is None:
         two_sided = given.array.imag.any() or cloud.array.imag.any()
-        frequencies = rate * np.linspace(-0.5 * two_sided, 0.5, 257)
+        frequencies = rate / step * np.linspace(-0.5 * two_sided, 0.5, 257)
     places = np.atleast_1d(as_numbers(frequencies, "frequencies"))
+    models = AutoregressiveSpace(space.n, space.order)
 
     def power(point: Input) -> Array:
-        return space.spectrum(point, places / rate)[:, channels, channels].real.mean(axis=1) / rate
+        model = space.to_autoregressive(point, step) if multiscale else point
+        spectra = models.spectrum(model, places * step / rate)
+        return spectra[:, channels, channels].real.mean(axis=1) * step / rate
 
     shown = cloud.array[:: len(cloud.array) // _MOST_SPECTRA + 1]
     bold, faint = power(given), [power(cloud._replace(array=point)) for point in shown]

@@ -17,11 +17,16 @@ import numpy as np
 
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import adjoint, scaled
-from siegel_manifolds.signals.covariances import Shrinkage, oas_intensity, shrink
+from siegel_manifolds.signals.covariances import Shrinkage, diagonal, oas_intensity, shrink
 
-_MAX_STEPS = 34
-"""Newton-Schulz steps that reach eigenvalues down to about 1e-10."""
+_MAX_STEPS = 22
+"""Steps of `_inverse_root` that reach eigenvalues down to about 1e-10."""
+_LAST_RESIDUAL = 1e-5
+"""One more step cubes a residual, and leaves a third of that: from here, rounding."""
 _MAX_NOISE = 1e-6
+"""Of the signal's power. It is far above rounding, and too weak to move a coefficient."""
+_SAFE_SHARE = 1e-8
+"""A coefficient that has shrunk by this much is inside the disk, and needs no check."""
 
 
 def reflection_coefficients(
@@ -48,17 +53,20 @@ def _lattice(white: Array, order: int, lag: int, shrinkage: Shrinkage) -> Array:
     coefficients = np.empty((count, order, n, n), errors.dtype)
     for k in range(order):
         # A leading axis of length 2 holds what belongs to f, then what belongs to b.
-        width = errors.shape[-1]
+        width, last = errors.shape[-1], k + 1 == order
         joint = _mean_products(errors)
         shares = _shares(joint, width, shrinkage)
         own = shrink(np.stack([joint[:, :n, :n], joint[:, n:, n:]]) + noise, shares)
-        whiteners = _inverse_root(own, np.abs(own).sum(axis=-1).max(axis=-1))
+        whiteners = _inverse_root(own)
         omega = scaled(1 - shares, whiteners[0] @ joint[:, :n, n:] @ whiteners[1])
+        coefficients[:, k] = omega
+        if last and shares.min() > _SAFE_SHARE:
+            break
 
         omegas = np.stack([omega, adjoint(omega)])
-        gains = _inverse_root(np.eye(n) - omegas @ omegas[::-1], 1.0)
-        coefficients[:, k] = np.where(np.isfinite(gains).all(axis=0), omega, np.nan)
-        if k + 1 == order:
+        gains = _inverse_root(np.eye(n) - omegas @ omegas[::-1], least_scale=0.5)
+        coefficients[~np.isfinite(gains).all(axis=(0, 2, 3)), k] = np.nan
+        if last:
             break
         same, other = gains @ whiteners, -gains @ omegas @ whiteners[::-1]
         noise = same @ noise @ adjoint(same) + other @ noise[::-1] @ adjoint(other)
@@ -74,10 +82,14 @@ def _mean_products(errors: Array) -> Array:
     count, rows, width = errors.shape
     if rows > 32:
         return errors @ adjoint(errors) / width
-    # NumPy gives a matrix times its own transpose to BLAS's routine for that, which at
-    # these sizes takes twice as long as the two halves do.
-    halves = errors.reshape(count, 2, rows // 2, width) @ adjoint(errors)[:, None]
-    return halves.reshape(count, rows, rows) / width
+    # NumPy gives a matrix times its own transpose to BLAS's routine for that, which is slow at
+    # these sizes. So only the smallest block goes there.
+    n, joint = rows // 2, np.empty((count, rows, rows), errors.dtype)
+    transposed = adjoint(errors)
+    np.matmul(errors[:, :n], transposed, out=joint[:, :n])
+    np.matmul(errors[:, n:], transposed[..., n:], out=joint[:, n:, n:])
+    joint[:, n:, :n] = adjoint(joint[:, :n, n:])
+    return joint / width
 
 
 def _shares(joint: Array, width: int, shrinkage: Shrinkage) -> Array:
@@ -99,24 +111,29 @@ def _whitener(covariances: Array) -> Array:
     return left @ right @ adjoint(np.linalg.inv(adjoint(lower)))
 
 
-def _inverse_root(matrices: Array, bounds: Array | float) -> Array:
-    """Return ``matrices^-½`` from bounds on their eigenvalues; NaN where they are singular.
+def _inverse_root(matrices: Array, least_scale: float = 0.0) -> Array:
+    """Return ``matrices^-½``; NaN where they are singular, beside their size or ``least_scale``.
 
     The lattice's matrices are small and mostly near I. There the coupled Newton-Schulz
-    iteration takes a third of the time of ``eigh``.
+    iteration of third order takes a third of the time of ``eigh``.
     """
-    identity = np.eye(matrices.shape[-1])
-    root, inverse = scaled(1 / bounds, matrices), np.broadcast_to(identity, matrices.shape)
-    product = root
+    n, flat = matrices.shape[-1], matrices.reshape(*matrices.shape[:-2], -1)
+    mean = diagonal(matrices) @ np.full(n, 1 / n)
+    largest = mean + np.sqrt(np.abs(np.vecdot(flat, flat).real - n * mean**2))
+    # It converges for eigenvalues below 7/3, and fastest for those around 1.
+    scales = np.maximum(np.maximum(mean, largest / 2), least_scale)
+    identity, inverse = np.eye(n), None
+    root = product = scaled(1 / scales, matrices)
     for _ in range(_MAX_STEPS):
-        residual = 0.5 * (identity - product)
-        step = identity + residual
-        inverse = step @ inverse
-        unsettled = np.abs(residual) > 1e-8  # The step just taken has squared it.
+        residual = identity - product
+        step = residual @ (0.875 * identity - 0.375 * product)
+        step += identity  # The series of (I - R)^-½, up to R².
+        inverse = step if inverse is None else step @ inverse
+        unsettled = np.abs(residual) > _LAST_RESIDUAL
         if not unsettled.any():
             break
         root = root @ step
         product = inverse @ root
     else:
         inverse[unsettled.any(axis=(-2, -1))] = np.nan
-    return scaled(bounds**-0.5, inverse)
+    return scaled(scales**-0.5, inverse)

@@ -41,6 +41,12 @@ def read_lags(lags: Any) -> tuple[int, ...]:
     return found
 
 
+def without_level(joint: Array) -> Array:
+    """Return the covariances in matrices that hold a level too: the corner's Schur complement."""
+    squared_level = joint[..., :-1, -1:] @ joint[..., -1:, :-1] / joint[..., -1:, -1:]
+    return hermitian_part(joint[..., :-1, :-1] - squared_level)
+
+
 def _labels(level: bool, order: int, lags: Sequence[int]) -> list[int]:
     return [int(level), *(lag for lag in lags for _ in range(order))]
 
@@ -200,13 +206,6 @@ class MultiscaleSpace(SignalSpace):
                 names.append(f"{name}_imag" if imaginary else name)
         return names
 
-    def _covariance(self, first: Array) -> Array:
-        """Return the covariances alone, from the points' first factor."""
-        if not self.level:
-            return first
-        mean_squares = first[..., :-1, -1:] @ first[..., -1:, :-1] / first[..., -1:, -1:]
-        return hermitian_part(first[..., :-1, :-1] - mean_squares)
-
     @takes_tensors_without_gradient
     def belongs(self, point: ArrayLike, atol: float = gs.atol) -> Array:
         """Tell which samples are points with these lags. ``atol`` widens the test of symmetry."""
@@ -223,4 +222,5 @@ class MultiscaleSpace(SignalSpace):
             raise ValueError(f"lag must be one of the points' lags, {self.lags}; got {lag!r}.")
         first, *coefficients = (frame.point for frame in self._frames(points))
         start = self.order and self.order * self.lags.index(lag)
-        return anp.stack([self._covariance(first), *coefficients[start : start + self.order]], -3)
+        covariance = without_level(first) if self.level else first
+        return anp.stack([covariance, *coefficients[start : start + self.order]], -3)
