@@ -4,9 +4,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
 from siegel_manifolds import visualization as draw
+from siegel_manifolds.learning.explanation import split_squared_distance
 from tests.catalogue import MODELS, sample_for
 
 
@@ -80,3 +83,33 @@ def test_spectrum(ax):
     assert cycles[power.argmax()] == 0.25 * np.sign(ball.center_[1, 0, 0].imag)
     with pytest.raises(ValueError, match="channel must be an integer from 0 to 0"):
         draw.plot_spectrum(points[0], channel=1)
+
+
+@pytest.mark.parametrize("lag", [None, 1, 4])
+def test_the_spectrum_at_a_lag_is_that_of_the_decimated_signal(lag, rng, ax):
+    pole, step = 0.9, lag or 1
+    signal = lfilter([(1 - pole**2) ** 0.5], [1, -pole], rng.normal(size=(2, 1, 200_000)))
+    features = sm.MultiscaleFeatures(2, (4, 1), mean_weight=5, shrinkage=0, whiten=False)
+    points = features.fit_transform(signal + np.array([[[0]], [[3]]]))
+    draw.plot_spectrum(points[0], points[1:], sampling_rate=100, lag=lag, ax=ax)
+    assert len(ax.lines) == 2
+    for hertz, power in (line.get_data() for line in ax.lines):
+        assert hertz[-1] == 50 / step
+        response = 1 - pole**step * np.exp(-2j * np.pi * hertz * step / 100)
+        assert_allclose(power, (1 - pole ** (2 * step)) / abs(response) ** 2 * step / 100, rtol=0.1)
+    with pytest.raises(ValueError, match=r"lag must be one of the points' lags, \(4, 1\)"):
+        draw.plot_spectrum(points[0], lag=2)
+
+
+def test_changes(rng, ax):
+    windows = rng.normal(size=(12, 2, 60))
+    features = sm.MultiscaleFeatures(1, (1, 4), mean_weight=1)
+    detector = make_pipeline(features, sm.MinimaxCenter("multiscale")).fit(windows)
+    assert draw.plot_changes(detector, windows, np.arange(12) / 2, ax=ax) is ax
+    parts = split_squared_distance(detector, windows)
+    assert [band.get_label() for band in ax.collections] == list(parts)
+    for band, tops in zip(ax.collections, np.cumsum(list(parts.values()), axis=0), strict=True):
+        assert np.isin(tops, band.get_paths()[0].vertices[:, 1]).all()
+    assert ax.lines[0].get_ydata()[0] == detector[-1].radius_ ** 2
+    with pytest.raises(ValueError, match=r"times must have shape \(12,\)"):
+        draw.plot_changes(detector, windows, [0, 1])

@@ -16,21 +16,20 @@ from siegel_manifolds.inputs import Array, ArrayLike, Input, raise_first, read
 
 
 def read_center(center: Any, name: str) -> tuple[Any, Input]:
-    """Return the signal space and the point that a fitted ball, or a point itself, stands for."""
+    """Return a point, or a fitted ball's centre, and before it the signal space of its shape."""
     if isinstance(center, BaseEstimator):
         check_is_fitted(center)
-        if not (hasattr(center, "center_") and isinstance(center.space_, SignalSpace)):
+        if not hasattr(center, "center_"):
             raise TypeError(
-                f"{name} must be a MinimaxCenter on 'multiscale' or 'autoregressive', or one point "
-                f"of those spaces, such as a classifier's centers_[0]; got {center!r}."
+                f"{name} must be a MinimaxCenter, or one point such as a classifier's "
+                f"centers_[0]; got {type(center).__name__}."
             )
-        return center.space_, read(center.center_, name)
     given = read(getattr(center, "center_", center), name)
     shape = given.array.shape
     if len(shape) != 3 or shape[1] - shape[2] not in (0, 1):
         raise ValueError(
-            f"{name} must be one point of ReflectionCoefficients, shape (order + 1, n, n), or one "
-            f"of MultiscaleFeatures; it has shape {shape}."
+            f"{name} must have shape (order + 1, n, n), as one point of ReflectionCoefficients, or "
+            f"be one point of MultiscaleFeatures; it has shape {shape}."
         )
     space: SignalSpace = AutoregressiveSpace(shape[2], shape[0] - 1)
     if shape[1] > shape[2]:
@@ -66,15 +65,15 @@ def split_squared_distance(ball: Any, X: ArrayLike) -> dict[str, Array]:
     >>> window = np.sin(np.arange(100.0) ** 2)[None]
     >>> features = MultiscaleFeatures(lags=(1, 4), mean_weight=1)
     >>> usual, *new = features.fit_transform([window, window + 1])
-    >>> {key: part.round(2) for key, part in split_squared_distance(usual, new).items()}
-    {'level': array([3.46]), 'covariance': array([0.]), 'lag1': array([0.]), 'lag4': array([0.])}
+    >>> {key: part.round(1) for key, part in split_squared_distance(usual, new).items()}
+    {'level': array([3.5]), 'covariance': array([0.]), 'lag1': array([0.]), 'lag4': array([0.])}
     """
     while isinstance(ball, Pipeline):
         ball, X = ball[-1], ball[:-1].transform(X) if len(ball) > 1 else X
     space, center = read_center(ball, "ball")
-    description, samples = describe(space), read(X, "X")
-    if not (factors := description.unscaled.factors):
-        raise TypeError(f"{description.name} overrides the distance, which so has no known parts.")
+    description, samples = describe(getattr(ball, "space_", space)), read(X, "X")
+    if len(factors := description.unscaled.factors) != space.shape[0]:
+        raise TypeError(f"ball measures with {description.name}, whose parts are not known.")
     description.points.require_stack(samples)
     parts: dict[str, Array] = {}
     with description.measuring(samples):

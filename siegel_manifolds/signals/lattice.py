@@ -122,13 +122,13 @@ def _inverse_root(matrices: Array, least_scale: float = 0.0) -> Array:
     largest = mean + np.sqrt(np.abs(np.vecdot(flat, flat).real - n * mean**2))
     # It converges for eigenvalues below 7/3, and fastest for those around 1.
     scales = np.maximum(np.maximum(mean, largest / 2), least_scale)
-    identity, inverse = np.eye(n), None
+    inverse = identity = np.eye(n)
     root = product = scaled(1 / scales, matrices)
     for _ in range(_MAX_STEPS):
         residual = identity - product
         step = residual @ (0.875 * identity - 0.375 * product)
         step += identity  # The series of (I - R)^-½, up to R².
-        inverse = step if inverse is None else step @ inverse
+        inverse = step if inverse is identity else step @ inverse
         unsettled = np.abs(residual) > _LAST_RESIDUAL
         if not unsettled.any():
             break

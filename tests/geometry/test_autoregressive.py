@@ -1,4 +1,4 @@
-"""The autoregressive space, against its definitions and geomstats' product."""
+"""The autoregressive space, against its definitions and geomstats' product; laws of both spaces."""
 
 import autograd.numpy as anp
 import numpy as np
@@ -18,6 +18,16 @@ SPACE = sm.AutoregressiveSpace(2, 3)
 def points(request):
     drawn = SPACE.random_point(12, 0.6, random_state=0)
     return drawn.real.copy() if request.param == "real" else drawn
+
+
+@pytest.fixture(params=["autoregressive", "multiscale"])
+def either(request, points):
+    """Return one of the two signal spaces, and points of it."""
+    if request.param == "autoregressive":
+        return SPACE, points
+    space = sm.MultiscaleSpace(2, 1, (3, 1), level=True)
+    drawn = space.random_point(12, 0.6, random_state=0)
+    return space, drawn if np.iscomplexobj(points) else drawn.real.copy()
 
 
 def toeplitz(r):
@@ -125,8 +135,9 @@ def test_kahler_weights_are_the_hessian_of_the_entropy(factor):
     assert found == pytest.approx(expected, rel=1e-4)
 
 
-def test_laws(points, path):
-    metric, (a, b, c) = SPACE.metric, points.reshape(3, 4, *SPACE.shape)
+def test_laws(either, path):
+    space, points = either
+    metric, (a, b, c) = space.metric, points.reshape(3, 4, *space.shape)
     distances, log = metric.dist(a, b), metric.log(b, a)
     assert_allclose(metric.dist(b, a), distances, rtol=1e-11)
     assert np.all(metric.dist(a, c) <= distances + metric.dist(b, c))
@@ -152,9 +163,10 @@ def test_laws(points, path):
     assert_allclose(metric.dist(a.real, b), metric.dist(a.real + 0j, b), rtol=1e-11)
 
 
-def test_curvature_shows_in_small_triangles(points):
-    metric, base, step = SPACE.metric, points[0], 1e-2
-    u, v = SPACE.random_tangent_vec(base, 2, random_state=0)
+def test_curvature_shows_in_small_triangles(either):
+    space, points = either
+    metric, base, step = space.metric, points[0], 1e-2
+    u, v = space.random_tangent_vec(base, 2, random_state=0)
     u = metric.normalize(u, base)
     v = metric.normalize(v - metric.inner_product(u, v, base) * u, base)
     side = metric.squared_dist(metric.exp(step * u, base), metric.exp(step * v, base))
@@ -163,10 +175,13 @@ def test_curvature_shows_in_small_triangles(points):
     assert metric.sectional_curvature(u, 3 * u, base) == 0
 
 
-def test_the_gradient_of_the_squared_distance(points):
-    metric, a, b = SPACE.metric, points[:6], points[6:]
+def test_the_gradient_of_the_squared_distance(either):
+    space, points = either
+    metric, a, b = space.metric, points[:6], points[6:]
     gradient = grad(lambda x: anp.sum(metric.squared_dist(x, b)))(a)
     assert_allclose(metric.riemannian_gradient(gradient, a), -2 * metric.log(b, a), atol=1e-9)
+    assert_allclose(grad(lambda x: anp.sum(metric.dist(x, b) ** 2))(a), gradient, atol=1e-9)
+    assert_array_equal(grad(lambda x: anp.sum(metric.dist(x, a)))(a), 0)
 
 
 def test_errors_name_the_sample_and_the_factor(points, path):

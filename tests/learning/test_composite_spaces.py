@@ -1,4 +1,4 @@
-"""Every estimator over products, copies and multiples, and over the two newest names."""
+"""Every estimator over products, copies and multiples, and over the newest names."""
 
 import pickle
 
@@ -34,17 +34,23 @@ COMPOSITES = {
 }
 
 
-@pytest.fixture(params=[*COMPOSITES, "autoregressive", "hpd-affine", "real autoregressive"])
+NAMED = ["autoregressive", "hpd-affine", "real autoregressive", "multiscale", "real multiscale"]
+
+
+@pytest.fixture(params=[*COMPOSITES, *NAMED])
 def case(request):
     """Return an estimator's ``space``, the metric that it should mean, and points."""
     if request.param in COMPOSITES:
         space = COMPOSITES[request.param]()
         return space, space.metric, space.random_point(24, 0.6)
+    name, real = request.param.removeprefix("real "), "real" in request.param
     space = sm.AutoregressiveSpace(2, 2)
+    if name == "multiscale":
+        space = sm.MultiscaleSpace(2, 1, (1, 5), level=real)
     points = space.random_point(24, 0.6, random_state=0)
     if request.param == "hpd-affine":
         return "hpd-affine", sm.get_space("hpd-affine", 2).metric, points[:, 0]
-    return "autoregressive", space.metric, points.real if "real" in request.param else points
+    return name, space.metric, points.real if real else points
 
 
 def test_distances_and_neighbours(case, path):

@@ -14,6 +14,7 @@ from sklearn.utils import estimator_checks
 
 import siegel_manifolds as sm
 from siegel_manifolds.kernels.runtime.threads import n_threads
+from siegel_manifolds.learning.explanation import split_squared_distance
 
 
 @pytest.fixture(params=[0, 1j], ids=["real", "complex"])
@@ -28,7 +29,9 @@ def table(points, space="multiscale"):
 
 
 def distances(windows, **options):
-    return table(sm.MultiscaleFeatures(**{"order": 2, "lags": (1, 3)} | options).fit_transform(windows))
+    return table(
+        sm.MultiscaleFeatures(**{"order": 2, "lags": (1, 3)} | options).fit_transform(windows)
+    )
 
 
 @pytest.mark.parametrize("shrinkage", [0, 1e-3, "auto"])
@@ -63,7 +66,7 @@ def test_no_unit_or_offset_matters(windows, channel, mean_weight, shrinkage):
     if channel in levels:
         windows[:, 1] = np.reshape(levels[channel], (-1, 1))
     features = sm.MultiscaleFeatures(2, (1, 3), mean_weight, shrinkage)
-    changed = (windows + [[1e4], [-0.7], [50]]) * [[1e-9], [1e12], [-3]]
+    changed = (windows + np.c_[[1e4, -0.7, 50]]) * [[1e-9], [1e12], [-3]]
     found, expected = (table(features.fit(x[:8]).transform(x)) for x in (changed, windows))
     assert_allclose(found, expected, atol=1e-8)
 
@@ -80,12 +83,13 @@ def test_it_sees_a_slow_rhythm_and_a_level(rng):
 
 @pytest.mark.parametrize("mean_weight", [0, 30])
 def test_dropouts_and_stuck_sensors_are_far_points(rng, mean_weight):
-    windows = rng.normal(size=(40, 3, 100)) + [[0], [1e4], [-1e7]]
+    windows = rng.normal(size=(40, 3, 100)) + np.c_[[0, 1e4, -1e7]]
     features = sm.MultiscaleFeatures(1, (1, 4), mean_weight)
     faulty = np.stack([0 * windows[0], windows[0, :, :1] + np.zeros(100), 1e-9 * windows[0]])
     detector = make_pipeline(features, sm.MinimaxCenter("multiscale")).fit(windows)
     assert np.all(-detector.score_samples(faulty) > 2 * detector[-1].radius_)
-    assert_array_equal(sum(sm.split_squared_distance(detector, faulty).values()) > 0, True)
+    parts = split_squared_distance(detector, faulty)
+    assert_allclose(sum(parts.values()), detector.score_samples(faulty) ** 2, rtol=1e-6)
     detector.set_params(minimaxcenter__contamination=0.07)
     assert_array_equal(detector.fit_predict(np.r_[faulty, windows]), [-1] * 3 + [1] * 40)
 
@@ -124,16 +128,23 @@ def test_a_short_window_is_told_which_lags_fit(rng, width, shrinkage, remedies):
         sm.MultiscaleFeatures(shrinkage=shrinkage).fit(windows)
     for remedy in remedies:
         options = eval(f"dict({remedy.replace(' with', ',')})")
-        assert table(sm.MultiscaleFeatures(shrinkage=shrinkage, **options).fit_transform(windows)).any()
+        assert table(
+            sm.MultiscaleFeatures(shrinkage=shrinkage, **options).fit_transform(windows)
+        ).any()
 
 
 @pytest.mark.parametrize("mean_weight", [0, 1])
 def test_tangent_features_have_no_padding_and_true_names(windows, mean_weight):
-    features, tangent = sm.MultiscaleFeatures(2, (1, 6), mean_weight), sm.TangentFeatures("multiscale")
+    features, tangent = (
+        sm.MultiscaleFeatures(2, (1, 6), mean_weight),
+        sm.TangentFeatures("multiscale"),
+    )
     model = make_pipeline(features, tangent)
     vectors, names = model.fit_transform(windows), list(model.get_feature_names_out())
     m, is_complex = 3 + mean_weight, np.iscomplexobj(windows)
-    assert len(set(names)) == vectors.shape[1] == (m * m + 72 if is_complex else m * (m + 1) // 2 + 36)
+    assert (
+        len(set(names)) == vectors.shape[1] == (m * m + 72 if is_complex else m * (m + 1) // 2 + 36)
+    )
     assert vectors.std(axis=0).min() > 1e-3
 
     space = tangent.space_

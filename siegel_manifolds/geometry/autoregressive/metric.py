@@ -100,8 +100,7 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
             return [getattr(space.metric, method)(*values) for space, *values in parts]
 
     def _weighted(self, method: str, **arguments: ArrayLike | None) -> Array:
-        terms = zip(self.weights, self._each(method, **arguments), strict=True)
-        return sum(term * weight for weight, term in terms)
+        return anp.dot(anp.stack(self._each(method, **arguments), axis=-1), self.weights)
 
     def _measure(self, method: str, **points: ArrayLike) -> Array:
         """Call one of the product's distances."""

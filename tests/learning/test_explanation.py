@@ -1,0 +1,71 @@
+"""The parts of a squared distance."""
+
+import numpy as np
+import pytest
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
+
+import siegel_manifolds as sm
+from siegel_manifolds.learning.explanation import split_squared_distance
+
+
+@pytest.fixture
+def windows(rng):
+    return rng.normal(size=(20, 3, 100)) + rng.normal(size=(20, 3, 1))
+
+
+@pytest.mark.parametrize(
+    ("features", "space", "keys"),
+    [
+        (sm.MultiscaleFeatures(2, (1, 10), 3), "multiscale", "level covariance lag1 lag10"),
+        (sm.MultiscaleFeatures(2, (4,)), "multiscale", "covariance lag4"),
+        (sm.MultiscaleFeatures(0, mean_weight=1), "multiscale", "level covariance"),
+        (sm.ReflectionCoefficients(2), "autoregressive", "covariance reflection1 reflection2"),
+    ],
+)
+@pytest.mark.parametrize("phase", [1, np.exp(1j * np.arange(100))], ids=["real", "complex"])
+def test_the_parts_add_up(windows, phase, features, space, keys):
+    windows = windows * phase + windows[::-1]
+    detector = make_pipeline(features, sm.MinimaxCenter(space)).fit(windows[:10])
+    parts = split_squared_distance(detector, windows)
+    assert list(parts) == keys.split()
+    assert np.min(list(parts.values())) >= 0
+    assert_allclose(sum(parts.values()), detector.score_samples(windows) ** 2, rtol=1e-12)
+    single = features.transform(windows).astype(np.result_type(np.float32, np.array(phase, "F")))
+    for key, part in split_squared_distance(detector[-1].center_, single).items():
+        assert_allclose(part, parts[key], atol=1e-3)
+
+
+def test_a_pure_change_goes_to_its_own_part(windows):
+    window, shift = windows[0], np.array([[2.0], [0], [-1]])
+    mean = window.mean(axis=1, keepdims=True)
+    features = sm.MultiscaleFeatures(mean_weight=4, shrinkage=0).fit(windows)
+    usual, *changed = features.transform([window, window + shift, mean + 3 * (window - mean)])
+    parts = split_squared_distance(usual, changed)
+    length = 4 * (shift.T @ np.linalg.solve(np.cov(window, bias=True), shift)).item() ** 0.5
+    assert_allclose(parts.pop("level"), [8 * np.arcsinh(length / 2) ** 2, 0], atol=1e-10)
+    assert_allclose(parts.pop("covariance"), [0, 3 * np.log(9) ** 2], atol=1e-10)
+    assert_allclose(list(parts.values()), 0, atol=1e-20)
+
+
+def test_it_follows_the_balls_own_weights_and_scale(windows):
+    points = sm.MultiscaleFeatures(1, (1, 2), 1).fit_transform(windows)
+    space = sm.MultiscaleSpace.from_points(points)
+    space.equip_with_metric(sm.AutoregressiveMetric, weights=[3, 1, 0.25])
+    ball = sm.MinimaxCenter(space.equip_with_metric(ScalarProductMetric(space, 4.0))).fit(points)
+    plain = split_squared_distance(ball.center_, points)
+    parts = split_squared_distance(ball, points)
+    for key, factor in {"level": 12, "covariance": 12, "lag1": 8, "lag2": 2}.items():
+        assert_allclose(parts[key], factor * plain[key])
+
+
+def test_bad_input(windows):
+    points = sm.MultiscaleFeatures(1, (1, 2), 1).fit_transform(windows)
+    with pytest.raises(TypeError, match=r"centers_\[0\]; got NearestMean"):
+        split_squared_distance(sm.NearestMean("multiscale").fit(points, np.arange(20) % 2), points)
+    with pytest.raises(ValueError, match="one point of MultiscaleFeatures"):
+        split_squared_distance(sm.MinimaxCenter().fit([[[1j]], [[2j]]]), [[[1j]]])
+    points[7, 0] *= -1
+    with pytest.raises(ValueError, match=r"^X\[7\] is not a multiscale point"):
+        split_squared_distance(points[0], points)
