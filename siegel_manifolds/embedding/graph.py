@@ -1,25 +1,21 @@
 """A table of distances as an embedding sees it: in one unit, with duplicates merged."""
 
+import warnings
+
 import numpy as np
 
+from siegel_manifolds.embedding.stand_ins import (
+    NEGLIGIBLE,
+    false_zero,
+    first_difference,
+    largest_distance,
+)
 from siegel_manifolds.inputs import Array, Input, first_index, spans
 
-NEGLIGIBLE = 1e-7
-"""A distance this far below the typical one is what rounding left of 0."""
-_WIDEST = 1e12
-
-
-def require_range(table: Input, unit: float) -> None:
-    """Refuse a finite entry so large that it must stand for infinity."""
-    for span in spans(*table.array.shape):
-        rows = table.array[span]
-        if (huge := np.isfinite(rows) & (rows > np.float64(_WIDEST * unit))).any():
-            i, j = first_index(huge)
-            raise ValueError(
-                f"{table.name}[{span.start + i}, {j}] is {rows[i, j]:.3g}, too far above the "
-                f"other distances, of about {unit:.3g}, for float64 to place both. Use inf for "
-                "a pair that has no distance."
-            )
+_LOST_SHARE = 0.01
+"""Pairs that are merged though apart add their share to the distortion. Less goes unnoticed."""
+_MARKER_SIZE = 1e6
+"""A typical distance this large, which makes many others negligible, comes from a marker."""
 
 
 def usable(lengths: Array) -> Array:
@@ -32,6 +28,8 @@ class Graph:
 
     unit: float
     """A typical entry of the table."""
+    largest: float
+    """Its largest finite entry."""
     distinct: Array
     """The first of each set of nodes at distance 0."""
     groups: Array
@@ -42,13 +40,15 @@ class Graph:
     def __init__(self, table: Input) -> None:
         self._table, self._spans = table, spans(len(table.array), len(table.array))
         self.unit = self._typical_entry()
-        require_range(table, self.unit)
+        self.largest = largest_distance(table, self.unit)
         first = np.concatenate([self._first_duplicates(span) for span in self._spans])
+        twins = first
         while (first[first] != first).any():
             first = first[first]
         self.distinct, self.groups = np.unique(first, return_inverse=True)
         if len(self.distinct) < len(first):
-            self._require_transitive_zeros(first)
+            self._require_true_zeros(twins)
+            self._report_merged_pairs()
         self.components = self._label_components()
 
     def __len__(self) -> int:
@@ -80,23 +80,41 @@ class Graph:
         np.fill_diagonal(same[:, span], True)
         return same.argmax(axis=1)
 
-    def _require_transitive_zeros(self, first: Array) -> None:
-        array, name = self._table.array, self._table.name
+    def _rows_of(self, nodes: Array) -> Array:
+        rows = self._table.array[nodes].astype(float)
+        rows[np.arange(len(nodes)), nodes] = 0
+        return rows
+
+    def _require_true_zeros(self, twins: Array) -> None:
+        """Raise unless nodes at distance 0 have the same distances to all others."""
+        table, name = self._table, self._table.name
+        merged = np.flatnonzero(twins != np.arange(len(twins)))
+        for span in spans(len(merged), len(twins)):
+            nodes = merged[span]
+            rows, others = self._rows_of(nodes), self._rows_of(twins[nodes])
+            split = (rows == 0) & (self.groups[nodes, None] != self.groups)
+            at = first_difference(rows, others, self.unit)
+            if at := at or (split.any() and first_index(split)):
+                i, j, k = nodes[at[0]], twins[nodes[at[0]]], at[1]
+                reason = f"{name}[{i}, {k}] is {rows[at]} and {name}[{j}, {k}] is {others[at]}"
+                raise false_zero(table, i, j, reason, square=True)
+
+    def _report_merged_pairs(self) -> None:
+        array, lost = self._table.array, 0
         for span in self._spans:
-            together = first[span, None] == first
+            together = self.groups[span, None] == self.groups
             np.fill_diagonal(together[:, span], False)
-            rows = array[span].astype(float)
-            apart = together & (rows > 1e-2 * self.unit)
-            split = (first[span, None] != first) & (rows == 0)
-            if (broken := apart | split).any():
-                i, j = first_index(broken)
-                i += span.start
-                raise ValueError(
-                    f"The zeros of {name} are not those of distances: nodes at distance 0 share "
-                    f"a point, which {name}[{i}, {j}] = {array[i, j]} contradicts. If {name} is "
-                    f"an adjacency matrix, pass scipy.sparse.csr_array({name}). If 0 stands for "
-                    "an unknown distance, use inf."
-                )
+            lost += int(np.count_nonzero(together & usable(array[span])))
+        if lost <= _LOST_SHARE * array.size:
+            return
+        text = (
+            f"{lost // 2} pairs of {self._table.name} would share a point though they are apart, "
+            f"since their distances are below {NEGLIGIBLE:g} of the typical {self.unit:.3g}. If "
+            "they are rounding, set them to 0. If not, use inf for the long distances or edges."
+        )
+        if self.unit >= _MARKER_SIZE:
+            raise ValueError(text)
+        warnings.warn(text, stacklevel=4)
 
     def _label_components(self) -> Array:
         labels = np.full(len(self), -1)

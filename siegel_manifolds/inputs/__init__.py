@@ -1,5 +1,7 @@
 """Users' containers and parameters in; plain arrays and worded faults out."""
 
+# ruff: noqa: F401 (every import is for the layers above)
+
 from siegel_manifolds.inputs.arrays import (
     EPSILON,
     Array,
@@ -10,7 +12,7 @@ from siegel_manifolds.inputs.arrays import (
     namespace,
     spans,
 )
-from siegel_manifolds.inputs.containers import RaggedError, as_numbers, read, read_item
+from siegel_manifolds.inputs.containers import as_numbers, read
 from siegel_manifolds.inputs.faults import (
     Fault,
     Index,
@@ -44,43 +46,3 @@ from siegel_manifolds.inputs.tensors import (
     takes_tensors_without_gradient,
     to_backend,
 )
-
-__all__ = [
-    "EPSILON",
-    "Array",
-    "ArrayLike",
-    "Fault",
-    "Index",
-    "Input",
-    "RaggedError",
-    "as_matrices",
-    "as_numbers",
-    "batch_shape",
-    "detach",
-    "entry_scales",
-    "explained_by",
-    "finite_fault",
-    "first_index",
-    "global_generator",
-    "in_double",
-    "is_traced",
-    "label",
-    "namespace",
-    "overall_symmetry_fault",
-    "raise_first",
-    "read",
-    "read_item",
-    "require_choice",
-    "require_count",
-    "require_finite",
-    "require_flag",
-    "require_number",
-    "require_symmetric",
-    "require_verbosity",
-    "spans",
-    "symmetry_fault",
-    "takes_a_gradient",
-    "takes_tensors",
-    "takes_tensors_without_gradient",
-    "to_backend",
-]

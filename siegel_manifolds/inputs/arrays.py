@@ -8,6 +8,8 @@ import numpy as np
 import numpy.typing as npt
 from autograd.tracer import isbox
 
+from siegel_manifolds.inputs.axes import Axis
+
 Array: TypeAlias = npt.NDArray[Any]
 """A NumPy array, or autograd's traced stand-in for one."""
 
@@ -26,12 +28,32 @@ class Input(NamedTuple):
     """The machine epsilon of the coarsest format that it came in. Integers count as doubles."""
     offset: int = 0
     """The index of its first sample in the user's array, when it is a chunk of that."""
-    columns: tuple[str, ...] | None = None
-    """The names along axis 1: a table's columns, or a recording's channels."""
+    axes: tuple[Axis, ...] = ()
+    """The labels of every axis, if the container has any."""
+    rate: float | None = None
+    """The sampling rate that the container states, in hertz."""
+    plain: str = "{}"
+    """The code that makes `array` of the argument, for remedies. Empty if none does."""
     lazy: bool = False
     """Whether the array is Dask's, chunked along its first axis only."""
     atol: float = 0.0
     """Relative asymmetry that the caller allows beyond rounding."""
+
+    @property
+    def columns(self) -> tuple[str, ...] | None:
+        """The names along axis 1. Those of a square matrix's columns serve for its rows too."""
+        square = self.array.ndim == 3 and self.array.shape[1] == self.array.shape[2]
+        return next(filter(None, (axis.names for axis in self.axes[1 : 2 + square])), None)
+
+    @property
+    def code(self) -> str:
+        """The code for the argument as an array."""
+        return self.plain.format(self.name)
+
+    @property
+    def as_one(self) -> str:
+        """The code for a stack whose one sample is the argument."""
+        return f"{self.name}[None]" if self.plain == "{}" else f"[{self.name}]"
 
     @property
     def tolerance(self) -> float:
@@ -43,6 +65,14 @@ class Input(NamedTuple):
         """Times n, the relative eigenvalue below which its rounding may have set the sign."""
         # Half precision is rounded to, not computed in, and has no digits to spare.
         return self.precision * (4 if self.precision < 1e-4 else 1)
+
+    def transposed(self, order: tuple[int, ...]) -> "Input":
+        """Return a view with labelled axes in this order."""
+        if order == tuple(sorted(order)):
+            return self
+        plain = self.plain + (".T" if len(order) == 2 else f".transpose{order}")
+        axes = tuple(self.axes[k] for k in order)
+        return self._replace(array=self.array.transpose(order), axes=axes, plain=plain)
 
     def chunk(self, span: slice) -> "Input":
         """Return consecutive samples, which errors number as in the whole."""

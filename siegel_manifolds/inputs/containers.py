@@ -4,6 +4,7 @@ No container's library is imported: a value can be theirs only if they are loade
 """
 
 import math
+import numbers
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -11,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.inputs.arrays import EPSILON, Array, Input, is_traced
+from siegel_manifolds.inputs.axes import Axis
 from siegel_manifolds.inputs.faults import first_index, label
 
-
-class RaggedError(ValueError):
-    """The samples differ in shape. `read_item` still reads each alone."""
+_RATE_KEYS = "sfreq", "fs", "sampling_rate", "sample_rate", "sampling_frequency"
+"""The usual names of a sampling rate among the ``attrs`` of xarray and pandas."""
+_CONVERTED = "np.asarray({})"
 
 
 def read(
@@ -31,12 +33,12 @@ def read(
     if columns is None and (type(value) is np.ndarray or is_traced(value)):
         return _numbers(value, name)
     if (table := _as_table(value)) is not None:
-        return _read_table(*table, name, columns)
+        return _read_table(table, axes_of(value), name, columns)._replace(rate=_stated_rate(value))
     found = _read_whole(value, name, lazy)
     if columns is None:
         return found
-    places = _places(found.columns, columns, name)
-    return found._replace(array=found.array[:, places], columns=tuple(columns))
+    places = _places(found.axes[1].labels.tolist() if found.axes[1:] else [], columns, name)
+    return found._replace(array=found.array[:, places], axes=_selected(found.axes, places))
 
 
 def as_numbers(value: Any, name: str) -> Array:
@@ -49,29 +51,57 @@ def is_instance(value: Any, module: str, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
+def axes_of(value: Any) -> tuple[Axis, ...]:
+    """Return the axes of an xarray or pandas object, without reading its numbers."""
+    if is_instance(value, "xarray", "DataArray"):
+        return tuple(
+            Axis(labels.values, str(labels.name), str(labels.attrs.get("units")))
+            for labels in map(value.__getitem__, value.dims)
+        )
+    if is_instance(value, "pandas", "DataFrame") or is_instance(value, "pandas", "Series"):
+        return tuple(Axis(np.asarray(index.values), str(index.name or "")) for index in value.axes)
+    return ()
+
+
+def items_of(value: Any) -> Sequence[Any]:
+    """Return the items of a list, tuple, or array or series of objects, if they are containers."""
+    if getattr(value, "dtype", None) == np.dtype(object) and getattr(value, "ndim", None) == 1:
+        value = list(value)
+    listed = isinstance(value, list | tuple)
+    return value if listed and not any(np.isscalar(v) or v is None for v in value) else ()
+
+
+def _stated_rate(value: Any) -> float | None:
+    rates = map(getattr(value, "attrs", {}).get, _RATE_KEYS)
+    return next(
+        (float(r) for r in rates if isinstance(r, numbers.Real) and 0 < float(r) < np.inf), None
+    )
+
+
 def _read_whole(value: Any, name: str, lazy: bool) -> Input:
     if is_instance(value, "torch", "Tensor"):
         return _read_tensor(value, name)
     if is_instance(value, "xarray", "DataArray"):
-        labels = value.coords.get(value.dims[1]) if value.ndim > 1 else None
-        names = None if labels is None else _names(labels.values.tolist())
-        return read(value.data, name, lazy=lazy)._replace(columns=names)
+        found = read(value.data, name, lazy=lazy)
+        if found.array.ndim != value.ndim:  # Its items are containers, with their own labels.
+            return found
+        return found._replace(axes=axes_of(value), rate=_stated_rate(value), plain=_CONVERTED)
     if is_instance(value, "xarray", "Dataset"):
         raise TypeError(f"{name} is an xarray Dataset. Pass one of its variables.")
     if is_instance(value, "dask.array", "Array"):
         return _read_dask(value, name, lazy)
-    if _is_epochs(value):
-        return _numbers(value.get_data(), name)._replace(columns=tuple(value.ch_names))
-    if _is_recording(value):
-        return _numbers(value.get_data().T, name)._replace(columns=tuple(value.ch_names))
+    if _is_epochs(value) or _is_recording(value):
+        return _read_mne(value, name)
     if hasattr(value, "toarray"):
         raise TypeError(f"{name} is sparse, which is not supported. Pass {name}.toarray().")
     if np.ma.is_masked(value):
         entry = label(name, first_index(np.ma.getmaskarray(value)))
         raise ValueError(f"{entry} is masked. Drop or fill the masked values first.")
     if isinstance(value, list | tuple):
-        return _read_items(value, name)
-    return _numbers(np.asarray(value), name, type(value))
+        return _read_items(value, name)._replace(plain=_CONVERTED)
+    found = _numbers(np.asarray(value), name, type(value))
+    axes = axes_of(value) if found.array.ndim == 1 else found.axes
+    return found._replace(axes=axes, plain="{}" if isinstance(value, np.ndarray) else _CONVERTED)
 
 
 def _is_epochs(value: Any) -> bool:
@@ -82,6 +112,15 @@ def _is_recording(value: Any) -> bool:
     return is_instance(value, "mne.io", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked")
 
 
+def _read_mne(value: Any, name: str) -> Input:
+    axes = Axis(title="epoch"), Axis(np.array(value.ch_names), "channel"), Axis(title="time")
+    array = value.get_data(copy=False) if _is_epochs(value) else value.get_data()
+    found = _numbers(array, name)._replace(
+        axes=axes[-array.ndim :], rate=value.info["sfreq"], plain="{}.get_data()"
+    )
+    return found if _is_epochs(value) else found.transposed((1, 0))
+
+
 def _precision(dtype: np.dtype) -> float:
     return max(EPSILON, float(np.finfo(dtype).eps)) if dtype.kind in "fc" else EPSILON
 
@@ -89,8 +128,8 @@ def _precision(dtype: np.dtype) -> float:
 def _numbers(array: Array, name: str, container: type = np.ndarray) -> Input:
     if array.dtype.kind in "biufc":
         return Input(array, name, _precision(array.dtype))
-    if array.dtype == object and array.ndim == 1 and all(np.ndim(item) for item in array):
-        return _read_items(list(array), name)
+    if items := items_of(array):
+        return _read_items(items, name)
     raise TypeError(
         f"{name} must hold numbers, but has dtype {array.dtype} "
         f"(from {container.__name__}). Convert it to a numeric array."
@@ -141,22 +180,28 @@ def _read_items(items: Sequence[Any], name: str) -> Input:
     parts = [read_item(item, f"{name}[{k}]") for k, item in enumerate(items)]
     # Cross-validation cuts MNE's Epochs into a list of them, with one epoch in each.
     joined = all(map(_is_epochs, items))
-    for part in parts:
-        if part.columns != parts[0].columns and part.columns and parts[0].columns:
-            raise ValueError(
-                f"{part.name} has the channels {list(part.columns)}, and {name}[0] has "
-                f"{list(parts[0].columns)}. Give all samples the same ones, in one order."
-            )
     shapes = [part.array.shape[joined:] for part in parts]
     for part, shape in zip(parts, shapes, strict=True):
         if shape != shapes[0]:
-            raise RaggedError(
+            raise ValueError(
                 f"{name} is ragged: {part.name} has shape {shape} and {name}[0] has "
                 f"{shapes[0]}. Give all samples one shape."
             )
     array = (np.concatenate if joined else np.stack)([part.array for part in parts])
-    columns = parts[0].columns if joined or _is_recording(items[0]) else None
-    return Input(array, name, max(part.precision for part in parts), columns=columns)
+    axes = Axis(), *(common_axis(parts, k) for k in range(1 - array.ndim, 0))
+    return Input(array, name, max(part.precision for part in parts), axes=axes)
+
+
+def common_axis(parts: Sequence[Input], k: int) -> Axis:
+    """Return an axis of the items that name it, or raise if their names differ."""
+    named = [(part, names) for part in parts if part.axes and (names := part.axes[k].names)]
+    for part, names in named:
+        if names != named[0][1]:
+            raise ValueError(
+                f"{part.name} has the channels {list(names)}, and {named[0][0].name} has "
+                f"{list(named[0][1])}. Give all samples the same ones, in one order."
+            )
+    return named[0][0].axes[k] if named else Axis()
 
 
 def read_item(item: Any, name: str) -> Input:
@@ -166,34 +211,36 @@ def read_item(item: Any, name: str) -> Input:
             f"{name} carries a gradient, which a list would lose. Stack the samples first."
         )
     found = read(item.compute() if is_instance(item, "dask.array", "Array") else item, name)
-    return found._replace(array=found.array.T) if _is_recording(item) else found
+    return found.transposed((1, 0)) if _is_recording(item) else found
 
 
-def _as_table(value: Any) -> tuple[Any, list[Any]] | None:
-    """Return any library's data frame as narwhals', and its column labels."""
+def _as_table(value: Any) -> Any:
+    """Return any library's data frame as narwhals', or None."""
     if not hasattr(type(value), "columns") and not hasattr(type(value), "column_names"):
         return None
     import narwhals.stable.v2 as nw
 
-    labels = None
     if is_instance(value, "pandas", "DataFrame"):  # Its labels may repeat, or not be strings.
-        labels = list(value.columns)
-        value = value.set_axis(map(str, range(len(labels))), axis=1)
+        value = value.set_axis(map(str, range(value.shape[1])), axis=1)
     elif is_instance(value, "pyarrow", "RecordBatch"):
         value = sys.modules["pyarrow"].Table.from_batches([value])
     table = nw.from_native(value, pass_through=True)
     if isinstance(table, nw.LazyFrame):
         table = table.collect()
-    return (table, labels or table.columns) if isinstance(table, nw.DataFrame) else None
+    return table if isinstance(table, nw.DataFrame) else None
 
 
-def _read_table(table: Any, labels: list[Any], name: str, wanted: Sequence[Any] | None) -> Input:
-    places = range(len(labels)) if wanted is None else _places(labels, wanted, name)
+def _read_table(
+    table: Any, axes: tuple[Axis, ...], name: str, wanted: Sequence[Any] | None
+) -> Input:
     keys = table.columns
+    axes = axes or (Axis(), Axis(np.array(keys, object)))
+    labels = axes[1].labels.tolist()
+    places = list(range(len(keys))) if wanted is None else _places(labels, wanted, name)
     arrays = [_read_column(table.get_column(keys[k]), labels[k], name) for k in places]
     array = np.stack(arrays).T if arrays else np.empty((len(table), 0))
     precision = max((_precision(column.dtype) for column in arrays), default=EPSILON)
-    return Input(array, name, precision, columns=_names([labels[k] for k in places]))
+    return Input(array, name, precision, axes=_selected(axes, places), plain=_CONVERTED)
 
 
 def _read_column(column: Any, key: Any, name: str) -> Array:
@@ -206,26 +253,29 @@ def _read_column(column: Any, key: Any, name: str) -> Array:
         array = column.to_numpy()
         if array.dtype.kind in "biufc":
             return array
+    if len(column) and np.ndim(column.to_numpy()[0]) == 1 and kind in (nw.Object, nw.List):
+        raise TypeError(
+            f"Column {key!r} of {name} holds a series in each cell, as sktime's nested frames "
+            f"do. For one window per row, pass [np.stack(row) for row in np.asarray({name})]."
+        )
     raise TypeError(
         f"Column {key!r} of {name} has dtype {kind}, and is not a channel of numbers. "
         "Leave it out; sliding_windows selects by name with channels=[...]."
     )
 
 
-def _names(labels: Sequence[Any]) -> tuple[str, ...] | None:
-    """Return labels as names if they are all strings, as scikit-learn does."""
-    return tuple(labels) if all(isinstance(key, str) for key in labels) else None
+def _selected(axes: tuple[Axis, ...], places: list[int]) -> tuple[Axis, ...]:
+    return axes[0], axes[1]._replace(labels=axes[1].labels[places]), *axes[2:]
 
 
-def _places(labels: Sequence[Any] | None, wanted: Sequence[Any], name: str) -> list[int]:
+def _places(known: list[Any], wanted: Sequence[Any], name: str) -> list[int]:
     if isinstance(wanted, str) or not np.iterable(wanted) or not len(wanted):
         raise TypeError(f"channels must be a non-empty list of names; got {wanted!r}.")
-    if labels is None:
+    if not known:
         raise ValueError(
             f"channels selects by name, but {name} has no names. Pass a data frame, or "
             f"select by position first, as in {name}[:, [0, 2]]."
         )
-    known = list(labels)
     for key in wanted:
         if known.count(key) != 1:
             problem = "several channels" if key in known else "no channel"

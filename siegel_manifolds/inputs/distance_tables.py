@@ -1,15 +1,17 @@
-"""Read the distances among the nodes of a graph: a dense table, or a sparse adjacency matrix."""
+"""Read the distances among the nodes of a graph: a table, an adjacency matrix or networkx's."""
 
-from collections.abc import Callable
-from typing import Any, NoReturn
+import numbers
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from siegel_manifolds.inputs.arrays import Array, Input, spans
+from siegel_manifolds.inputs.axes import Axis
 from siegel_manifolds.inputs.containers import is_instance, read
 from siegel_manifolds.inputs.faults import first_index
+from siegel_manifolds.inputs.matrices import require_one_order
 
 MAX_NODES = 2**15
 """Their table takes 8 GiB."""
@@ -21,51 +23,57 @@ _ASYMMETRY = 1e-6
 def read_distance_table(value: Any, name: str) -> Input:
     """Return the checked, square table of a graph's distances; a dense one is not copied."""
     if is_instance(value, "networkx", "Graph"):
-        raise TypeError(f"{name} is a networkx graph. Pass networkx.to_scipy_sparse_array({name}).")
+        _require_square((len(value), len(value)), name)
+        nodes = Axis(np.fromiter(value, object))
+        paths = dijkstra(_read_graph(value, name), directed=False)
+        return Input(paths, name, axes=(nodes, nodes), plain="")
     if sparse.issparse(value):
         _require_square(value.shape, name)
-        return Input(dijkstra(_read_edges(value, name), directed=False), name)
+        return Input(dijkstra(_read_edges(value, name), directed=False), name, plain="")
     table = read(value, name)
-    _require_square(table.array.shape, name)
-    _require_lengths(table)
     array = table.array
-    largest = max(_largest_finite(array[span]) for span in spans(len(array), len(array)))
-    allowed = max(_ASYMMETRY, 4 * table.precision) * largest
-    if (loops := np.diagonal(array) > max(allowed, table.precision**0.5 * 4 * largest)).any():
+    _require_square(array.shape, name)
+    # Numbers may be a frame's default labels, which the diagonal then shows to mean nothing.
+    require_one_order(table, any_labels=bool(np.diagonal(array).any()))
+    _require_lengths(table)
+    top = largest(table)
+    allowed = max(_ASYMMETRY, 4 * table.precision) * top
+    if (
+        loops := np.diagonal(array) > np.float64(max(allowed, table.precision**0.5 * 4 * top))
+    ).any():
         node = int(loops.argmax())
         raise ValueError(
             f"{name}[{node}, {node}] is {array[node, node]}, but a node's distance to itself is "
-            "0. If the table holds similarities, turn them into distances first."
+            "0. If the table holds similarities, turn them into distances first; if it holds "
+            "distances, set its diagonal to 0."
         )
-    for span in spans(len(array), len(array)):
-        rows, mirrored = array[span].astype(float), array[:, span].T
-        with np.errstate(invalid="ignore"):  # Two infinities agree.
-            differs = np.abs(rows - mirrored) > allowed
-        if differs.any():
-            i, j = first_index(differs)
-            _refuse_asymmetry(array, name, span.start + i, j, f"np.minimum({name}, {name}.T)")
+    _require_symmetric(table, allowed)
     return table
 
 
 def read_distance_rows(value: Any, name: str) -> Input:
     """Return the checked distances from some new nodes, a row each."""
-    if sparse.issparse(value):
+    if sparse.issparse(value) or is_instance(value, "networkx", "Graph"):
+        paths = "scipy.sparse.csgraph.shortest_path"
+        paths = paths if sparse.issparse(value) else "networkx.floyd_warshall_numpy"
         raise TypeError(
-            f"{name} is sparse, but new nodes are placed by their distances to the fitted ones, "
-            "as a dense table. Take its rows from scipy.sparse.csgraph.shortest_path."
+            f"{name} is a graph, but new nodes are placed by their distances to the fitted ones, "
+            f"as a dense table. Take its rows from {paths}."
         )
     table = read(value, name)
     if table.array.ndim != 2 or not len(table.array):
         raise ValueError(
             f"{name} must have shape (n_new_nodes, n_fitted_nodes), but has shape "
-            f"{table.array.shape}. Reshape your data: for one node, pass {name}[None]."
+            f"{table.array.shape}. Reshape your data: for one node, pass {table.as_one}."
         )
     _require_lengths(table)
     return table
 
 
-def _largest_finite(rows: Array) -> float:
-    return float(rows.max(where=np.isfinite(rows), initial=0))
+def largest(table: Input, below: float = np.inf) -> float:
+    """Return the largest entry below a limit, or 0."""
+    blocks = (table.array[span].astype(float, copy=False) for span in spans(*table.array.shape))
+    return max(float(rows.max(where=rows < below, initial=0)) for rows in blocks)
 
 
 def _require_square(shape: tuple[int, ...], name: str) -> None:
@@ -84,46 +92,98 @@ def _require_square(shape: tuple[int, ...], name: str) -> None:
         )
 
 
-def _require_lengths(table: Input) -> None:
-    array = table.array
-    for span in spans(len(array), array.shape[1]):
-        _require_non_negative(
-            array[span], table.name, lambda at, first=span.start: (first + at[0], at[1])
-        )
-
-
-def _require_non_negative(values: Array, name: str, entry: Callable[..., tuple[int, int]]) -> None:
+def _require_real(values: Any, name: str) -> None:
     if values.dtype.kind == "c":
         raise TypeError(f"{name} must hold real distances, but has dtype {values.dtype}.")
-    if (bad := ~(values >= 0)).any():
-        at = first_index(bad)
-        i, j = entry(at)
-        problem = "NaN" if np.isnan(values[at]) else f"negative: {values[at]}"
-        raise ValueError(
-            f"{name}[{i}, {j}] is {problem}. Negative values in data and NaN are no distances; "
-            "use inf for a pair that has none."
-        )
+
+
+def _no_length(entry: str, value: float, remedy: str = "") -> ValueError:
+    problem = "NaN" if np.isnan(value) else f"negative: {value}"
+    return ValueError(
+        f"{entry} is {problem}. Negative values in data and NaN are no distances; use inf for a "
+        f"pair that has none{remedy}."
+    )
+
+
+def _require_lengths(table: Input) -> None:
+    array, code = table.array, table.code
+    _require_real(array, table.name)
+    for span in spans(*array.shape):
+        if (bad := ~(array[span] >= 0)).any():
+            i, j = first_index(bad)
+            value = array[span][i, j]
+            remedy = f": pass np.where({code} >= 0, {code}, np.inf)"
+            if -float(value) < max(_ASYMMETRY, 4 * table.precision) * min(largest(table), 1):
+                remedy = f". This one looks like a rounded 0: pass np.abs({code})"
+            raise _no_length(f"{table.name}[{span.start + i}, {j}]", value, remedy)
+
+
+def _require_symmetric(table: Input, allowed: float) -> None:
+    array, first, left_out, conflict = table.array, None, False, False
+    for span in spans(*array.shape):
+        rows, mirrored = array[span].astype(float), array[:, span].T
+        with np.errstate(invalid="ignore"):  # Two infinities agree.
+            differs = np.abs(rows - mirrored) > allowed
+        if differs.any():
+            i, j = first_index(differs)
+            first, zero = first or (span.start + i, j), ((rows == 0) | (mirrored == 0))[differs]
+            left_out, conflict = left_out or bool(zero.any()), conflict or not zero.all()
+    if first is None:
+        return
+    shorter, longer = (f"np.{f}({table.code}, {table.code}.T)" for f in ("minimum", "maximum"))
+    remedy = f"To keep the shorter direction, pass {shorter}."
+    if left_out:
+        filled = f"np.where({shorter} > 0, {shorter}, {longer})" if conflict else longer
+        remedy = f"If 0 stands for a direction that was left out, pass {filled}."
+    raise _asymmetry(array, table.name, *first, remedy)
 
 
 def _read_edges(value: Any, name: str) -> sparse.csr_array:
     """Return the lengths of the edges. As in SciPy, a stored 0 is an edge of no length."""
+    _require_real(value, name)
     edges = sparse.coo_array(value, copy=True)
     edges.sum_duplicates()
-    _require_non_negative(edges.data, name, lambda at: (edges.row[at], edges.col[at]))
-    kept = np.isfinite(edges.data) & (edges.row != edges.col)
+    if (bad := ~(edges.data >= 0)).any():
+        k = bad.argmax()
+        raise _no_length(f"{name}[{edges.row[k]}, {edges.col[k]}]", edges.data[k])
+    kept, graph = np.isfinite(edges.data) & (edges.row != edges.col), f"{name}.tocsr()"
     if value.format == "bsr" or value.dtype == bool:  # Their zeros are padding, or say "no".
-        kept &= edges.data > 0
-    ends = edges.row[kept].astype(np.int32), edges.col[kept].astype(np.int32)
-    lengths = sparse.csr_array((edges.data[kept].astype(float), ends), edges.shape)
+        kept, graph = kept & (edges.data > 0), f"scipy.sparse.csr_array({name}.toarray())"
+    lengths = _adjacency(edges.data[kept], edges.row[kept], edges.col[kept], edges.shape[0])
     differs = abs(lengths - lengths.T) > _ASYMMETRY * lengths.maximum(lengths.T)
     if differs.nnz:
         i, j = (int(index[0]) for index in differs.nonzero())
-        _refuse_asymmetry(lengths, name, i, j, f"{name}.maximum({name}.T)")
+        paths = f"scipy.sparse.csgraph.dijkstra({graph}, directed=False)"
+        raise _asymmetry(lengths, name, i, j, f"To ignore directions, pass {paths}.")
     return lengths
 
 
-def _refuse_asymmetry(table: Any, name: str, i: int, j: int, remedy: str) -> NoReturn:
-    raise ValueError(
+def _read_graph(graph: Any, name: str) -> sparse.csr_array:
+    """Return the shortest of each set of parallel edges, between nodes in the graph's order."""
+    places = {node: k for k, node in enumerate(graph)}
+    shortest: dict[tuple[int, int], float] = {}
+    for start, end, weight in graph.edges(data="weight", default=1):
+        if not isinstance(weight, numbers.Number) or isinstance(weight, complex):
+            raise TypeError(
+                f"The edge {(start, end)} of {name} has the weight {weight!r}, but a length must "
+                "be a real number. Convert it, or delete it for a length of 1."
+            )
+        if not (length := float(cast(float, weight))) >= 0:
+            raise _no_length(f"The weight of the edge {(start, end)} of {name}", length)
+        pair = places[start], places[end]
+        if length < shortest.get(pair, np.inf):
+            shortest[pair] = length
+    starts, ends = np.reshape(list(shortest), (-1, 2)).T
+    return _adjacency(np.array(list(shortest.values())), starts, ends, len(places))
+
+
+def _adjacency(lengths: Array, starts: Array, ends: Array, n: int) -> sparse.csr_array:
+    indices = starts.astype(np.int32), ends.astype(np.int32)  # Older SciPy's paths take no others.
+    return sparse.csr_array((lengths.astype(float), indices), (n, n))
+
+
+def _asymmetry(table: Any, name: str, i: int, j: int, remedy: str) -> ValueError:
+    return ValueError(
         f"{name} is not symmetric: {name}[{i}, {j}] is {table[i, j]} and {name}[{j}, {i}] is "
-        f"{table[j, i]}. To ignore directions, pass {remedy}."
+        f"{table[j, i]}. {remedy}"
     )

@@ -20,6 +20,7 @@ def as_matrices(value: Any, name: str, n: int | None = None, *, real: bool | Non
             f"{given.name} must have shape (..., {n or 'n'}, {n or 'n'}), but has shape {shape}. "
             "Put the matrices in the last two axes."
         )
+    require_one_order(given)
     if real and array.dtype.kind == "c":
         raise TypeError(
             f"{given.name} must be real, but has dtype {array.dtype}. For the covariances of "
@@ -27,6 +28,18 @@ def as_matrices(value: Any, name: str, n: int | None = None, *, real: bool | Non
             f"'hpd-affine', or pass {_REAL_FORM}."
         )
     return in_double(given, array.dtype.kind != "c" if real is None else real)
+
+
+def require_one_order(matrices: Input, any_labels: bool = False) -> None:
+    """Raise if rows and columns have the same names, or ``any_labels``, in different orders."""
+    if not matrices.axes[1:]:
+        return
+    rows, columns = (tuple(a.labels if any_labels or a.names else ()) for a in matrices.axes[-2:])
+    if rows != columns and set(rows) == set(columns):
+        raise ValueError(
+            f"The rows and the columns of {matrices.name} have the same labels in different "
+            "orders. Give them one order: for a data frame, pass frame.loc[:, frame.index]."
+        )
 
 
 def in_double(given: Input, real: bool) -> Input:

@@ -11,8 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.embedding.descent import embed, place
 from siegel_manifolds.embedding.distortion import scale_and_distortion
-from siegel_manifolds.embedding.graph import NEGLIGIBLE, Graph, require_range
+from siegel_manifolds.embedding.graph import Graph
 from siegel_manifolds.embedding.layouts.choice import layout_of
+from siegel_manifolds.embedding.stand_ins import (
+    NEGLIGIBLE,
+    false_zero,
+    first_difference,
+    largest_distance,
+)
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
@@ -24,6 +30,9 @@ from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.learning.common.progress import progress_bar
 
 _PLACED_AT_ONCE = 512
+"""Each new node's partners are drawn ahead, so this bounds the memory."""
+_WITNESSES = 32
+"""The columns of the table that a fit keeps, to tell a node's twin from a false 0."""
 
 
 class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -71,6 +80,9 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
     scale_: float
     distortion_: float
     n_iter_: int
+    _witnesses: tuple[Array, Array, float] | None = None
+    """Some nodes, their columns of the table, and its typical entry."""
+    _largest = np.inf
 
     def __init__(
         self,
@@ -91,8 +103,9 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         """Embed at most 32,768 nodes.
 
         A dense ``X`` is the symmetric table of their distances, with inf for a pair that
-        has none. A SciPy sparse ``X`` holds the lengths of a graph's edges, and the
-        distances are those of the shortest paths.
+        has none. A SciPy sparse ``X`` holds the lengths of a graph's edges, and so do the
+        "weight" attributes of a networkx graph. The distances are then those of the
+        shortest paths.
         """
         max_iter = require_count(self.max_iter, "max_iter", 1)
         require_verbosity(self.verbose)
@@ -111,6 +124,9 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         self._store(
             space, table, embedding_=points, scale_=scale, distortion_=distortion, n_iter_=max_iter
         )
+        nodes = np.linspace(0, len(points) - 1, min(len(points), _WITNESSES)).astype(int)
+        columns = np.where(np.arange(len(points))[:, None] == nodes, 0, table.array[:, nodes])
+        self._witnesses, self._largest = (nodes, columns, graph.unit), graph.largest
         self.n_features_in_ = len(points)
         return self
 
@@ -146,9 +162,10 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
             )
         description = describe(self.space_)
         layout, unit = layout_of(description), self.scale_ * description.scale
-        require_range(table, unit)
+        largest_distance(table, unit, self._largest)
         fitted, strays = layout.nodes(self.embedding_), np.zeros(len(rows), bool)
         out = self.embedding_[rows.argmin(axis=1)]
+        self._require_true_zeros(table)
         new = np.flatnonzero(rows.min(axis=1) > np.float64(NEGLIGIBLE * unit))
         for start in range(0, len(new), _PLACED_AT_ONCE):
             chosen = new[start : start + _PLACED_AT_ONCE]
@@ -162,6 +179,33 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
                 stacklevel=2,
             )
         return out
+
+    def _require_true_zeros(self, table: Input) -> None:
+        """Raise unless each new node with a 0 has the distances of that fitted node."""
+        for i in np.flatnonzero(table.array.min(axis=1) == 0):
+            row = table.array[i].astype(float)
+            zeros = np.flatnonzero(row == 0)
+            twin, points = zeros[0], self.embedding_[zeros].reshape(len(zeros), -1)
+            clashes = zeros[(points != points[0]).any(axis=1)].tolist()
+            if self._witnesses:
+                nodes, columns, unit = self._witnesses
+                if at := first_difference(row[None, nodes], columns[None, twin], unit):
+                    clashes.append(nodes[at[1]])
+            if clashes:
+                k = clashes[0]
+                reason = (
+                    f"X[{i}, {k}] is {row[k]}, which is not the distance of nodes {twin} and {k}"
+                )
+                raise false_zero(table, i, twin, reason, square=False)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Keep returning arrays: points fit no table, but a pipeline's later steps may."""
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the rows of a point, which are the next step's input features."""
+        check_is_fitted(self)
+        return np.array([f"row{k}" for k in range(self.embedding_.shape[1])], object)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

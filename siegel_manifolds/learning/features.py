@@ -1,6 +1,7 @@
 """From windows of a signal to points of a Siegel model."""
 
 import contextlib
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, Self
 
@@ -25,7 +26,11 @@ from siegel_manifolds.inputs import (
 )
 from siegel_manifolds.kernels.runtime.threads import map_in_threads
 from siegel_manifolds.learning import registry
-from siegel_manifolds.learning.common.window_transformer import Channels, WindowTransformer
+from siegel_manifolds.learning.common.window_transformer import (
+    SILENT_POWER,
+    Channels,
+    WindowTransformer,
+)
 from siegel_manifolds.linalg.matrices import symmetric_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, Windows
@@ -58,7 +63,8 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
         the training variances. "auto" takes each window's Oracle Approximating Shrinkage.
         With a number and ``whiten=False``, D is 1, and the channels' units matter. Flat or
         dependent channels need some, and so do windows shorter than the channel count. With
-        it, a window that is flat in every channel becomes a far point.
+        it, a window that is flat in every channel becomes a far point. So does,
+        with or without it, a window too nearly silent for a disk to hold.
     whiten : bool
         Whether to change channels so that the mean Σ of the training windows is I. No
         invariant distance changes. The disks need it, to keep points off their boundary.
@@ -106,8 +112,7 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
         return windows
 
     def _depends_on_rate(self) -> bool:
-        model = _model_of(self.model, self.n_features_in_, self._registered_metrics)
-        return model != "spd" and self.scale != 0
+        return self.scale != 0 and _model_of(self.model, None, self._registered_metrics) != "spd"
 
     def _model(self, windows: Windows) -> str:
         """Return the model of the points, once the windows are wide enough for it."""
@@ -177,21 +182,17 @@ class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ig
             parts[-1][dropouts] = self._dropout(channels, _QUIETEST.get(model, 0.0))
         if model in ("upper", "spd"):
             return points
-        try:
+        with contextlib.suppress(ValueError):
             return _to_disk(points, model)
-        except ValueError:
-            raise ValueError(self._explain_boundary(points, model)) from None
+        usual = 1.0 if self.whiten else channels.variances
+        for row in _beyond_the_disk(points, model, range(len(points))):
+            if usual is None or power(points[row].imag, usual) > SILENT_POWER:
+                raise ValueError(self._explain_boundary(points, model, row))
+            points[row] = 1j * self._dropout(channels, _QUIETEST[model])
+        return _to_disk(points, model)
 
-    def _explain_boundary(self, points: Array, model: str) -> str:
-        """Name the first point that the disk cannot hold, and what would bring it inside."""
-        first, stop = 0, len(points)
-        while stop - first > 1:
-            middle = (first + stop) // 2
-            try:
-                _to_disk(points[first:middle], model)
-                first = middle
-            except ValueError:
-                stop = middle
+    def _explain_boundary(self, points: Array, model: str, first: int) -> str:
+        """Say why the disk cannot hold a point, and what would bring it inside."""
         text = f"X[{first}] lands on the boundary of the {model!r} disk, to float64's rounding"
         upper = "model='upper' with an estimator on that space, which reaches much farther."
         level = power(points[first].imag)
@@ -219,8 +220,20 @@ def _to_disk(points: Array, model: str) -> Array:
     return convert_input(Input(points, "X"), "upper", model, "spectral")
 
 
-def _model_of(space: str | Space, n: int, carried: registry.Carried) -> str:
-    """Return the model whose points a space takes."""
+def _beyond_the_disk(points: Array, model: str, rows: range) -> Iterator[int]:
+    """Yield the rows whose points the disk cannot hold, by bisection."""
+    with contextlib.suppress(ValueError):
+        _to_disk(points[rows.start : rows.stop], model)
+        return
+    if half := len(rows) // 2:
+        yield from _beyond_the_disk(points, model, rows[:half])
+        yield from _beyond_the_disk(points, model, rows[half:])
+    else:
+        yield rows.start
+
+
+def _model_of(space: str | Space, n: int | None, carried: registry.Carried) -> str:
+    """Return the model whose points a space takes, for ``n`` channels or any number."""
     given = space
     if isinstance(space, str):
         if space in (*CHARTS, "spd"):
@@ -228,10 +241,10 @@ def _model_of(space: str | Space, n: int, carried: registry.Carried) -> str:
         if space == "frobenius":  # It takes any matrices.
             return "upper"
         with contextlib.suppress(ValueError):
-            space = registry.named_space(space, n, carried)
+            space = registry.named_space(space, n or 2, carried)
     points = describe(space).points if is_equipped(space) else None
     if isinstance(points, ChartPoints):
-        if points.shape != (n, n):
+        if n and points.shape != (n, n):
             raise ValueError(
                 f"model must be a space of {n} x {n} matrices, as X has {n} channels; its "
                 f"points have shape {points.shape}."

@@ -11,10 +11,13 @@ from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, read, require_count, spans
+from siegel_manifolds.inputs.axes import Axis
+from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.common import old_pickles
 
 _LEAF_SIZE = 4
+"""A split of so few points saves fewer distances than it costs."""
 
 _Found = tuple[np.ndarray, np.ndarray]
 
@@ -48,6 +51,7 @@ class VantagePointTree:
         self._description.points.require_stack(samples)
         self._description.points.check(samples)
         self.points = np.array(self._description.points.clean(samples.array))
+        store_feature_names(self, samples)
         size = len(self.points)
         self._order, self._stops = np.arange(size), np.full(size, size)
         self._shells = np.zeros((size, 2))
@@ -104,11 +108,13 @@ class VantagePointTree:
     def _query(self, queries: ArrayLike, k: int, sign: float) -> _Found:
         require_count(k, "k", 1, len(self.points))
         given = read(queries, "queries")
-        single = given.array.shape == self._description.shape
-        samples = given.array[None] if single else given.array
-        self._description.points.require_stack(given._replace(array=samples))
-        self._description.points.check(given._replace(array=samples))
-        with self._description.measuring(given._replace(array=samples)):
+        if single := given.array.shape == self._description.shape:
+            given = given._replace(array=given.array[None], axes=(Axis(), *given.axes))
+        check_feature_names(self, given)
+        samples = given.array
+        self._description.points.require_stack(given)
+        self._description.points.check(given)
+        with self._description.measuring(given):
             found = [
                 self._search(self._description.points.clean(samples[span]), k, sign)
                 for span in spans(len(samples), len(self.points) // _LEAF_SIZE + k)

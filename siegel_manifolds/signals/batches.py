@@ -5,17 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from siegel_manifolds.inputs import (
-    Array,
-    ArrayLike,
-    Fault,
-    Input,
-    RaggedError,
-    raise_first,
-    read,
-    read_item,
-    spans,
-)
+from siegel_manifolds.inputs import Array, ArrayLike, Fault, Input, raise_first, spans
+from siegel_manifolds.inputs.axes import Axis
+from siegel_manifolds.inputs.containers import common_axis
+from siegel_manifolds.inputs.recordings import rate_of, read_windows
 from siegel_manifolds.kernels.runtime.threads import map_in_threads
 
 _Result = TypeVar("_Result")
@@ -28,6 +21,8 @@ class Batch(NamedTuple):
     rows: Array
     """Their places among all the windows."""
     precision: float
+    code: str | None = None
+    """The code for all the windows, as in `Windows`."""
 
     def require(self, faults: Sequence[Fault]) -> None:
         """Raise for the first window with a fault, under its number in ``X``."""
@@ -41,59 +36,41 @@ class Windows:
     """The argument ``X`` of a feature transformer. Its values are unchecked."""
 
     given: Input
-    """All the windows, or the first if their widths differ."""
+    """The first window, with the precision and the channel names of all."""
+    code: str | None
+    """The code that makes plain windows of ``X``, if one kind of container holds them all."""
 
     def __init__(self, X: ArrayLike) -> None:
-        try:
-            self.given = read(X, "X")
-        except RaggedError:
-            self._read_unequal([read_item(item, f"X[{k}]") for k, item in enumerate(X)])  # type: ignore[arg-type]
+        parts = read_windows(X, "X")
+        first, channels = parts[0], common_axis(parts, -2)
+        self._windows: Array | list[Array]
+        if first.name == "X":
+            self._windows, self.code = first.array, first.code
+            self.widths = np.full(len(first.array), first.array.shape[2])
         else:
-            self._read_equal(self.given.array)
-        self.n_channels: int = self.given.array.shape[1]
-
-    def _read_equal(self, array: Array) -> None:
-        if 0 in array.shape[:1]:
-            raise ValueError(f"X has no samples: its shape is {array.shape}. Pass a window.")
-        if array.ndim != 3 or not array.size:
-            raise ValueError(
-                f"X must have shape (n_windows, n_channels, width), but has shape {array.shape}. "
-                "Cut a signal with sliding_windows. For one window, pass X[None]; for windows "
-                "of one channel, X[:, None]."
-            )
-        self._windows: Array | list[Array] = array
-        self.widths = np.full(len(array), array.shape[2])
-        self.is_complex = array.dtype.kind == "c"
-
-    def _read_unequal(self, items: list[Input]) -> None:
-        first = items[0].array
-        for item in items:
-            shape = item.array.shape
-            if len(shape) != 2 or not shape[0]:
-                raise ValueError(
-                    f"{item.name} must have shape (n_channels, width), but has shape {shape}. "
-                    "For windows of one channel, pass [window[None] for window in X]."
-                ) from None
-            if shape[0] != first.shape[0]:
-                raise ValueError(
-                    f"{item.name} has shape {shape}, and X[0] has {first.shape}. Each window must "
-                    "have shape (n_channels, width), with the same channels. If time is on "
-                    "their first axis, pass [window.T for window in X]."
-                ) from None
-        self.given = Input(first[None], "X", max(item.precision for item in items))
-        self._windows = [item.array for item in items]
-        self.widths = np.array([window.shape[1] for window in self._windows])
-        self.is_complex = any(window.dtype.kind == "c" for window in self._windows)
+            stacks = (part.array if part.array.ndim == 3 else [part.array] for part in parts)
+            self._windows = [window for stack in stacks for window in stack]
+            self.widths = np.array([window.shape[1] for window in self._windows])
+            self.code = _code_of_list(parts)
+        if not len(self):
+            raise ValueError("X has no samples: all its stacks are empty. Pass a window.")
+        precision = max(part.precision for part in parts)
+        self.given = Input(self._windows[0][None], "X", precision, axes=(Axis(), channels, Axis()))
+        self.n_channels: int = first.array.shape[-2]
+        self.is_complex = any(part.array.dtype.kind == "c" for part in parts)
+        self.is_oriented = any(axis.role for axis in first.axes[-2:])
+        self.rates = {part.name: rate for part in parts if (rate := rate_of(part))}
 
     def __len__(self) -> int:
         return len(self.widths)
 
-    def _batch(self, rows: Array) -> Batch:
+    def batch(self, rows: Array) -> Batch:
+        """Return these windows, which have one width. Those of an array are consecutive."""
         if isinstance(self._windows, list):
             samples = np.stack([self._windows[row] for row in rows])
         else:
             samples = self._windows[rows[0] : rows[-1] + 1]
-        return Batch(samples, rows, self.given.precision)
+        return Batch(samples, rows, self.given.precision, self.code)
 
     def map(self, function: Callable[[Batch], _Result]) -> Iterator[_Result]:
         """Yield the function's result for every batch."""
@@ -101,4 +78,11 @@ class Windows:
         for width in dict.fromkeys(self.widths.tolist()):
             rows = np.flatnonzero(self.widths == width)
             groups += [rows[span] for span in spans(len(rows), n * max(width, n))]
-        return map_in_threads(lambda rows: function(self._batch(rows)), groups)
+        return map_in_threads(lambda rows: function(self.batch(rows)), groups)
+
+
+def _code_of_list(parts: list[Input]) -> str | None:
+    kinds = {part.plain if part.array.ndim == 2 else None for part in parts}
+    if len(kinds) > 1 or (plain := kinds.pop()) is None:
+        return None
+    return "X" if plain == "{}" else f"[{plain.format('item')} for item in X]"

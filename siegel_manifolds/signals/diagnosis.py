@@ -19,7 +19,20 @@ def overflow_faults(batch: Batch, moments: Array) -> list[Fault]:
     if not failed.any():
         return [Fault(failed, too_large)]
     moments[failed] = 0
-    return [finite_fault(batch.samples), Fault(failed, too_large)]
+    return [_padding_fault(batch), finite_fault(batch.samples), Fault(failed, too_large)]
+
+
+def _padding_fault(batch: Batch) -> Fault:
+    """Find the windows that begin or end with NaN in every channel, and have no other gap."""
+    filled = np.asarray(~np.isnan(batch.samples).all(axis=1))
+    one_stretch = np.diff(filled, axis=1, prepend=False, append=False).sum(axis=1) == 2
+    text = "is not finite: it is padded with NaN. Pass a list of windows of unequal widths"
+    if batch.code:  # It trims the ends alone: closing a gap would join times that lie apart.
+        text += (
+            f": [w[:, t.min() : t.max() + 1] for w in {batch.code} "
+            "for t in np.where(~np.isnan(w).all(axis=0))]"
+        )
+    return Fault(one_stretch & ~filled.all(axis=1), lambda index: f"{text}.")
 
 
 def too_large(index: Index) -> str:

@@ -11,10 +11,10 @@ from siegel_manifolds.inputs import (
     as_matrices,
     finite_fault,
     raise_first,
-    read,
     require_count,
     require_number,
 )
+from siegel_manifolds.inputs.recordings import read_signal
 
 
 def sliding_windows(
@@ -29,15 +29,15 @@ def sliding_windows(
     Parameters
     ----------
     signal : array-like, data frame or MNE Raw, shape (n_times, n_channels)
-        Real or complex.
+        Real or complex. Where labels say that the channels come first, they are followed.
     width : int
         The samples in a window.
     step : int or None
         The samples from one window's start to the next. The default is ``width``.
         Samples after the last whole window are not used.
     channels : list of names or None
-        The columns or channels to take, in this order. The windows carry no names, so
-        give the same list for training and for new data.
+        The columns or channels to take, in this order. The windows carry no names and no
+        sampling rate, so give the same list, and rate, for training and for new data.
 
     Returns
     -------
@@ -49,18 +49,20 @@ def sliding_windows(
     >>> sliding_windows(np.zeros((1000, 8)), width=100, step=50).shape
     (19, 8, 100)
     """
-    array = read(signal, "signal", columns=channels).array
+    given = read_signal(signal, "signal", channels)
+    array = given.array
     width = require_count(width, "width", 1)
     step = width if step is None else require_count(step, "step", 1)
     if array.ndim != 2 or not array.size:
         raise ValueError(
             f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
-            "For one channel, pass signal[:, None]; epochs go straight to the transformer."
+            f"For one channel, pass {given.code}[:, None]; epochs go straight to the transformer."
         )
-    if array.shape[1] > array.shape[0]:
+    labelled = any(axis.role or axis.names_channels for axis in given.axes)
+    if array.shape[1] > array.shape[0] and not labelled:
         raise ValueError(
             f"signal must have shape (n_times, n_channels), but its shape {array.shape} has "
-            "more channels than times. Its axes look swapped: transpose it, as signal.T."
+            f"more channels than times. Its axes look swapped: transpose it, as {given.code}.T."
         )
     if width > len(array):
         raise ValueError(f"width must be at most the signal's {len(array)} times; got {width}.")

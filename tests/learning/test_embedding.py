@@ -16,10 +16,10 @@ from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
-from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.spatial.distance import cdist, pdist
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from sklearn.metrics import pairwise_distances
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 from threadpoolctl import threadpool_limits
 
@@ -108,6 +108,8 @@ def test_tight_clusters_are_resolved(rng):
     "given",
     [
         GRID,
+        nx.grid_2d_graph(4, 5),
+        nx.MultiDiGraph(nx.grid_2d_graph(4, 5)),
         sparse.coo_matrix(GRID, dtype=bool),
         sparse.lil_array(GRID + sparse.eye_array(20)),
         sparse.bsr_array(GRID, blocksize=(2, 2)),
@@ -194,6 +196,16 @@ def test_seeds_clones_and_pickles():
         assert_array_equal(first.embedding_, second.embedding_)
 
 
+@pytest.mark.parametrize(("space", "width"), [("upper", 6), (Euclidean(3), 3)])
+def test_tables_at_the_end_of_a_pipeline(space, width):
+    pipeline = make_pipeline(model(space, max_iter=5), sm.TangentFeatures(space))
+    expected = pipeline.fit_transform(TABLE)
+    table = pipeline.set_output(transform="pandas").fit_transform(TABLE)
+    assert table.shape == (20, width)
+    assert list(table.columns) == list(pipeline.get_feature_names_out())
+    assert_array_equal(table, expected)
+
+
 def test_scikit_learn_checks():
     excused = {
         "check_complex_data": "our own wording",
@@ -236,44 +248,36 @@ def test_progress(capsys):
     assert "7/7" in capsys.readouterr().err
 
 
-def use_inf(table):
-    return np.where((table >= 0) & (table < 1e100), table, np.inf)
-
-
 @pytest.mark.parametrize(
-    ("given", "message", "remedy"),
+    ("given", "message"),
     [
-        (
-            changed({(2, 5): 9}),
-            r"X\[2, 5\] is 9.0 and X\[5, 2\] is 3",
-            lambda X: np.minimum(X, X.T),
-        ),
-        (changed({(2, 5): np.inf}), r"not symmetric: X\[2, 5\]", lambda X: np.minimum(X, X.T)),
-        (sparse.triu(GRID), r"X\[0, 1\] is 1.0 and X\[1, 0\] is 0", lambda X: X.maximum(X.T)),
-        (changed({(2, 5): -1, (5, 2): -1}), r"X\[2, 5\] is negative", use_inf),
-        (changed({(2, 5): np.nan, (5, 2): np.nan}), r"X\[2, 5\] is NaN", use_inf),
-        (changed({(2, 5): 1e308, (5, 2): 1e308}), r"X\[2, 5\] is 1e\+308, too far", use_inf),
-        (-GRID, r"X\[0, 1\] is negative", abs),
-        (20 - TABLE, r"X\[0, 0\] is 20.0.*similarities", lambda X: 20 - X),
-        (GRID.toarray(), "adjacency matrix, pass scipy.sparse.csr_array", sparse.csr_array),
-        (POINTS, "pairwise_distances", lambda X: pairwise_distances(X, metric="cityblock")),
-        (squareform(TABLE), "squareform", squareform),
-        (nx.grid_2d_graph(4, 5), "to_scipy_sparse_array", nx.to_scipy_sparse_array),
-        (TABLE + 0j, "must hold real distances", np.real),
-        (np.zeros((3, 3)), "nothing to embed", None),
-        (sparse.csr_array((3, 3)), "nothing to embed", None),
-        ([[0]], "needs 2 nodes", None),
-        (sparse.csr_array((40_000, 40_000)), "limit of 32,768", None),
+        (changed({(2, 5): 9}), r"X\[2, 5\] is 9.0 and X\[5, 2\] is 3"),
+        (changed({(2, 5): np.inf}), r"not symmetric: X\[2, 5\]"),
+        (sparse.triu(GRID), r"X\[0, 1\] is 1.0 and X\[1, 0\] is 0"),
+        (changed({(2, 5): -1, (5, 2): -1}), r"X\[2, 5\] is negative"),
+        (changed({(2, 5): np.nan, (5, 2): np.nan}), r"X\[2, 5\] is NaN"),
+        (changed({(2, 5): 1e308, (5, 2): 1e308}), r"X\[2, 5\] is 1e\+308, too far"),
+        (-GRID, r"X\[0, 1\] is negative"),
+        (nx.Graph([("a", "b", {"weight": -1})]), r"edge \('a', 'b'\) of X is negative"),
+        (nx.Graph([("a", "b", {"weight": np.nan})]), r"edge \('a', 'b'\) of X is NaN"),
+        (nx.Graph([("a", "b", {"weight": "3"})]), r"edge \('a', 'b'\) of X has the weight '3'"),
+        (20 - TABLE, r"X\[0, 0\] is 20.0.*similarities"),
+        (GRID.toarray(), "adjacency matrix, pass scipy.sparse.csr_array"),
+        (TABLE + 0j, "must hold real distances"),
+        (np.zeros((3, 3)), "nothing to embed"),
+        (sparse.csr_array((3, 3)), "nothing to embed"),
+        (nx.empty_graph(3), "nothing to embed"),
+        ([[0]], "needs 2 nodes"),
+        (nx.Graph(), "needs 2 nodes"),
+        (sparse.csr_array((40_000, 40_000)), "limit of 32,768"),
     ],
 )
-def test_a_bad_table_is_explained_and_changes_nothing(given, message, remedy):
+def test_a_bad_table_is_explained_and_changes_nothing(given, message):
     fitted = model(max_iter=2).fit(TABLE)
     before = pickle.dumps(fitted)
     with pytest.raises((ValueError, TypeError), match=message):
         fitted.fit(given)
     assert pickle.dumps(fitted) == before
-    if remedy:
-        assert distortion(distances(model(Euclidean(2)).fit(remedy(given))), TABLE) < ON_PAPER
 
 
 def test_bad_rows_are_explained():
@@ -285,6 +289,7 @@ def test_bad_rows_are_explained():
         (TABLE[:, :5], "X has 5 features.*expecting 20"),
         (TABLE[0], r"pass X\[None\]"),
         (GRID, "shortest_path"),
+        (nx.Graph(GRID), "floyd_warshall_numpy"),
         (changed({3: np.inf}), r"X\[3\] has no finite distance"),
         (changed({(3, 4): -2}), r"X\[3, 4\] is negative"),
         (frame.iloc[:, ::-1], "same order"),

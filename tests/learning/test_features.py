@@ -110,11 +110,11 @@ def test_shrinkage_is_toward_the_training_variances(signal):
 def test_a_fit_without_variances_shrinks_as_released(signal):
     windows = sm.sliding_windows(signal * [0.1, 1, 10], 50).copy()
     model = sm.SiegelFeatures(shrinkage=0.2).fit(windows)
-    del model._variances
+    model._variances = None
     plain = sm.SiegelFeatures(shrinkage=0.2, whiten=False).fit(windows)
     whitened = model.whitening_ @ plain.transform(windows) @ model.whitening_.T
     assert_allclose(model.transform(windows), whitened)
-    del plain._variances
+    plain._variances = None
     with pytest.raises(ValueError, match="fit again"):
         plain.transform(0 * windows)
     assert sm.SiegelUpperSpace(3).belongs(plain.fit(windows).transform(0 * windows)).all()
@@ -171,10 +171,36 @@ def test_the_other_ways_onto_the_boundary(signal):
     with pytest.raises(ValueError, match=r"X\[0\] lands.*whiten=True"):
         points_of(1e-6 * signal, model="klein", whiten=False)
     assert_allclose(points_of(1e-6 * signal, model="klein"), points_of(signal, model="klein"))
-    signal[250:300] *= 1e-6
+    fitted = sm.SiegelFeatures("klein", shrinkage=0.01).fit(sm.sliding_windows(signal, 50))
+    signal[250:300] *= 1e6
     with pytest.raises(ValueError, match=r"X\[5\] lands.*times the training.*Use model='upper'"):
-        points_of(signal, model="klein", shrinkage=0.01)
-    assert sm.SiegelUpperSpace(3).belongs(points_of(signal, shrinkage=0.01)).all()
+        fitted.transform(sm.sliding_windows(signal, 50))
+    points = fitted.set_params(model="upper").transform(sm.sliding_windows(signal, 50))
+    assert sm.SiegelUpperSpace(3).belongs(points).all()
+
+
+@pytest.mark.parametrize("whiten", [True, False])
+@pytest.mark.parametrize("shrinkage", [0.0, 0.01])
+@pytest.mark.parametrize("name", ["klein", "kobayashi", "upper", "spd-affine"])
+def test_a_nearly_silent_window_is_an_outlier(signal, name, shrinkage, whiten):
+    windows = sm.sliding_windows(signal - 5, 50).copy()
+    features = sm.SiegelFeatures(name, shrinkage=shrinkage, whiten=whiten)
+    detector = make_pipeline(features, sm.MinimaxCenter(name, tol=1e-2)).fit(windows)
+    before = detector.score_samples(windows)
+    windows[3:10] *= np.array([1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-20, 1e-60])[:, None, None]
+    assert_array_equal(detector.predict(windows)[3:10], -1)
+    scores = detector.score_samples(windows)
+    assert_allclose(scores[[0, 1, 2, 10, 11]], before[[0, 1, 2, 10, 11]])
+    assert_allclose(scores, [detector.score_samples([w])[0] for w in windows], rtol=1e-3)
+
+
+def test_a_dropout_never_lands_among_the_usual_windows(rng):
+    windows = 1e-3 * rng.normal(size=(9, 2, 50))
+    features = sm.SiegelFeatures("klein", shrinkage=0.01, whiten=False).fit(windows)
+    with pytest.raises(ValueError, match=r"flat or nearly silent.*whiten=True"):
+        features.transform(0 * windows)
+    detector = make_pipeline(features.set_params(whiten=True), sm.MinimaxCenter("klein", tol=1e-2))
+    assert detector.fit(windows).predict(0 * windows[:1]) == -1
 
 
 def test_a_complex_signal_is_refused_with_remedies(signal):

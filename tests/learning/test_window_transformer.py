@@ -148,7 +148,7 @@ def test_windows_of_unequal_widths(make, windows):
     features = make(shrinkage=0.01)
     points = features.fit_transform(unequal)
     assert_allclose(points, [features.transform([window])[0] for window in unequal], atol=1e-12)
-    with pytest.raises(ValueError, match=r"X\[1\] has shape \(60, 6\).*window.T"):
+    with pytest.raises(ValueError, match=r"X\[1\] has shape \(60, 6\).*window\.T"):
         features.fit([window.T for window in unequal])
     channels = [window[0] for window in unequal]
     with pytest.raises(ValueError, match=r"window\[None\] for window in X"):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds.geometry.charts import Chart
+from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.inputs import (
     EPSILON,
     Array,
@@ -23,6 +24,7 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.kernels import LANES
 
 _LARGE_POINT = 2**11
+"""With more entries, a chunk of the usual size has too few points for all threads' lanes."""
 
 
 class PointSet(abc.ABC):
@@ -66,6 +68,7 @@ class PointSet(abc.ABC):
 
     def require_stack(self, samples: Input) -> None:
         """Raise unless the samples have the shape and the dtype of some points."""
+        refuse_signal_points(samples, "this space", self.shape)
         require_shape(samples, self.shape)
         self.require_dtype(samples)
 
@@ -146,13 +149,11 @@ def require_shape(samples: Input, point: tuple[int | str, ...]) -> None:
     if _fits(shape[1:], point):
         return
     if _fits(shape, point):
-        remedy = f"Reshape your data: for one point, pass {name}[None]."
+        remedy = f"Reshape your data: for one point, pass {samples.as_one}."
     elif len(point) == 3 and shape[-1:] != shape[-2:-1] and point[1] == point[2]:
         remedy = "For a signal, use sliding_windows and ReflectionCoefficients first."
     elif len(point) == 2 and shape[-1:] != shape[-2:-1] and point[0] == point[1]:
         remedy = "For a signal, use sliding_windows and SiegelFeatures first."
-    elif len(shape) == 4 and point == ("n", "n") and shape[2] == shape[3]:
-        remedy = "The points of ReflectionCoefficients need space='autoregressive'."
     else:
         remedy = "Reshape your data, or use a space, or a fit, of its size."
     wanted = ", ".join(map(str, ("n_samples", *point)))

@@ -9,6 +9,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.inputs import Array, ArrayLike, require_flag, require_number
+from siegel_manifolds.inputs.axes import Rate
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_power, transpose, unit_diagonal
@@ -26,6 +27,9 @@ from siegel_manifolds.signals.diagnosis import overflow_faults, singular_fault
 
 DROPOUT_POWER = 1e-10
 """The power given to a window that is flat in every channel, over that of the training mean."""
+
+SILENT_POWER = 1e-3
+"""Below this share of the training mean's power, a window is an outlier wherever it lands."""
 
 _IMPLAUSIBLE = 4
 """Channels per sample beyond which a window is more likely transposed than short."""
@@ -47,6 +51,8 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
     whitening_: Array
     n_features_in_: int
     _variances: Array | None
+    _rate: tuple[float, float, bool] | None = None
+    """The fields of the training windows' `Rate`, if they stated one."""
 
     def _read(self, X: ArrayLike) -> Windows:
         """Check the parameters, and all about the windows that needs no arithmetic."""
@@ -65,22 +71,38 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
                 "an estimator, with space='spd-affine' or 'hpd-affine'; if they are singular, "
                 "pass them through shrink_covariances."
             )
+        if rates := windows.rates:
+            surest = min(rates, key=lambda name: rates[name].error)
+            self._require_rate(windows, rates[surest], f"{surest} is", "Give all one rate")
         return windows
 
     def _depends_on_rate(self) -> bool:
         """Tell whether the same signal, sampled at another rate, has other points."""
         return True
 
+    def _require_rate(self, windows: Windows, rate: Rate, source: str, remedy: str) -> None:
+        other = next((name for name, own in windows.rates.items() if not own.agrees(rate)), None)
+        if other and self._depends_on_rate():
+            resampled = f"{{}}.copy().resample({rate.hertz:.6g})"
+            code = (
+                resampled.format("X") if other == "X" else f"[{resampled.format('x')} for x in X]"
+            )
+            raise ValueError(
+                f"{other} is sampled at {windows.rates[other]}, but {source} at {rate}, and these "
+                f"features depend on the rate. {remedy}: for MNE's objects, pass {code}."
+            )
+
     def _require_width(self, windows: Windows, least: int, unshrunk: int, remedy: str = "") -> None:
         """Raise unless windows have ``least`` samples, and ``unshrunk`` without shrinkage."""
         n, row = windows.n_channels, int(windows.widths.argmin())
         width, equal = windows.widths[row], np.ptp(windows.widths) == 0
-        swap = "pass X.swapaxes(1, 2)."
+        swappable = equal and windows.code and not windows.is_oriented
+        swap = f"pass np.swapaxes({windows.code}, 1, 2)."
         swapped = (
             f"X has {n} channels, and windows of only {width} samples. Its last "
             f"two axes look swapped: for shape (n_windows, n_channels, width), {swap}"
         )
-        implausible = equal and n > _IMPLAUSIBLE * width
+        implausible = swappable and n > _IMPLAUSIBLE * width
         needed = least if self.shrinkage else unshrunk
         if width >= needed:
             if implausible and self.shrinkage:
@@ -92,7 +114,7 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         text += remedy + (", or shrinkage=0.01" if width >= least else "")
         if implausible:
             raise ValueError(f"{swapped} Otherwise, {text}.")
-        if equal and n > width:
+        if swappable and n > width:
             raise ValueError(f"{text}; or, if its last two axes are swapped, {swap}")
         raise ValueError(f"{text}.")
 
@@ -106,6 +128,9 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
                 f"{self.n_features_in_}. Pass the same channels, in shape (n_windows, "
                 "n_channels, width)."
             )
+        if self._rate:
+            source = f"{type(self).__name__} was fitted"
+            self._require_rate(windows, Rate(*self._rate), source, "Fit again, or resample X")
         return windows, Channels(self.whitening_, self._variances)
 
     def _target(self, variances: Array | None, n: int) -> Array:
@@ -160,11 +185,18 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
                 "X has a window that is flat in every channel, and this fit does not know the "
                 "usual variances. Drop the window, or fit again."
             )
+        if (least > SILENT_POWER * channels.variances).all():
+            raise ValueError(
+                "X has a window that is flat or nearly silent, and in these units the disk has no "
+                "point far enough below the usual windows. Use whiten=True."
+            )
         return np.diag(np.maximum(DROPOUT_POWER * channels.variances, least))
 
     def _store(self, windows: Windows, channels: Channels) -> None:
         self.whitening_, self._variances = channels
         self.n_features_in_ = windows.n_channels
+        surest = min(windows.rates.values(), key=lambda rate: rate.error, default=None)
+        self._rate = surest and surest[:]  # A plain tuple ties no pickle to a private class.
         store_feature_names(self, windows.given)
 
     def set_output(self, *, transform: str | None = None) -> Self:
@@ -198,10 +230,11 @@ def _variances(windows: Windows) -> Array:
 
 def _holds_matrices(windows: Windows) -> bool:
     """Tell whether the first windows are symmetric, as those of a signal are only if flat."""
-    first = windows.given.array[:16]
-    if not (windows.widths == windows.n_channels).all() or not np.isfinite(first).all():
+    if not (windows.widths == windows.n_channels).all():
         return False
-    first = first.astype(complex)
+    first = windows.batch(np.arange(min(len(windows), 16))).samples.astype(complex)
+    if not np.isfinite(first).all():
+        return False
     allowed = 1e-3 * np.abs(first - first[..., :1]).max(axis=(1, 2), keepdims=True)
     mirrored = (np.abs(first - mirror(first)) <= allowed for mirror in (transpose, adjoint))
     return bool(allowed.any()) and any(close.all() for close in mirrored)

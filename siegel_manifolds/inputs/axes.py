@@ -1,0 +1,89 @@
+"""What labels say of an axis: its names, whether it is time, and at which rate."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+# "sample" and "window" are missing because they are as usual for trials as for times.
+_USUAL_TITLES = {
+    "time": re.compile(r"t|time.*|dates?|datetime|seconds"),
+    "channel": re.compile(r"(ch|chan|channel|sensor|electrode|variable|feature)(_?name)?s?"),
+    "trial": re.compile(r"(trial|epoch|instance|case|segment|event|repetition)s?"),
+}
+_WRITTEN_TIME = re.compile(r"-?\d*\.\d+|\d+:\d\d.*|\d+[-/]\d+[-/]\d+.*")
+_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
+
+_DRIFT = 0.01
+"""Clocks differ from their nominal rate by less, and usual rates by more: 250 Hz and 256."""
+_GAP = 1.9
+"""Times the median step, one this long has lost a sample."""
+
+
+class Rate(NamedTuple):
+    """A sampling rate."""
+
+    hertz: float
+    error: float = 0.0
+    """How far, relatively, the jitter and rounding of time stamps may have moved it."""
+    has_unit: bool = True
+    """If not, the stamps were taken for seconds, but may be milliseconds or less."""
+
+    def agrees(self, other: "Rate") -> bool:
+        """Tell whether the two may be the same rate."""
+        gap = math.log(self.hertz / other.hertz)
+        if not (self.has_unit and other.has_unit):
+            gap = math.remainder(gap, math.log(1000))
+        return abs(gap) <= max(_DRIFT, self.error + other.error)
+
+    def __str__(self) -> str:
+        return f"{self.hertz:.6g} Hz" + ("" if self.has_unit else " (if times are in seconds)")
+
+
+class Axis(NamedTuple):
+    """A frame's index or columns, or a dimension of a labelled array."""
+
+    labels: np.ndarray = np.empty(0)
+    title: str = ""
+    unit: str = ""
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The labels if they are all strings, as in scikit-learn."""
+        named = len(self.labels) and all(isinstance(key, str) for key in self.labels)
+        return tuple(map(str, self.labels)) if named else None
+
+    @property
+    def has_stamps(self) -> bool:
+        """Whether the labels are dates or durations."""
+        return self.labels.dtype.kind in "mM"
+
+    @property
+    def role(self) -> str | None:
+        """What its title or its stamps make it: "time", "channel" or "trial"."""
+        usual = (role for role, word in _USUAL_TITLES.items() if word.fullmatch(self.title.lower()))
+        return next(usual, "time" if self.has_stamps else None)
+
+    @property
+    def names_channels(self) -> bool:
+        """Whether it has names, other than times as text and the numbering of polars or CSV."""
+        names = self.names or ()
+        numbered = all(key in (str(k), f"column_{k}") for k, key in enumerate(names))
+        return not numbered and not all(map(_WRITTEN_TIME.fullmatch, names))
+
+    def rate(self) -> Rate | None:
+        """Return the rate of evenly spaced times. Whole numbers without a unit only count."""
+        times, seconds = self.labels, 1 if self.has_stamps else _SECONDS.get(self.unit)
+        if len(times) < 2 or times.dtype.kind not in "mMfiu":
+            return None
+        if self.has_stamps:
+            times = (times - times[0]) / np.timedelta64(1, "s")
+        if not np.isfinite(times).all() or (seconds is None and (times == times.round()).all()):
+            return None
+        steps = np.diff(times.astype(float))
+        if not 0 < steps.min() <= steps.max() < _GAP * np.median(steps):
+            return None
+        # Rounding may hide a whole step, and jitter may add up like a random walk.
+        error = (steps.mean() + 4 * steps.std() * len(steps) ** 0.5) / steps.sum()
+        return Rate(float(1 / (steps.mean() * (seconds or 1))), float(error), seconds is not None)

@@ -1,0 +1,128 @@
+"""Read a signal, or its windows, with the axes in the order that their labels give them."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+from siegel_manifolds.inputs.arrays import Input
+from siegel_manifolds.inputs.axes import Axis, Rate
+from siegel_manifolds.inputs.containers import axes_of, items_of, read, read_item
+
+_ROLES = "trial", "channel", "time"
+_WITHIN_A_WINDOW = "window", "lag", "sample"
+"""Usual titles for the axis that xarray's ``rolling(...).construct`` adds."""
+
+
+def read_signal(value: Any, name: str, channels: Sequence[Any] | None) -> Input:
+    """Return these channels of a continuous signal, with one row per time."""
+    axes = axes_of(value)
+    turned = len(axes) == 2 and _order(axes, ("time", "channel"), name) == (1, 0)
+    return read(value.T if turned else value, name, columns=channels)
+
+
+def read_windows(value: Any, name: str) -> list[Input]:
+    """Return one stack of windows, or a list's windows and stacks. Time is their last axis."""
+    if not (items := items_of(value)):
+        stack = _time_last(read(value, name), 3)
+        _require_stack(stack)
+        return [stack]
+    parts = [_time_last(read_item(item, f"{name}[{k}]"), 2) for k, item in enumerate(items)]
+    for k, part in enumerate(parts):
+        if part.array.ndim == 3 and any(axis.role == "trial" for axis in part.axes):
+            parts[k] = _time_last(part, 3)
+        else:
+            _require_window(part, name)
+        if (shape := parts[k].array.shape)[-2] != (first := parts[0].array.shape)[-2]:
+            turned = f"[{part.plain.format('window')}.T for window in {name}]"
+            advice = f" If time is on their first axis, pass {turned}." * (shape[-1] == first[-1])
+            raise ValueError(
+                f"{part.name} has shape {shape}, and {name}[0] has {first}. Each window must have "
+                f"shape (n_channels, width), with the same channels.{advice}"
+            )
+    return parts
+
+
+def rate_of(windows: Input) -> Rate | None:
+    """Return the rate of arranged windows. Times outrank an attribute, which slicing outdates."""
+    timed = windows.axes[-1].rate() if windows.axes else None
+    stated = Rate(windows.rate) if windows.rate else None
+    return stated if stated and (not timed or timed.agrees(stated)) else timed
+
+
+def _time_last(given: Input, ndim: int) -> Input:
+    if len(given.axes) != ndim:
+        return given
+    return given.transposed(_order(given.axes, _ROLES[-ndim:], given.name))
+
+
+def _order(axes: Sequence[Axis], wanted: Sequence[str], name: str) -> tuple[int, ...]:
+    """Return the axes that have the wanted roles. Those of which nothing tells keep their order."""
+    roles = [axis.role if axis.role in wanted else None for axis in axes]
+    if len(axes) == 3 and roles[0] == "time" and "trial" not in roles:
+        inner = "time" in roles[1:] or any(axis.title in _WITHIN_A_WINDOW for axis in axes)
+        if inner or axes[0]._replace(labels=Axis().labels).role is None:
+            roles[0] = "trial"  # These are the times at which the windows begin.
+    orders = [
+        order
+        for order in itertools.permutations(range(len(axes)))
+        if all(roles[k] in (None, role) for k, role in zip(order, wanted, strict=True))
+    ]
+    at_channel, at_time = wanted.index("channel"), wanted.index("time")
+    if orders:
+        # Trials may have names too, so names decide only between the other two axes.
+        alike = (order for order in orders if order[:-2] == orders[0][:-2])
+        order = next((o for o in alike if axes[o[at_channel]].names_channels), orders[0])
+        channel, time = axes[order[at_channel]], axes[order[at_time]]
+        # A signal's rows are times by custom. The same names twice are a covariance's.
+        settled = channel.role or time.role or at_time == 0 or channel.names == time.names
+        if not channel.has_stamps and (
+            not time.names_channels or (channel.names_channels and settled)
+        ):
+            return order
+    told = "; ".join(
+        f"axis {k} has the title {axis.title!r} and the labels {list(map(str, axis.labels[:2]))}"
+        for k, axis in enumerate(axes)
+    )
+    raise ValueError(
+        f"The labels of {name} contradict each other on which axis is time and which holds the "
+        f"channels: {told}. Call one axis 'time' and one 'channel' (by rename_axis in pandas, or "
+        f"rename in xarray), or pass a plain array with the axes ({', '.join(wanted)})."
+    )
+
+
+def _require_stack(given: Input) -> None:
+    name, shape, code = given.name, given.array.shape, given.code
+    if 0 in shape[:1]:
+        raise ValueError(f"{name} has no samples: its shape is {shape}. Pass a window.")
+    if len(shape) == 3 and given.array.size:
+        return
+    remedy = (
+        f"Cut a signal with sliding_windows. For one window, pass {given.as_one}; for windows of "
+        f"one channel, {code}[:, None]."
+    )
+    if len(shape) == 4:  # Time is the longer of the last two axes.
+        layout, joined = "n_bands, n_channels, width", f"np.hstack({code}.swapaxes(0, 1))"
+        if shape[2] > shape[3]:
+            layout, joined = "n_channels, width, n_bands", f"np.hstack(np.moveaxis({code}, 3, 0))"
+        remedy = (
+            f"For a filter bank's (n_windows, {layout}), make each band of each channel a "
+            f"channel: pass {joined}."
+        )
+    raise ValueError(
+        f"{name} must have shape (n_windows, n_channels, width), but has shape {shape}. {remedy}"
+    )
+
+
+def _require_window(item: Input, name: str) -> None:
+    shape, window = item.array.shape, item.plain.format("window")
+    if len(shape) == 2 and shape[0]:
+        return
+    remedy = f"For windows of one channel, pass [{window}[None] for window in {name}]."
+    if len(shape) == 3:
+        remedy = (
+            f"If each item is a stack of windows, pass [w for stack in {name} for w in stack]; "
+            f"if it is one window in several bands, [np.vstack({window}) for window in {name}]."
+        )
+    raise ValueError(
+        f"{item.name} must have shape (n_channels, width), but has shape {shape}. {remedy}"
+    )

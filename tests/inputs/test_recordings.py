@@ -1,0 +1,350 @@
+"""Labelled recordings give the points of their plain windows, or an error whose remedy does."""
+
+import pickle
+
+import mne
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import cross_val_predict
+from sklearn.pipeline import make_pipeline
+
+import siegel_manifolds as sm
+from siegel_manifolds.inputs.axes import Axis, Rate
+from siegel_manifolds.signals.batches import Windows
+from tests.inputs.advice import follow, message, setting
+
+NAMES = list("abc")
+WINDOWS = np.random.default_rng(0).normal(size=(6, 3, 60))
+UNEQUAL = [window[:, : 60 - 5 * k] for k, window in enumerate(WINDOWS)]
+
+
+def raw(window, names=NAMES, rate=100.0):
+    return mne.io.RawArray(window, mne.create_info(names, rate, "eeg"), verbose=False)
+
+
+def epochs(windows, names=NAMES, rate=100.0):
+    return mne.EpochsArray(windows, mne.create_info(names, rate, "eeg"), verbose=False)
+
+
+def stamps(n, rate):
+    return pd.to_timedelta(np.arange(n) / rate, "s")
+
+
+def frame(window, names=NAMES):
+    return pd.DataFrame(window.T, columns=names)
+
+
+def labelled(windows, names=NAMES, **coords):
+    dims = ["trial", "channel", "time"][-windows.ndim :]
+    return xr.DataArray(windows, {"channel": names, **coords}, dims)
+
+
+def objects(items):
+    return np.fromiter(items, object)
+
+
+def points(X, **options):
+    return sm.SiegelFeatures(**options).fit_transform(X)
+
+
+ITEMS = {
+    "Raw": raw,
+    "Epochs": lambda window, names=NAMES: epochs(window[None], names),
+    "xarray": labelled,
+    "xarray, time first": lambda window, names=NAMES: labelled(window, names).T,
+    "xarray, names alone": lambda w, names=NAMES: xr.DataArray(w.T, {"y": names}, ["x", "y"]),
+    "pandas": frame,
+    "pandas, channels first": lambda window, names=NAMES: frame(window, names).T,
+    "polars": lambda window, names=NAMES: pl.DataFrame(window.T, names, orient="row"),
+    "Arrow": lambda window, names=NAMES: pa.table(list(window), names),
+}
+every_item = pytest.mark.parametrize("item", ITEMS.values(), ids=list(ITEMS))
+
+
+@every_item
+@pytest.mark.parametrize("windows", [WINDOWS, UNEQUAL], ids=["equal", "unequal"])
+def test_names_and_axes_survive_any_list(item, windows):
+    items, turned = list(map(item, windows)), [item(w[::-1], NAMES[::-1]) for w in windows]
+    for given in (items, tuple(items), objects(items), [windows[0], *items[1:]]):
+        features = sm.SiegelFeatures()
+        assert_array_equal(features.fit_transform(given), points(windows))
+        assert list(features.feature_names_in_) == NAMES
+    for given in (turned, [windows[0], turned[1]]):
+        assert "same order" in message(features.transform, given)
+    mixed = [windows[0], items[1], turned[2]]
+    assert "X[2] has the channels ['c', 'b', 'a'], and X[1]" in message(features.fit, mixed)
+
+
+def test_every_container_in_one_list_under_cross_validation():
+    windows = [*UNEQUAL, *WINDOWS[:3]]
+    mixed = [item(window) for item, window in zip(ITEMS.values(), windows, strict=True)]
+    model = make_pipeline(sm.ReflectionCoefficients(1), sm.NearestMean("autoregressive"))
+    found, expected = (
+        cross_val_predict(model, X, np.arange(9) % 2, cv=2, method="predict_proba")
+        for X in (mixed, windows)
+    )
+    assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("stack", [epochs, lambda w: labelled(w).transpose("time", ...)])
+def test_stacks_of_several_widths(stack):
+    given = [stack(WINDOWS[:4]), WINDOWS[4], stack(WINDOWS[5:, :, :40])]
+    assert_array_equal(points(given), points([*WINDOWS[:5], WINDOWS[5, :, :40]]))
+
+
+@pytest.mark.parametrize(
+    ("dims", "order"),
+    [
+        (("trial", "time", "channel"), (0, 2, 1)),
+        (("times", "sensors", "epochs"), (2, 1, 0)),
+        (("Channel", "window", "Time"), (1, 0, 2)),
+        (("sample", "timepoints", "x"), (0, 2, 1)),
+        (("trial", "sample", "channel"), (0, 2, 1)),
+        (("sample", "channel", "time"), (0, 1, 2)),
+        (("time", "channel", "window"), (0, 1, 2)),
+        (("x", "y", "z"), (0, 1, 2)),
+    ],
+)
+def test_usual_titles_are_followed_without_a_copy(dims, order):
+    given = xr.DataArray(WINDOWS.transpose(order), dims=dims)
+    assert_array_equal(points(given), points(WINDOWS))
+    assert np.shares_memory(Windows(given).batch(np.arange(6)).samples, WINDOWS)
+
+
+def test_labels_of_trials_decide_nothing():
+    for labels in (list("uvwxyz"), pd.date_range("2020", periods=6)):
+        given = xr.DataArray(WINDOWS, {"x": labels}, ["x", "y", "z"])
+        assert_array_equal(points(given), points(WINDOWS))
+        assert_array_equal(
+            points(given.assign_coords(y=NAMES).transpose("x", "z", "y")), points(WINDOWS)
+        )
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        pd.DataFrame,
+        lambda w: pd.DataFrame(w).rename(columns=str),
+        lambda w: pl.DataFrame(w, orient="row"),
+        lambda w: pd.DataFrame(w.T, stamps(60, 100)),
+        lambda w: pd.DataFrame(w.T).rename_axis("time"),
+        lambda w: frame(w).set_axis(pd.date_range("2020", periods=60, freq="s").astype(str)),
+        lambda w: frame(w).rename(index="t{}".format).rename_axis("time"),
+    ],
+    ids=["bare", "CSV", "polars", "stamps", "title", "stamps as text", "named times"],
+)
+def test_frames_are_turned_only_if_their_labels_tell(item):
+    assert_array_equal(points(list(map(item, WINDOWS))), points(WINDOWS))
+
+
+def test_contradictions_and_their_remedy():
+    both = [frame(window).rename(index="t{}".format) for window in WINDOWS]
+    for given in (
+        both,
+        xr.DataArray(WINDOWS, dims=["trial", "channel", "sensor"]),
+        xr.DataArray(WINDOWS, {"time": NAMES}, ["trial", "time", "channel"]),
+        xr.DataArray(WINDOWS, {"channel": stamps(60, 100)}, ["trial", "x", "channel"]),
+    ):
+        assert "contradict each other" in message(points, given)
+    titled = [item.rename_axis(index="time", columns="channel") for item in both]
+    assert_array_equal(points(titled), points(WINDOWS))
+    assert_array_equal(sm.sliding_windows(both[0], 60), WINDOWS[:1])
+
+
+@pytest.mark.parametrize("kind", [kind for kind in ITEMS if kind != "Epochs"])
+def test_sliding_windows_follow_the_labels(kind):
+    signal, expected = ITEMS[kind](WINDOWS[0]), sm.sliding_windows(WINDOWS[0].T, 20)
+    assert_array_equal(sm.sliding_windows(signal, 20), expected)
+    assert_array_equal(sm.sliding_windows(signal, 20, channels=["c", "a"]), expected[:, [2, 0]])
+    assert_array_equal(sm.sliding_windows(ITEMS[kind](WINDOWS[0, :, :2]), 2), WINDOWS[:1, :, :2])
+
+
+AT_RATE = {
+    "Epochs": lambda rate: epochs(WINDOWS, rate=rate),
+    "Raw": lambda rate: [raw(window, rate=rate) for window in UNEQUAL],
+    "seconds": lambda rate: labelled(WINDOWS, time=np.arange(60) / rate - 0.2),
+    "milliseconds": lambda rate: labelled(WINDOWS, time=np.arange(60) * 1000 / rate + 0.5),
+    "units": lambda r: labelled(WINDOWS, time=("time", np.arange(60) * 1000 // r, {"units": "ms"})),
+    "attrs": lambda rate: labelled(WINDOWS).assign_attrs(sfreq=rate),
+    "stale attrs": lambda rate: labelled(WINDOWS, time=stamps(60, rate)).assign_attrs(fs=500),
+    "index": lambda rate: [
+        frame(w).set_axis(pd.Timestamp("2020", tz="CET") + stamps(w.shape[1], rate))
+        for w in UNEQUAL
+    ],
+}
+
+
+@pytest.mark.parametrize("at", AT_RATE.values(), ids=list(AT_RATE))
+def test_the_rate_is_part_of_the_fit(at):
+    features = pickle.loads(pickle.dumps(sm.ReflectionCoefficients(1).fit(at(100))))
+    for given in (WINDOWS, *(other(100) for other in AT_RATE.values())):
+        assert len(features.transform(given)) == 6
+    assert "250 Hz, but ReflectionCoefficients was fitted" in message(
+        features.transform, epochs(WINDOWS, rate=250)
+    )
+    assert "fitted at 100 Hz" in message(features.fit(epochs(WINDOWS)).transform, at(250))
+    assert len(features.fit(WINDOWS).transform(at(250))) == 6
+
+
+def test_a_plain_covariance_takes_any_rate():
+    mixed = [epochs(WINDOWS[:3]), epochs(WINDOWS[3:], rate=250)]
+    for features in (
+        sm.SiegelFeatures("spd"),
+        sm.SiegelFeatures("spd-affine"),
+        sm.SiegelFeatures(sm.get_space("spd-thompson", 3)),
+        sm.SiegelFeatures(scale=0),
+        sm.ReflectionCoefficients(0),
+    ):
+        expected = features.fit_transform(WINDOWS)
+        assert_allclose(features.fit_transform(mixed), expected)
+        assert_allclose(features.fit(epochs(WINDOWS)).transform(mixed[1]), expected[3:])
+    for features in (sm.SiegelFeatures(), sm.ReflectionCoefficients(), sm.MultiscaleFeatures()):
+        assert "X[1] is sampled at 250 Hz, but X[0] is at 100 Hz" in message(features.fit, mixed)
+
+
+def test_resampling_gives_the_points_of_the_fitted_rate(rng):
+    phases = rng.uniform(0, 6, (4, 3, 5, 1))
+
+    def tones(rate):
+        times = np.arange(4 * rate) / rate
+        waves = np.sin(2 * np.pi * np.outer([3, 7, 11, 17, 23], times) + phases).sum(axis=2)
+        return waves * np.sin(np.pi * times / 4) ** 2
+
+    features = sm.ReflectionCoefficients(2).fit(epochs(tones(100)))
+    for X in (epochs(tones(250), rate=250), [raw(window, rate=250) for window in tones(250)]):
+        mended = follow("pass", message(features.transform, X), X=X)
+        assert_allclose(features.transform(mended), features.transform(tones(100)), atol=5e-3)
+
+
+@pytest.mark.parametrize("n", [3, 20, 500])
+@pytest.mark.parametrize("hertz", [50, 98, 256, 700, 2000])
+def test_jitter_rounding_and_gaps_never_give_a_wrong_rate(n, hertz, rng):
+    for _ in range(20):
+        times = 1e3 * rng.random() + np.arange(n) / hertz
+        for seconds in (
+            times.round(3),
+            times.astype("f"),
+            times + rng.uniform(-0.3, 0.3, n) / hertz,
+            np.cumsum(rng.uniform(0.7, 1.3, n)) / hertz,
+            np.delete(times, rng.integers(n, size=n // 10)),
+        ):
+            for labels in (seconds, pd.to_timedelta(seconds, "s").values):
+                found = Axis(labels).rate()
+                assert found is None or found.agrees(Rate(hertz))
+
+
+def test_what_tells_rates_apart():
+    assert not Axis(stamps(500, 256).round("ms").values).rate().agrees(Rate(250))
+    days = pd.bdate_range("2020", periods=30).values
+    for labels in (np.arange(0, 90, 3), np.arange(30.0), days, np.array([0.5, np.nan, 1.5])):
+        assert Axis(labels).rate() is None
+
+
+def padded(front=0):
+    return np.stack(
+        [np.pad(w, [(0, 0), (front, 60 - w.shape[1])], constant_values=np.nan) for w in UNEQUAL]
+    )
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        padded(),
+        padded(2).tolist(),
+        list(padded()),
+        epochs(padded()),
+        labelled(padded()).transpose("trial", "time", "channel"),
+        *([ITEMS[kind](window) for window in padded()] for kind in ("Raw", "pandas", "polars")),
+    ],
+    ids=lambda X: type(X).__name__,
+)
+def test_padding(X):
+    for features in (sm.SiegelFeatures(), sm.ReflectionCoefficients(1)):
+        mended = follow("unequal widths:", message(features.fit, X), X=X)
+        assert_allclose(features.fit_transform(mended), features.fit_transform(UNEQUAL), atol=1e-12)
+
+
+def test_a_gap_is_not_taken_for_padding():
+    X = padded()
+    X[3, :, 20] = np.nan
+    mended = follow("unequal widths:", message(points, X), X=X)
+    assert "X[3] is not finite: it holds NaN at [0, 20]" in message(points, mended)
+
+
+@pytest.mark.parametrize(
+    ("X", "words", "clean"),
+    [
+        (pd.DataFrame([list(map(pd.Series, w)) for w in UNEQUAL]), "pass", UNEQUAL),
+        (
+            pl.DataFrame({n: [w[k].tolist() for w in UNEQUAL] for k, n in enumerate(NAMES)}),
+            "pass",
+            UNEQUAL,
+        ),
+        (WINDOWS.reshape(3, 2, 3, 60), "pass", WINDOWS.reshape(3, 6, 60)),
+        (np.moveaxis(WINDOWS.reshape(3, 2, 3, 60), 1, 3), "pass", WINDOWS.reshape(3, 6, 60)),
+        (xr.DataArray(WINDOWS.reshape(3, 2, 3, 60)), "pass", WINDOWS.reshape(3, 6, 60)),
+        (list(WINDOWS.reshape(3, 2, 3, 60)), "several bands,", WINDOWS.reshape(3, 6, 60)),
+        ([WINDOWS[:2], WINDOWS[2:]], "pass", WINDOWS),
+        *((item(WINDOWS[0]), "one window, pass", WINDOWS[:1]) for item in (np.array, raw, frame)),
+        (pl.DataFrame(WINDOWS[:, 0], orient="row"), "one channel,", WINDOWS[:, :1]),
+        ([pd.Series(w[0]) for w in UNEQUAL], "pass", [w[:1] for w in UNEQUAL]),
+        ([w[0].tolist() for w in UNEQUAL], "pass", [w[:1] for w in UNEQUAL]),
+        ([w.T for w in UNEQUAL], "pass", UNEQUAL),
+        ([pd.DataFrame(w.T) for w in UNEQUAL], "pass", UNEQUAL),
+        (WINDOWS.mT, "pass", WINDOWS),
+        (list(WINDOWS.mT), "pass", WINDOWS),
+        (xr.DataArray(WINDOWS.mT), "pass", WINDOWS),
+        ([pd.DataFrame(w).add_prefix("t") for w in WINDOWS], "pass", WINDOWS),
+    ],
+)
+def test_usual_shapes(X, words, clean):
+    assert_allclose(points(follow(words, message(points, X), X=X)), points(clean), atol=1e-12)
+
+
+def test_a_labelled_time_axis_is_never_called_swapped():
+    assert "swap" not in message(points, epochs(WINDOWS[..., :2]))
+
+
+@pytest.mark.parametrize("container", [np.array, np.ndarray.tolist, pl.DataFrame, xr.DataArray])
+def test_signals_of_other_shapes(container):
+    for signal, words, clean in [
+        (WINDOWS[0], "transpose it, as", WINDOWS[:1]),
+        (WINDOWS[0, 0], "pass", WINDOWS[:1, :1]),
+    ]:
+        given = (pd.Series if signal.ndim == 1 and container is pl.DataFrame else container)(signal)
+        mended = follow(words, message(sm.sliding_windows, given, 60), signal=given)
+        assert_array_equal(sm.sliding_windows(mended, 60), clean)
+
+
+def test_settings_for_short_windows():
+    short = WINDOWS[..., :9]
+    text = message(sm.ReflectionCoefficients(6, shrinkage=0).fit, short)
+    for name in ("order", "shrinkage"):
+        features = sm.ReflectionCoefficients(**{"order": 6, "shrinkage": 0} | setting(name, text))
+        found = features.fit_transform(short)
+        assert sm.AutoregressiveSpace(3, features.order).belongs(found).all()
+
+
+def test_labelled_points_keep_their_names():
+    covariances = WINDOWS @ WINDOWS.mT
+    frames = [pd.DataFrame(c, NAMES, NAMES) for c in covariances]
+    stack = xr.DataArray(covariances, {"row": NAMES, "column": NAMES}, ["time", "row", "column"])
+    expected = sm.PairwiseDistances("spd-affine").fit(covariances).transform(covariances)
+    turned = [item.iloc[::-1, ::-1] for item in frames]
+    for given in (frames, stack, [pl.DataFrame(c, NAMES) for c in covariances]):
+        model, tree = sm.PairwiseDistances("spd-affine"), sm.VantagePointTree("spd-affine", given)
+        assert_allclose(model.fit(given).transform(frames), expected, atol=1e-12)
+        assert tree.nearest(frames[2])[1] == 2
+        for call, other in [(model.transform, turned), (tree.nearest, turned[2])]:
+            assert "same order" in message(call, other)
+    assert "like covariances" in message(points, frames)
+    one = follow("pass", message(model.transform, frames[0]), X=frames[0])
+    assert_allclose(model.transform(one), expected[:1], atol=1e-12)
+    crossed = [item.iloc[:, ::-1] for item in frames]
+    mended = [follow("pass", message(model.fit, crossed), frame=item) for item in crossed]
+    assert_allclose(model.fit(mended).transform(frames), expected, atol=1e-12)
