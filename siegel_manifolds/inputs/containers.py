@@ -37,7 +37,12 @@ def read(
     found = _read_whole(value, name, lazy)
     if columns is None:
         return found
-    places = _places(found.axes[1].labels.tolist() if found.axes[1:] else [], columns, name)
+    if not found.axes[1:] or not len(labels := found.axes[1].labels):
+        raise ValueError(
+            f"channels selects by name, but {name} has no names. Pass a data frame, or "
+            f"select by position first, as in {found.code}[:, [0, 2]]."
+        )
+    places = _places(labels.tolist(), columns, name)
     return found._replace(array=found.array[:, places], axes=_selected(found.axes, places))
 
 
@@ -59,7 +64,8 @@ def axes_of(value: Any) -> tuple[Axis, ...]:
             for labels in map(value.__getitem__, value.dims)
         )
     if is_instance(value, "pandas", "DataFrame") or is_instance(value, "pandas", "Series"):
-        return tuple(Axis(np.asarray(index.values), str(index.name or "")) for index in value.axes)
+        indices = (i.tz_convert(None) if getattr(i, "tz", None) else i for i in value.axes)
+        return tuple(Axis(np.asarray(index), str(index.name or "")) for index in indices)
     return ()
 
 
@@ -271,11 +277,6 @@ def _selected(axes: tuple[Axis, ...], places: list[int]) -> tuple[Axis, ...]:
 def _places(known: list[Any], wanted: Sequence[Any], name: str) -> list[int]:
     if isinstance(wanted, str) or not np.iterable(wanted) or not len(wanted):
         raise TypeError(f"channels must be a non-empty list of names; got {wanted!r}.")
-    if not known:
-        raise ValueError(
-            f"channels selects by name, but {name} has no names. Pass a data frame, or "
-            f"select by position first, as in {name}[:, [0, 2]]."
-        )
     for key in wanted:
         if known.count(key) != 1:
             problem = "several channels" if key in known else "no channel"

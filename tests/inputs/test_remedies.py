@@ -1,9 +1,11 @@
-"""Each remedy that an error about points offers is run, and gives the right answer."""
+"""Each remedy that an error about points or settings offers is run, and gives the right answer."""
 
 import re
 
 import dask.array as da
+import mne
 import numpy as np
+import pandas as pd
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
@@ -14,12 +16,7 @@ from scipy.linalg import eigvalsh
 
 import siegel_manifolds as sm
 from tests.catalogue import sample_for
-
-
-def message(function, *arguments):
-    with pytest.raises((TypeError, ValueError)) as caught:
-        function(*arguments)
-    return str(caught.value)
+from tests.inputs.advice import code_after, follow, message, setting
 
 
 def offered(pattern, text, **names):
