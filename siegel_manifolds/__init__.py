@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from siegel_manifolds import _quiet_import  # noqa: F401
 from siegel_manifolds.geometry.autoregressive.metric import AutoregressiveMetric
+from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.geoopt_manifold import geoopt_manifold
 from siegel_manifolds.geometry.maps import CayleyMap, PoincareToKlein, convert, cross_ratio
@@ -27,13 +28,16 @@ from siegel_manifolds.signals.covariances import shrink_covariances
 from siegel_manifolds.signals.windows import covariance_dynamics, sliding_windows
 
 if TYPE_CHECKING:
+    from siegel_manifolds.kernels.precompile import compile_kernels
     from siegel_manifolds.learning.classifier import MinimaxClassifier
     from siegel_manifolds.learning.clustering import KCenters
     from siegel_manifolds.learning.embedding import MetricEmbedding
+    from siegel_manifolds.learning.explanation import split_squared_distance
     from siegel_manifolds.learning.features import SiegelFeatures
     from siegel_manifolds.learning.minimax import MinimaxCenter
     from siegel_manifolds.learning.nearest_mean import NearestMean
-    from siegel_manifolds.learning.reflection import ReflectionCoefficients
+    from siegel_manifolds.learning.recentering import Recentering
+    from siegel_manifolds.learning.reflection import MultiscaleFeatures, ReflectionCoefficients
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
 
 __version__ = "0.3.0"
@@ -50,9 +54,12 @@ __all__ = [
     "MetricEmbedding",
     "MinimaxCenter",
     "MinimaxClassifier",
+    "MultiscaleFeatures",
+    "MultiscaleSpace",
     "NearestMean",
     "PairwiseDistances",
     "PoincareToKlein",
+    "Recentering",
     "ReflectionCoefficients",
     "SPDThompsonMetric",
     "SiegelFeatures",
@@ -65,6 +72,7 @@ __all__ = [
     "TangentFeatures",
     "VantagePointTree",
     "available_metrics",
+    "compile_kernels",
     "convert",
     "covariance_dynamics",
     "cross_ratio",
@@ -76,6 +84,7 @@ __all__ = [
     "register_metric",
     "shrink_covariances",
     "sliding_windows",
+    "split_squared_distance",
     "takagi",
 ]
 
@@ -86,7 +95,6 @@ _LOADED_ON_USE = {
     "MinimaxCenter": "learning.minimax",
     "MinimaxClassifier": "learning.classifier",
     "MultiscaleFeatures": "learning.reflection",
-    "MultiscaleSpace": "geometry.autoregressive.multiscale",
     "NearestMean": "learning.nearest_mean",
     "PairwiseDistances": "learning.transformers",
     "Recentering": "learning.recentering",
@@ -94,6 +102,7 @@ _LOADED_ON_USE = {
     "SiegelFeatures": "learning.features",
     "TangentFeatures": "learning.transformers",
     "compile_kernels": "kernels.precompile",
+    "split_squared_distance": "learning.explanation",
 }
 
 if not TYPE_CHECKING:

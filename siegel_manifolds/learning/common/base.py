@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from siegel_manifolds.data.measuring import distance_matrix
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
@@ -48,6 +49,7 @@ class SpaceEstimator(Estimator):
         check_is_fitted(self)
         description, samples = describe(self.space_), read(X, "X", lazy=lazy)
         check_feature_names(self, samples)
+        refuse_signal_points(samples, f"this fitted {type(self).__name__}", description.shape)
         shape = samples.array.shape
         if len(shape) == len(description.shape) + 1 and shape[1] != self.n_features_in_:
             raise ValueError(
