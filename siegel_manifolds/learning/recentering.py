@@ -186,21 +186,23 @@ class Recentering(
         is_complex = any(map(np.iscomplexobj, [samples.array, self.reference_, *means]))
         moved = np.empty(samples.array.shape, complex if is_complex else float)
 
-        def move(motion: Motion, rows: Array) -> None:
-            try:
-                with np.errstate(all="ignore"):
-                    chunk = points.clean(samples.array[rows]).astype(moved.dtype, copy=False)
-                    moved[rows] = result = points.clean(motion(chunk))
-                points.check(Input(result, "the result"))
-            except ValueError as error:
-                if len(rows) == 1:
-                    raise ValueError(f"{samples.name}[{rows[0]}] {_NO_ROOM}") from error
-                for half in np.array_split(rows, 2):  # To find the sample.
-                    move(motion, half)
+        def move(motion: Motion, rows: Array) -> Array:
+            with np.errstate(all="ignore"):
+                chunk = points.clean(samples.array[rows]).astype(moved.dtype, copy=False)
+                result = points.clean(motion(chunk))
+            points.check(Input(result, "the result"))
+            return result
 
-        for domain, rows in domains.items():
-            for span in points.spans(len(rows)):
-                move(motions[domain], rows[span])
+        for domain, members in domains.items():
+            for rows in (members[span] for span in points.spans(len(members))):
+                try:
+                    moved[rows] = move(motions[domain], rows)
+                except ValueError:
+                    for row in rows:  # One by one, to name the sample.
+                        try:
+                            moved[row] = move(motions[domain], row[None])[0]
+                        except ValueError:
+                            raise ValueError(f"{samples.name}[{row}] {_NO_ROOM}") from None
         return moved
 
     def _motions_of(

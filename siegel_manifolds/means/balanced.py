@@ -1,17 +1,16 @@
 """The mean of a domain: each class counts equally, and gross outliers do not count at all."""
 
-import itertools
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtri
 
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.inputs.domains import rows_by_label
-from siegel_manifolds.means.frechet import Mean, frechet_mean
+from siegel_manifolds.means.frechet import frechet_mean
+from siegel_manifolds.means.outliers import gross_outliers
 
 TOLERANCE, MOST_STEPS = 1e-9, 300
 """The defaults of the estimators that let the user choose, so that their means agree."""
@@ -19,14 +18,8 @@ ENOUGH_SAMPLES = 8
 """A mean of n samples errs by their spread over √n: with fewer, by over a third of it."""
 _REMEMBERED = 32
 """So many of the latest samples stay whole, as the company in which a single new one is judged."""
-_GROSS = 3.0
-"""Times the distance that holds three quarters of the samples. Clean signals stay within it."""
-_FALSE_ALARM = 1e-4
-"""At most this share of normally scattered sets lose a sample, however small they are."""
-_ROUNDING = 1e-6
-"""A factor that varies by less than this share of the whole spread is constant."""
 _ROUNDS = 4
-"""Of leaving out and averaging again. A round that changes nothing ends them, mostly the second."""
+"""Of leaving out and averaging again. One that changes nothing ends them, mostly the second."""
 
 
 class Summary(NamedTuple):
@@ -59,9 +52,10 @@ class BalancedMean:
         self._counts = np.r_[past.counts, np.ones(len(whole))]
         self._variances = np.r_[past.variances, np.zeros(len(whole))]
         self._average()
-        classes = rows_by_label(self._labels[self._n_merged :])
+        labels = self._labels[self._n_merged :]
+        shares, classes = _balanced(np.ones(len(labels)), labels), _classes(labels)
         for _ in range(_ROUNDS):
-            kept = ~_outliers(self.mean, self._logarithms[whole], classes)
+            kept = ~gross_outliers(description, self.mean, self._logarithms[whole], shares, classes)
             if np.array_equal(kept, self._counts[whole]):
                 break
             self._counts[whole] = kept
@@ -74,18 +68,9 @@ class BalancedMean:
         self.n_distinct = max(past.n_distinct, len(distinct))
 
     def _average(self) -> None:
-        """Samples without a class keep their share, and the classes divide the rest."""
-        shares = self._counts / self._counts.sum()
-        groups = rows_by_label(self._labels).items()
-        classes = [rows for label, rows in groups if label is not None and shares[rows].any()]
-        labelled = sum(shares[rows].sum() for rows in classes)
-        for rows in classes:
-            shares[rows] *= labelled / len(classes) / shares[rows].sum()
+        self._shares = _balanced(self._counts, self._labels)
         points = ArrayPoints(self._description, self._points)
-        self.mean, self._shares = (
-            frechet_mean(points, TOLERANCE, MOST_STEPS, shares, True)[0],
-            shares,
-        )
+        self.mean, _ = frechet_mean(points, TOLERANCE, MOST_STEPS, self._shares, True)
         if (logarithms := self.mean.logarithms) is None:
             logarithms = self._description.coordinates(self.mean.point).encode(self._points)
         self._logarithms, self.mean = logarithms, self.mean._replace(logarithms=None)
@@ -109,30 +94,15 @@ class BalancedMean:
         return Summary(points, labels, counts, variances, self.n_distinct)
 
 
-def _outliers(mean: Mean, logarithms: Array, classes: dict[Hashable, Array]) -> Array:
-    """Find the samples that, in some factor, lie far from their domain and from their class.
-
-    The second test keeps a rare class. One or two samples cannot vouch for themselves.
-    """
-    found, floor = np.zeros(len(logarithms), bool), _ROUNDING * mean.variance**0.5
-    for vectors in np.split(logarithms, list(itertools.accumulate(mean.widths[:-1])), axis=1):
-        far = _far(vectors, floor)
-        for label, rows in classes.items():
-            if label is not None and len(rows) > 2 and far[rows].any():
-                far[rows] &= _far(vectors[rows], floor)
-        found |= far
-    return found
+def _classes(labels: list[Hashable]) -> list[Array]:
+    return [rows for label, rows in rows_by_label(labels).items() if label is not None]
 
 
-def _far(vectors: Array, floor: float) -> Array:
-    """Measure from the mean of the nearer half, since outliers draw the mean of all to them."""
-    count, dimension = vectors.shape
-    near = np.ones(count, bool)
-    if count < 3:
-        return ~near
-    for _ in range(_ROUNDS):
-        offsets = vectors - near @ vectors / near.sum()
-        distances = np.sqrt(np.vecdot(offsets, offsets))
-        near = distances <= np.median(distances)
-    by_chance = fdtri(dimension, dimension * (count // 2), 1 - _FALSE_ALARM / count) ** 0.5
-    return distances > max(_GROSS, by_chance) * np.quantile(distances, 0.75, method="lower") + floor
+def _balanced(counts: Array, labels: list[Hashable]) -> Array:
+    """Return shares: samples without a class keep theirs, and the classes divide the rest."""
+    shares = counts / counts.sum()
+    classes = [rows for rows in _classes(labels) if shares[rows].any()]
+    labelled = sum(shares[rows].sum() for rows in classes)
+    for rows in classes:
+        shares[rows] *= labelled / len(classes) / shares[rows].sum()
+    return shares

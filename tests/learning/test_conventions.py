@@ -26,6 +26,7 @@ ESTIMATORS = [
     sm.KCenters(random_state=0),
     sm.TangentFeatures(),
     sm.PairwiseDistances(),
+    sm.Recentering(),
 ]
 LABELS = np.array(["left", "right"] * 10)
 
@@ -108,8 +109,11 @@ def test_column_names_are_kept_and_checked(estimator, table, rng):
     plain = fit_and_apply(estimator.set_params(space=Euclidean(3)), vectors)
     assert_allclose(fit_and_apply(estimator, frame), plain, atol=1e-12)
     assert_allclose(output(estimator)(vectors), plain, atol=1e-12)
-    methods = "transform", "predict", "predict_proba", "score_samples", "partial_fit"
-    for method in filter(None, (getattr(estimator, name, None) for name in methods)):
+    names = "transform", "predict", "predict_proba", "score_samples"
+    methods = [getattr(estimator, name) for name in names if hasattr(estimator, name)]
+    if hasattr(estimator, "partial_fit"):
+        methods.append(lambda more: estimator.partial_fit(more, LABELS))
+    for method in methods:
         with pytest.raises(ValueError, match="must be in the same order"):
             method(table({"y": y, "x": x, "z": z}))
         with pytest.raises(ValueError, match="unseen at fit time:\n- w"):

@@ -1,0 +1,223 @@
+"""New sessions and people, beside pyRiemann: ``python -m benchmarks.recentering [part ...]``.
+
+The parts are ``accuracy``, ``speed`` and ``streams``. For accuracy, logistic regression on
+tangent features learns from some domains and is tested on another. The first half of each of
+that domain's classes is for calibration, and the second half for the test, so no method sees a
+test window. A calibration takes 90 windows at most: balanced, or two thirds from one class,
+with each class in turn. pyRiemann takes covariances alone; with labels it gets weights that
+balance the classes, as ours does. The score is the mean accuracy of the classes.
+"""
+
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from pyriemann.transfer import TLCenter, TLScale, encode_domains
+from seglearn.datasets import load_watch
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import balanced_accuracy_score, log_loss
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.class_weight import compute_sample_weight
+
+import siegel_manifolds as sm
+from benchmarks.anomalies import emg_halves
+from benchmarks.common import best_time, describe_machine, duration, header, row
+from benchmarks.eeg import recording
+
+N_CALIBRATING = 90
+Data = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Windows or points, their labels and their domains."""
+
+
+def emg(step: int = 4) -> Data:
+    parts = [
+        (np.concatenate([early, late])[::step], np.r_[early_signs, late_signs][::step], name)
+        for name, (early, early_signs, late, late_signs) in emg_halves().items()
+    ]
+    windows, labels, names = zip(*parts, strict=True)
+    return np.concatenate(windows), np.concatenate(labels), np.repeat(names, [*map(len, labels)])
+
+
+def smartwatch() -> Data:
+    watch = load_watch()
+    cut = [sm.sliding_windows(signal, 200) for signal in watch["X"]]
+    counts = [*map(len, cut)]
+    people = np.repeat(watch["subject"], counts).astype(str)
+    return np.concatenate(cut), np.repeat(watch["y"], counts), people
+
+
+def unmoved(space: str, train: Data) -> tuple[np.ndarray, Callable]:
+    return train[0], lambda calibration, labels, test: test
+
+
+def ours(space: str, train: Data, **options: object) -> tuple[np.ndarray, Callable]:
+    """Return the moved training points, and a function that calibrates and moves a new domain."""
+    model, days = sm.Recentering(space, **options), iter(range(10**6))
+
+    def adapt(calibration: np.ndarray, labels: np.ndarray | None, test: np.ndarray) -> np.ndarray:
+        day = next(days)
+        return model.partial_fit(calibration, labels, day).transform(test, day)
+
+    return model.fit_transform(*train), adapt
+
+
+def theirs(space: str, train: Data, scale: bool = False) -> tuple[np.ndarray, Callable]:
+    def fit(points: np.ndarray, labels: np.ndarray | None, domains: np.ndarray) -> tuple:
+        labels = np.zeros(len(points)) if labels is None else labels
+        encoded = encode_domains(points, labels, domains)[1]
+        weights = compute_sample_weight("balanced", encoded)
+        steps = [TLCenter("new"), TLScale("new", dispersion, centered_data=True)][: 1 + scale]
+        for step in steps:
+            points = step.fit_transform(points, encoded, weights)
+        return points, steps
+
+    def adapt(calibration: np.ndarray, labels: np.ndarray | None, test: np.ndarray) -> np.ndarray:
+        for step in fit(calibration, labels, np.full(len(calibration), "new"))[1]:
+            test = step.transform(test)
+        return test
+
+    # TLScale's default of 1 would shrink the features, and so change the classifier's penalty.
+    dispersion = sm.Recentering(space).fit(*train).reference_spread_ ** 2 if scale else 1.0
+    return fit(*train)[0], adapt
+
+
+COVARIANCES = sm.SiegelFeatures("spd", shrinkage=1e-3), "spd-affine"
+MULTISCALE = sm.MultiscaleFeatures(), "multiscale"
+METHODS = {
+    "covariances, not moved": (*COVARIANCES, unmoved),
+    "covariances, `TLCenter`": (*COVARIANCES, theirs),
+    "covariances, `TLCenter` and `TLScale`": (*COVARIANCES, partial(theirs, scale=True)),
+    "covariances, `Recentering`": (*COVARIANCES, ours),
+    "covariances, `rescale=True`": (*COVARIANCES, partial(ours, rescale=True)),
+    "multiscale, not moved": (*MULTISCALE, unmoved),
+    "multiscale, `Recentering`": (*MULTISCALE, ours),
+    "multiscale, `strength=0.5`": (*MULTISCALE, partial(ours, strength=0.5)),
+    "multiscale, `rescale=True`": (*MULTISCALE, partial(ours, rescale=True)),
+}
+
+
+def calibrations(early: list[np.ndarray]) -> Iterator[tuple[str, np.ndarray, bool]]:
+    """Yield each column's calibration rows, from each class's early ones, and if labels show."""
+    rng, n_classes = np.random.default_rng(0), len(early)
+
+    def draw(counts: list[int]) -> np.ndarray:
+        return np.concatenate([rng.permutation(r)[:n] for r, n in zip(early, counts, strict=True)])
+
+    each = min(N_CALIBRATING // n_classes, *map(len, early))
+    yield "balanced", draw([each] * n_classes), False
+    for k in range(n_classes):
+        many = min(2 * N_CALIBRATING // 3, len(early[k]))
+        few = rng.permutation(np.arange(n_classes - 1))[np.arange(many // 2) % (n_classes - 1)]
+        rows = draw(np.insert(np.bincount(few, minlength=n_classes - 1), k, many))
+        yield "two thirds of one class", rows, False
+        yield "the same, with labels", rows, True
+
+
+def transfer(title: str, data: Data, folds: list[tuple[list[str], list[str]]]) -> None:
+    windows, labels, domains = data
+    header(title, "balanced", "two thirds of one class", "the same, with labels")
+    for name, (features, space, method) in METHODS.items():
+        scores = defaultdict(list)
+        for sources, targets in folds:
+            known = np.isin(domains, sources)
+            points = features.fit(windows[known]).transform(windows)
+            moved, adapt = method(space, (points[known], labels[known], domains[known]))
+            tangent = sm.TangentFeatures(space, tol=1e-3)
+            model = make_pipeline(tangent, LogisticRegression(max_iter=1000))
+            model.fit(moved, labels[known])
+            for target in targets:
+                classes = [
+                    np.flatnonzero((domains == target) & (labels == k)) for k in model.classes_
+                ]
+                early, late = zip(*(np.array_split(rows, 2) for rows in classes), strict=True)
+                test = np.concatenate(late)
+                for column, rows, labelled in calibrations(early):
+                    adapted = adapt(points[rows], labels[rows] if labelled else None, points[test])
+                    scores[column].append(
+                        balanced_accuracy_score(labels[test], model.predict(adapted))
+                    )
+        row(name, *(f"{np.mean(each):.1%}" for each in scores.values()))
+
+
+def accuracy() -> None:
+    data = emg()
+    names = sorted(set(data[2]))
+    people = [names[:2], names[2:]]
+    sessions = [([a], [b]) for person in people for a, b in (person, person[::-1])]
+    transfer("EMG, the other session", data, sessions)
+    transfer("EMG, the other person", data, [tuple(people), tuple(people[::-1])])
+    data = smartwatch()
+    halves = np.array_split(sorted(set(data[2])), 2)
+    transfer("smartwatch, five other people", data, [tuple(halves), tuple(halves[::-1])])
+
+
+def speed() -> None:
+    header("`fit_transform` of 4 domains", "ours", "`TLCenter`", "ratio", "distances differ by")
+    for n in (22, 64):
+        windows, labels = recording(n)
+        points = sm.SiegelFeatures("spd").fit_transform(windows)
+        domains = np.arange(len(points)) * 4 // len(points)
+        encoded = encode_domains(points, labels, domains)[1]
+        calls = [
+            partial(sm.Recentering("spd-affine").fit_transform, points, labels, domains),
+            partial(TLCenter("0").fit_transform, points, encoded),
+        ]
+        mine, peer = map(best_time, calls)
+        a, b = (sm.get_space("spd-affine", n).metric.dist_pairwise(call()[:40]) for call in calls)
+        title = f"{len(points)} covariances, n = {n}"
+        row(title, duration(mine), duration(peer), f"{peer / mine:.2g}×", f"{abs(a - b).max():.0e}")
+
+    windows, labels, domains = emg(step=1)
+    points = sm.SiegelFeatures("spd").fit_transform(windows)
+    header("covariances, n = 8", "domains", "`fit_transform`", "per sample")
+    for count, n_domains in [(5_000, 2), (50_000, 2), (5_000, 100), (50_000, 1000)]:
+        many, groups = np.resize(points, (count, 8, 8)), np.arange(count) % n_domains
+        seconds = best_time(partial(sm.Recentering("spd-affine").fit_transform, many, None, groups))
+        row(f"{count:,}", f"{n_domains:,}", duration(seconds), duration(seconds / count))
+
+    header("one calibrated window of 8 channels", "samples to label", "of which `Recentering`")
+    for features, space in (COVARIANCES, (sm.SiegelFeatures(), "upper"), MULTISCALE):
+        model = make_pipeline(features, sm.Recentering(space), sm.NearestMean(space))
+        model.fit(windows[::10], labels[::10], recentering__sample_domain=domains[::10])
+        points = features.transform(windows[:200:3])
+        model[1].partial_fit(points)
+        calls = partial(model.predict, windows[:1]), partial(model[1].transform, points[:1])
+        row(f'`"{space}"`', *(duration(best_time(call)) for call in calls))
+
+
+def streams() -> None:
+    """Compare `NearestMean.partial_fit`, over shuffled batches of an EMG session, with `fit`."""
+    header("batch", "means' gap, over the spread", "labels agree", "temperature", "log loss")
+    sessions = []
+    for early, early_signs, late, late_signs in emg_halves().values():
+        features, order = (
+            sm.SiegelFeatures("spd").fit(early),
+            np.random.default_rng(0).permutation(len(early)),
+        )
+        train, signs = features.transform(early)[order], early_signs[order]
+        whole = sm.NearestMean("spd-affine").fit(train, signs)
+        sessions.append((train, signs, features.transform(late), late_signs, whole))
+    for size in (1, 10, 100):
+        table = []
+        for train, signs, test, test_signs, whole in sessions:
+            model = sm.NearestMean("spd-affine")
+            for start in range(0, len(train), size):
+                model.partial_fit(train[start : start + size], signs[start : start + size])
+            dist = whole.space_.metric.dist
+            own = dist(train, whole.centers_[np.searchsorted(whole.classes_, signs)])
+            losses = [log_loss(test_signs, m.predict_proba(test)) for m in (model, whole)]
+            gap = dist(model.centers_, whole.centers_).max() / np.sqrt(np.mean(own**2))
+            agree = np.mean(model.predict(test) == whole.predict(test))
+            table.append([gap, agree, model.temperature_ / whole.temperature_, *losses])
+        _, agree, ratio, loss, fitted = np.mean(table, axis=0)
+        gap = f"at most {np.max(table, axis=0)[0]:.1%}"
+        row(size, gap, f"{agree:.1%}", f"{ratio:.2f} of `fit`'s", f"{loss:.3f}, for {fitted:.3f}")
+
+
+if __name__ == "__main__":
+    describe_machine("pyriemann")
+    parts = {part.__name__: part for part in (accuracy, speed, streams)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
