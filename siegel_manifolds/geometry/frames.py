@@ -34,7 +34,9 @@ Path = Callable[[np.ndarray], Array]
 """Takes times on a leading axis that broadcasts against the batch."""
 
 _RATIONAL_REACH = 7.0
+"""A step this long comes within 2e-3 of the disk's boundary, which costs it three digits."""
 _LARGEST_EXPONENT = 700.0
+"""Its exponential is just within float64."""
 
 
 def disk_radius(length: Array) -> Array:
@@ -100,7 +102,7 @@ class Frame(abc.ABC):
 
     def log(self, other: Self) -> Array:
         """Undo `exp`. The cosh block undoes the other frame's rotation."""
-        direction = singular.apply(self.sinh_to(other), _LENGTH_OVER_COSH)
+        direction = singular.apply_smooth(self.sinh_to(other), _LENGTH_OVER_COSH)
         return direction @ adjoint(self.cosh_to(other))
 
     def lengths_to(self, other: Self) -> Array:

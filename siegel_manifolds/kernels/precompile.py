@@ -37,17 +37,8 @@ def compile_kernels(verbose: bool = False) -> None:
 
     Call it when you build a container, or before a live loop. It takes about a minute the
     first time, and afterwards loads the kernels from the cache in about a second. From then
-    on, every call in this process that gains from a kernel uses one.
-
-    Parameters
-    ----------
-    verbose : bool
-        Whether to show a progress bar.
-
-    Warns
-    -----
-    RuntimeWarning
-        If there can be no kernels, or no folder can keep them for later processes.
+    on, every call in this process that gains from a kernel uses one. It warns if there
+    can be no kernels, or no folder can keep them. ``verbose`` shows a progress bar.
     """
     require_verbosity(verbose)
     pending = [*_sample_calls(complex), *_sample_calls(float)]
@@ -60,9 +51,8 @@ def compile_kernels(verbose: bool = False) -> None:
                 cache.obtain(missing, may_compile=True)
     if not cache.is_usable():
         problem = (
-            "No kernels can be compiled, so all work stays in NumPy: either numba is switched off "
-            "by NUMBA_DISABLE_JIT or .numba_config.yaml, or the package's files have changed "
-            "and this process must be restarted."
+            "All work stays in NumPy: numba is switched off by NUMBA_DISABLE_JIT or "
+            ".numba_config.yaml, or it failed, or the package was upgraded under this process."
         )
     elif not all(map(cache.is_stored, list(cache.loaded))):
         problem = "The kernels could not be cached. Set NUMBA_CACHE_DIR to a writable folder."

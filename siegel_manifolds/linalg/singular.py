@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from siegel_manifolds.inputs import Array
-from siegel_manifolds.linalg.matrices import Pullback, adjoint
+from siegel_manifolds.inputs import Array, is_traced
+from siegel_manifolds.linalg.matrices import Pullback, adjoint, from_spectrum
 
 Decomposition = tuple[np.ndarray, np.ndarray, np.ndarray]
 """``(U, σ, V^H)``, as NumPy's `svd` returns it."""
+
+_LARGEST_GRAM = 50.0
+"""Up to this norm, a Gram matrix costs a smooth function of its root about one digit."""
 
 
 class OddFunction(NamedTuple):
@@ -84,6 +87,25 @@ def _apply_vjp(
 
 
 defvjp(apply, _apply_vjp)
+
+
+def apply_smooth(matrix: Array, function: OddFunction) -> Array:
+    """Do what `apply` does, for a function that bends no faster than tanh.
+
+    A matrix of moderate size then needs only the eigenvectors of ``M M^H``, at half the cost.
+    """
+    if is_traced(matrix):
+        return apply(matrix, function)
+    with np.errstate(all="ignore"):
+        gram = matrix @ adjoint(matrix)
+        moderate = np.linalg.matrix_norm(gram) <= _LARGEST_GRAM
+    squares, axes = np.linalg.eigh(gram[moderate])
+    values, out = np.sqrt(np.maximum(squares, 1e-100)), np.empty_like(gram)
+    out[moderate] = from_spectrum(axes, function.value(values) / values) @ matrix[moderate]
+    if not moderate.all():
+        out[~moderate] = apply(matrix[~moderate], function)
+    return out
+
 
 SIGN = OddFunction.from_derivative(np.sign, np.zeros_like)
 """Gives the unitary polar factor of an invertible matrix."""

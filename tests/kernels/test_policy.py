@@ -112,6 +112,17 @@ def test_compile_kernels_warns_if_numba_is_off(monkeypatch):
         sm.compile_kernels()
 
 
+def test_a_failing_numba_costs_only_speed(monkeypatch):
+    monkeypatch.setattr(cache, "loaded", {})
+    monkeypatch.setattr(cache, "_given_up", False)
+    monkeypatch.setattr(cache, "_setting", lambda name: None)
+    monkeypatch.setitem(sys.modules, "numba", None)
+    with kernels.forced(True), pytest.warns(RuntimeWarning, match="numba failed") as heard:
+        distances = [sm.SiegelUpperSpace(1).metric.dist([[1j]], [[2j]]) for _ in range(2)]
+    assert distances == pytest.approx([np.log(2)] * 2)
+    assert len(heard) == 1
+
+
 @pytest.mark.parametrize(("n_nodes", "max_iter"), [(5, 20), (100, 40)], ids=["numpy", "compiled"])
 def test_an_embedding_does_not_depend_on_the_kernels_at_hand(n_nodes, max_iter, monkeypatch, rng):
     places = rng.normal(size=(n_nodes + 1, 3))

@@ -12,6 +12,7 @@ import os
 import sys
 import threading
 import uuid
+import warnings
 import zlib
 from collections.abc import Callable
 from importlib import resources
@@ -25,8 +26,8 @@ from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE, SINGULARITY_MAR
 _PACKAGE = "siegel_manifolds.kernels"
 _compiling = threading.RLock()
 loaded: dict[tuple, Callable[..., None]] = {}
-_outdated = False
-"""Whether the package's files have changed under this process."""
+_given_up = False
+"""Whether numba has failed, or the package's files have changed under this process."""
 
 # A child forked during a compilation would inherit numba's and LLVM's locks, held by a
 # thread that it does not have. So a fork waits.
@@ -91,7 +92,7 @@ def _setting(name: str) -> Any:
 
 def is_usable() -> bool:
     """Tell whether there can be kernels, as far as is known without importing numba."""
-    return _setting("DISABLE_JIT") in (None, "", "0", 0) and not _outdated
+    return _setting("DISABLE_JIT") in (None, "", "0", 0) and not _given_up
 
 
 def _folders() -> list[Path]:
@@ -128,30 +129,39 @@ def _store(name: str, code: bytes) -> None:
 
 def _import(module: str) -> Any:
     """Import compiled code, unless an upgrade has made it unfit for its callers here."""
-    global _outdated
+    global _given_up
     importlib.import_module("numba")
-    _outdated |= _SOURCES is None or _read_sources() != _SOURCES
+    _given_up |= _SOURCES is None or _read_sources() != _SOURCES
     imported = importlib.import_module(f"{_PACKAGE}.{module}") if is_usable() else None
-    _outdated |= _read_sources() != _SOURCES
+    _given_up |= _read_sources() != _SOURCES
     return imported
+
+
+def _obtain(missing: Missing, may_compile: bool) -> None:
+    key, (module, name) = missing.key, missing.key[0].split(".")
+    compiler, source = _import("simd.compiler"), _import(f"ops.{module}")
+    if not is_usable():
+        return
+    function, file = getattr(source, name), f"{_stem(key)}-{_digest(compiler.target())}.kernel"
+    for folder in _folders():
+        with contextlib.suppress(Exception):  # A file that is unfit may raise anything.
+            loaded[key] = compiler.load(function, zlib.decompress((folder / file).read_bytes()))
+            return
+    if may_compile:
+        code = compiler.build(function, missing.arguments)
+        _store(file, code)
+        loaded[key] = compiler.load(function, code)
 
 
 def obtain(missing: Missing, may_compile: bool) -> bool:
     """Load a kernel from the disk, or else compile it; tell whether the process now has it."""
-    key, (module, name) = missing.key, missing.key[0].split(".")
+    global _given_up
     with _compiling:
-        if key in loaded:
-            return True
-        compiler, source = _import("simd.compiler"), _import(f"ops.{module}")
-        if not is_usable():
-            return False
-        function, file = getattr(source, name), f"{_stem(key)}-{_digest(compiler.target())}.kernel"
-        for folder in _folders():
-            with contextlib.suppress(OSError, zlib.error):
-                loaded[key] = compiler.load(function, zlib.decompress((folder / file).read_bytes()))
-                return True
-        if may_compile:
-            code = compiler.build(function, missing.arguments)
-            _store(file, code)
-            loaded[key] = compiler.load(function, code)
-        return may_compile
+        try:
+            if missing.key not in loaded:
+                _obtain(missing, may_compile)
+        except Exception as error:  # Such as a numba that does not suit this NumPy, or us.
+            _given_up = True
+            text = f"numba failed, so all work stays in NumPy, which is slower: {error!r}"
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
+    return missing.key in loaded

@@ -26,13 +26,15 @@ _SHARED_OUT = 0.01
 _PINNED = 0.5
 """The most that pinned work may lose by staying in NumPy when its kernels are at hand."""
 
+_SERIAL_ORDER = 16
+"""Up to it, BLAS starts no threads anyway."""
 _THREADED_PROGRAMS = range(48, 97)
 """Only between these orders does a cone program spend its time on one huge Newton matrix."""
 
 _trying: ContextVar[bool] = ContextVar("trying", default=False)
 _job_size: ContextVar[float] = ContextVar("job_size", default=0)
 _spent: defaultdict[tuple, float] = defaultdict(float)
-"""What NumPy has cost in the place of each missing kernel."""
+"""What NumPy has cost in the place of each missing kernel; under ``()``, of unknown ones."""
 _not_stored: set[tuple] = set()
 
 
@@ -93,11 +95,10 @@ def choose(work: Work, compiled: Callable[[], _Result], plain: Callable[[], _Res
 
     ``compiled`` starts again whenever it lacked a kernel, and the choices within it are its own.
     """
-    decided = forced_path.get()
-    if decided is not False and _trying.get():
-        return compiled()
-    paid = 0.0
-    while decided is not False and _gains(work) and cache.is_usable():
+    decided, paid = forced_path.get(), 0.0
+    if decided is False or _trying.get():
+        return plain() if decided is False else compiled()
+    while _gains(work) and (decided or _is_worth_trying(work)) and cache.is_usable():
         try:
             with _holding(_trying, True):
                 return compiled()
@@ -105,8 +106,17 @@ def choose(work: Work, compiled: Callable[[], _Result], plain: Callable[[], _Res
             if not (cache.obtain(missing, True) if decided else _buy(missing, work, paid)):
                 break
             paid += _COMPILATION * (missing.key in _not_stored)
-    with forced(False):
+    serial = _SERIAL_ORDER < work.order <= MAX_ORDER
+    with forced(False), threads.blas_on_one_thread() if serial else contextlib.nullcontext():
         return plain()
+
+
+def _is_worth_trying(work: Work) -> bool:
+    """Spare short calls a vain attempt. Their costs go to the kernel of one in every few."""
+    if cache.loaded or _spent[()] + work.seconds >= _SHARED_OUT:
+        return True
+    _spent[()] += _CALL + work.seconds
+    return False
 
 
 def _buy(missing: cache.Missing, work: Work, paid: float) -> bool:
@@ -115,7 +125,7 @@ def _buy(missing: cache.Missing, work: Work, paid: float) -> bool:
     if seconds >= _SHARED_OUT:
         seconds /= threads.n_threads()
         ahead = seconds * _job_size.get() / work.n_pairs
-    _spent[key] += _CALL + max(seconds - paid, 0)
+    _spent[key] += _spent.pop((), 0) + _CALL + max(seconds - paid, 0)
     credit = max(_spent[key], ahead - paid) - _IMPORT * ("numba" not in sys.modules)
     if credit >= 0 and key not in _not_stored:
         if cache.is_stored(key) and cache.obtain(missing, may_compile=False):
