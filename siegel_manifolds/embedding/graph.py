@@ -4,12 +4,7 @@ import warnings
 
 import numpy as np
 
-from siegel_manifolds.embedding.stand_ins import (
-    NEGLIGIBLE,
-    false_zero,
-    first_difference,
-    largest_distance,
-)
+from siegel_manifolds.embedding import stand_ins
 from siegel_manifolds.inputs import Array, Input, first_index, spans
 
 _LOST_SHARE = 0.01
@@ -40,7 +35,7 @@ class Graph:
     def __init__(self, table: Input) -> None:
         self._table, self._spans = table, spans(len(table.array), len(table.array))
         self.unit = self._typical_entry()
-        self.largest = largest_distance(table, self.unit)
+        self.largest = stand_ins.largest_distance(table, self.unit)
         first = np.concatenate([self._first_duplicates(span) for span in self._spans])
         twins = first
         while (first[first] != first).any():
@@ -76,7 +71,7 @@ class Graph:
         return float(np.quantile(medians, 0.5, method="higher"))
 
     def _first_duplicates(self, span: slice) -> Array:
-        same = self._table.array[span] <= np.float64(NEGLIGIBLE * self.unit)
+        same = self._table.array[span] <= np.float64(stand_ins.NEGLIGIBLE * self.unit)
         np.fill_diagonal(same[:, span], True)
         return same.argmax(axis=1)
 
@@ -93,11 +88,11 @@ class Graph:
             nodes = merged[span]
             rows, others = self._rows_of(nodes), self._rows_of(twins[nodes])
             split = (rows == 0) & (self.groups[nodes, None] != self.groups)
-            at = first_difference(rows, others, self.unit)
+            at = stand_ins.first_difference(rows, others, self.unit)
             if at := at or (split.any() and first_index(split)):
                 i, j, k = nodes[at[0]], twins[nodes[at[0]]], at[1]
                 reason = f"{name}[{i}, {k}] is {rows[at]} and {name}[{j}, {k}] is {others[at]}"
-                raise false_zero(table, i, j, reason, square=True)
+                raise stand_ins.false_zero(table, i, j, reason, square=True)
 
     def _report_merged_pairs(self) -> None:
         array, lost = self._table.array, 0
@@ -109,7 +104,7 @@ class Graph:
             return
         text = (
             f"{lost // 2} pairs of {self._table.name} would share a point though they are apart, "
-            f"since their distances are below {NEGLIGIBLE:g} of the typical {self.unit:.3g}. If "
+            f"since their distances are below {stand_ins.NEGLIGIBLE:g} of the typical {self.unit:.3g}. If "
             "they are rounding, set them to 0. If not, use inf for the long distances or edges."
         )
         if self.unit >= _MARKER_SIZE:

@@ -8,7 +8,9 @@ import numpy as np
 
 # "sample" and "window" are missing because they are as usual for trials as for times.
 _USUAL_TITLES = {
-    "time": re.compile(r"t|time.*|dates?|datetime|seconds"),
+    "time": re.compile(
+        r"t|(time_?(point|step|stamp|index)?|date|datetime|second)s?|time[ _].?m?s.?"
+    ),
     "channel": re.compile(r"(ch|chan|channel|sensor|electrode|variable|feature)(_?name)?s?"),
     "trial": re.compile(r"(trial|epoch|instance|case|segment|event|repetition)s?"),
 }

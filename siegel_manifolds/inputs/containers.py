@@ -216,7 +216,8 @@ def read_item(item: Any, name: str) -> Input:
         raise TypeError(
             f"{name} carries a gradient, which a list would lose. Stack the samples first."
         )
-    found = read(item.compute() if is_instance(item, "dask.array", "Array") else item, name)
+    inner = item.data if is_instance(item, "xarray", "DataArray") else item
+    found = read(item.compute() if is_instance(inner, "dask.array", "Array") else item, name)
     return found.transposed((1, 0)) if _is_recording(item) else found
 
 

@@ -73,7 +73,7 @@ def read_distance_rows(value: Any, name: str) -> Input:
 def largest(table: Input, below: float = np.inf) -> float:
     """Return the largest entry below a limit, or 0."""
     blocks = (table.array[span].astype(float, copy=False) for span in spans(*table.array.shape))
-    return max(float(rows.max(where=rows < below, initial=0)) for rows in blocks)
+    return max(float(np.where(rows < below, rows, 0).max(initial=0)) for rows in blocks)
 
 
 def _require_square(shape: tuple[int, ...], name: str) -> None:

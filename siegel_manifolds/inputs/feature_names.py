@@ -32,5 +32,5 @@ def check_feature_names(estimator: Any, samples: Input) -> None:
             lines += ["- ..."] * (len(names) > 5)
     if len(lines) == 1:
         lines.append("Feature names must be in the same order as they were in fit.")
-    lines.append(f"Select the channels of {samples.name} by the estimator's feature_names_in_.")
+    lines.append(f"Select the channels of {samples.name} by list(estimator.feature_names_in_).")
     raise ValueError("\n".join(lines))

@@ -9,16 +9,11 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from siegel_manifolds.embedding import stand_ins
 from siegel_manifolds.embedding.descent import embed, place
 from siegel_manifolds.embedding.distortion import scale_and_distortion
 from siegel_manifolds.embedding.graph import Graph
 from siegel_manifolds.embedding.layouts.choice import layout_of
-from siegel_manifolds.embedding.stand_ins import (
-    NEGLIGIBLE,
-    false_zero,
-    first_difference,
-    largest_distance,
-)
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
@@ -162,11 +157,11 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
             )
         description = describe(self.space_)
         layout, unit = layout_of(description), self.scale_ * description.scale
-        largest_distance(table, unit, self._largest)
+        stand_ins.largest_distance(table, unit, self._largest)
         fitted, strays = layout.nodes(self.embedding_), np.zeros(len(rows), bool)
         out = self.embedding_[rows.argmin(axis=1)]
         self._require_true_zeros(table)
-        new = np.flatnonzero(rows.min(axis=1) > np.float64(NEGLIGIBLE * unit))
+        new = np.flatnonzero(rows.min(axis=1) > np.float64(stand_ins.NEGLIGIBLE * unit))
         for start in range(0, len(new), _PLACED_AT_ONCE):
             chosen = new[start : start + _PLACED_AT_ONCE]
             lengths = np.divide(rows[chosen], unit, dtype=float)
@@ -189,14 +184,14 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
             clashes = zeros[(points != points[0]).any(axis=1)].tolist()
             if self._witnesses:
                 nodes, columns, unit = self._witnesses
-                if at := first_difference(row[None, nodes], columns[None, twin], unit):
+                if at := stand_ins.first_difference(row[None, nodes], columns[None, twin], unit):
                     clashes.append(nodes[at[1]])
             if clashes:
                 k = clashes[0]
                 reason = (
                     f"X[{i}, {k}] is {row[k]}, which is not the distance of nodes {twin} and {k}"
                 )
-                raise false_zero(table, i, twin, reason, square=False)
+                raise stand_ins.false_zero(table, i, twin, reason, square=False)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Keep returning arrays: points fit no table, but a pipeline's later steps may."""

@@ -35,7 +35,9 @@ def code_after(words, text):
 
 def follow(words, text, **names):
     """Run the expression that follows these words."""
-    return eval(code_after(words, text), MODULES | vars(sm) | names)
+    return eval(
+        code_after(words, text), MODULES | {name: getattr(sm, name) for name in sm.__all__} | names
+    )
 
 
 def setting(name, text):

@@ -107,13 +107,18 @@ def test_stacks_of_several_widths(stack):
         (("trial", "sample", "channel"), (0, 2, 1)),
         (("sample", "channel", "time"), (0, 1, 2)),
         (("time", "channel", "window"), (0, 1, 2)),
-        (("x", "y", "z"), (0, 1, 2)),
+        (("timeseries", "y", "z"), (0, 1, 2)),
+        (("x", "Time (s)", "z"), (0, 2, 1)),
     ],
 )
 def test_usual_titles_are_followed_without_a_copy(dims, order):
     given = xr.DataArray(WINDOWS.transpose(order), dims=dims)
     assert_array_equal(points(given), points(WINDOWS))
     assert np.shares_memory(Windows(given).batch(np.arange(6)).samples, WINDOWS)
+
+
+def test_lazy_items_are_computed():
+    assert_array_equal(points([labelled(w).T.chunk() for w in UNEQUAL]), points(UNEQUAL))
 
 
 def test_labels_of_trials_decide_nothing():

@@ -16,7 +16,7 @@ from scipy.linalg import eigvalsh
 
 import siegel_manifolds as sm
 from tests.catalogue import sample_for
-from tests.inputs.advice import code_after, follow, message, setting
+from tests.inputs.advice import follow, message, setting
 
 
 def offered(pattern, text, **names):
@@ -187,3 +187,114 @@ def test_the_power_method():
         sm.operator_norm(matrix, "power", max_iter=10)
     assert sm.operator_norm(matrix, "power", max_iter=5000) == pytest.approx(1, abs=1e-12)
     assert sm.operator_norm(matrix, "svd") == 1
+
+
+def test_tensors():
+    torch = pytest.importorskip("torch")
+    points = torch.tensor([[0.0, 3], [4, 0]])
+    X = points.to_sparse()
+    assert distance(Euclidean(2), follow("Pass", message(distance, Euclidean(2), X), X=X)) == 5
+    items = list(points.requires_grad_())
+    assert "Stack the samples" in message(distance, Euclidean(2), items)
+    assert distance(Euclidean(2), torch.stack(items)) == 5
+    manifold, real = sm.geoopt_manifold(sm.SiegelPoincareDisk(1)), torch.tensor([[0.5]])
+    mended = follow("from", message(manifold.egrad2rgrad, real, real), points=real, torch=torch)
+    assert manifold.dist(mended, 0 * mended).item() == pytest.approx(np.log(3))
+
+
+def test_selecting_channels(rng):
+    windows, names = rng.normal(size=(4, 3, 30)), list("abc")
+    signal = windows[0].T.tolist()
+    text = message(sm.sliding_windows, signal, 30, channels=["a", "c"])
+    chosen = follow("as in", text, signal=signal)
+    assert_allclose(sm.sliding_windows(chosen, 30), windows[:1, [0, 2]])
+
+    features = sm.SiegelFeatures().fit([pd.DataFrame(w.T, columns=names) for w in windows])
+    info = mne.create_info(names[::-1], 100.0, "eeg")
+    turned = mne.EpochsArray(windows[:, ::-1], info, verbose=False)
+    mended = turned.pick(follow("X by", message(features.transform, turned), estimator=features))
+    assert_allclose(features.transform(mended), features.transform(windows))
+
+
+def test_tangent_features():
+    points, model = sample_for("spd-affine", 5, 2), sm.TangentFeatures("hpd-affine")
+    new = points + 1e-3j * np.array([[0, 1], [-1, 0]])
+    code = re.search(r"\.astype\(\w+\)", message(model.fit(points).transform, new))[0]
+    features = (
+        model.fit(eval(f"X{code}", {"X": points})).set_output(transform="pandas").transform(new)
+    )
+    turned = features.iloc[:, ::-1]
+    names = follow(
+        "by",
+        message(model.inverse_transform, turned),
+        get_feature_names_out=model.get_feature_names_out,
+    )
+    assert_allclose(model.inverse_transform(turned[names]), new, atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["klein", "kobayashi", "spd-thompson"])
+def test_means_under_a_finsler_metric(name):
+    covariances = sample_for("spd-affine", 2, 2)
+    model = {"klein": "klein", "kobayashi": "poincare"}.get(name)
+    points = sm.convert(1j * covariances, "upper", model) if model else covariances
+    text = message(sm.NearestMean(name).fit, points, [0, 1])
+    space = follow("use", "use " + re.search(rf"(\S+) in place of '{name}'", text)[1], n=2)
+    means = sm.NearestMean(space).fit(points, [0, 1]).centers_
+    assert distance(space, means) == pytest.approx(affine(covariances))
+    other = follow("To keep the metric, use", text)(name).fit(points, [0, 1])
+    assert list(other.predict(points)) == [0, 1]
+
+
+def test_solvers():
+    space = Hypersphere(2)
+    points = space.projection(np.array([[1, 0.2, 0], [1, -0.2, 0]]))
+    text = message(sm.MinimaxCenter(space, solver="exact").fit, points)
+    ball = sm.MinimaxCenter(space, **setting("solver", text), max_iter=200).fit(points)
+    assert ball.radius_ == pytest.approx(np.arctan(0.2), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "kind", [sm.SiegelFeatures, sm.ReflectionCoefficients, sm.MultiscaleFeatures]
+)
+def test_points_of_a_signal_name_their_space_and_their_shrinkage(kind, rng):
+    windows = rng.normal(size=(4, 3, 200))
+    windows -= windows.mean(axis=1, keepdims=True)
+    options = setting("shrinkage", message(kind(shrinkage=0).fit_transform, windows))
+    points, space = kind(**options).fit_transform(windows), "upper"
+    if kind is not sm.SiegelFeatures:
+        space = setting("space", message(distance, "upper", points))["space"]
+    clean = kind(shrinkage=0).fit_transform(windows[:, :2])
+    assert distance(space, points) == pytest.approx(distance(space, clean), rel=0.3)
+    fitted = sm.PairwiseDistances(space).fit(points)
+    for X in (points[0], points[0].tolist()):
+        one = follow("one point, pass", message(fitted.transform, X), X=X)
+        assert_allclose(fitted.transform(one), fitted.transform(points)[:1], atol=1e-9)
+
+
+def test_recentering():
+    points = sample_for("spd-affine", 6, 2)
+    text = message(sm.Recentering("spd-bures-wasserstein", rescale=True).fit, points)
+    options = {"space": "spd-bures-wasserstein", "rescale": True}
+    for name in options:
+        model = sm.Recentering(**options | setting(name, text))
+        moved = model.fit_transform([*points, *4 * points], sample_domain=np.repeat([0, 1], 6))
+        means = sm.NearestMean(model.space).fit(moved, np.repeat([0, 1], 6)).centers_
+        assert_allclose(*means, atol=1e-6)
+
+
+def test_a_name_that_is_taken():
+    sm.register_metric("audited", Hypersphere, overwrite=True)
+    options = setting("overwrite", message(sm.register_metric, "audited", Euclidean))
+    sm.register_metric("audited", Euclidean, **options)
+    assert distance("audited", [[0, 3], [4, 0]]) == 5
+
+
+def test_units_beyond_float64(rng):
+    points = 1e200 * np.array([[[0.0]], [[3]]])
+    assert "Rescale" in message(distance, "frobenius", points)
+    assert distance("frobenius", points / 1e200) == 3
+    space = sm.AutoregressiveSpace(1, 1)
+    point = np.array([[[1.0]], [[0.5]]])
+    assert "Divide hertz by the sampling rate" in message(space.spectrum, point, [0, 50])
+    powers = space.spectrum(point, np.divide([0, 50], 100)).real.ravel()
+    assert powers[0] / powers[1] == pytest.approx(9)
