@@ -104,8 +104,9 @@ class Graph:
             return
         text = (
             f"{lost // 2} pairs of {self._table.name} would share a point though they are apart, "
-            f"since their distances are below {stand_ins.NEGLIGIBLE:g} of the typical {self.unit:.3g}. If "
-            "they are rounding, set them to 0. If not, use inf for the long distances or edges."
+            f"since their distances are below {stand_ins.NEGLIGIBLE:g} of the typical "
+            f"{self.unit:.3g}. If they are rounding, set them to 0. If not, use inf for the long "
+            "distances or edges."
         )
         if self.unit >= _MARKER_SIZE:
             raise ValueError(text)
