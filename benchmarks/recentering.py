@@ -23,8 +23,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 import siegel_manifolds as sm
 from benchmarks.anomalies import emg_halves
-from benchmarks.common import best_time, describe_machine, duration, header, row
-from benchmarks.eeg import recording
+from benchmarks.common import best_time, describe_machine, duration, header, recording, row
 
 N_CALIBRATING = 90
 Data = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -155,8 +154,8 @@ def accuracy() -> None:
 
 def speed() -> None:
     header("`fit_transform` of 4 domains", "ours", "`TLCenter`", "ratio", "distances differ by")
-    for n in (22, 64):
-        windows, labels = recording(n)
+    for n, count in [(22, 576), (64, 200)]:
+        windows, labels = recording(n, count)
         points = sm.SiegelFeatures("spd").fit_transform(windows)
         domains = np.arange(len(points)) * 4 // len(points)
         encoded = encode_domains(points, labels, domains)[1]
