@@ -31,7 +31,7 @@ def session(name: str) -> tuple[np.ndarray, np.ndarray]:
     return windows[rows], signs[rows, 0]
 
 
-(old_windows, old_signs), (new_windows, new_signs) = session("mg_s1"), session("mg_s2")
+(old_windows, old_signs), (new_windows, new_signs) = session("rr_s1"), session("rr_s2")
 features = sm.SiegelFeatures("spd").fit(old_windows)
 old, new = features.transform(old_windows), features.transform(new_windows)
 classifier = make_pipeline(sm.TangentFeatures(SPACE), LogisticRegression(max_iter=1000))
