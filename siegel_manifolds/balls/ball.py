@@ -5,8 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-ROUNDED_DOWN = 1 - 1e-13
-"""Keeps rounding from lifting a lower bound above the optimum."""
+
+class Trimming(NamedTuple):
+    """How a ball's points were chosen, so that those of a stream can be chosen alike."""
+
+    anchor: np.ndarray
+    """The choice began with the points nearest to it."""
+    radius: float
+    """That of the ball for which the anchor was found."""
+    credit: float
+    """How many more points may come before the anchor is stale."""
+    left_out: np.ndarray
 
 
 class Ball(NamedTuple):
@@ -20,10 +29,19 @@ class Ball(NamedTuple):
     n_iter: int
     cut_short: bool = False
     """Whether a limit on the iterations left the gap open."""
+    trimming: Trimming | None = None
+    """It is None if no point is left out, or if only a fresh choice of them can be trusted."""
 
     def is_within(self, tol: float) -> bool:
         """Tell whether the radius is proved to be the smallest, up to a factor 1 + tol."""
         return self.radius <= (1 + tol) * self.lower_bound
+
+    def shifted(self, n_gone: int, n_new: int) -> "Ball":
+        """Renumber the points after the first have gone; theirs become negative."""
+        if trimming := self.trimming:
+            credit, left_out = trimming.credit - max(n_gone, n_new), trimming.left_out - n_gone
+            trimming = trimming._replace(credit=credit, left_out=left_out)
+        return self._replace(support=self.support - n_gone, trimming=trimming)
 
 
 def reconciled(bound: float, radius: float) -> float:

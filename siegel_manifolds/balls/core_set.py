@@ -5,8 +5,8 @@ import numpy as np
 from siegel_manifolds.balls.ball import Ball, CoreSolver, Report, reconciled
 from siegel_manifolds.data.points import Points
 
-MIN_ADDED = 32
-_LOOSEST = 1e-2
+MIN_ADDED = 32  # A solve for so few points costs little more than its calls do.
+_LOOSEST = 1e-2  # From a rougher centre, a pass would pick the wrong points.
 
 
 def core_set(
@@ -51,7 +51,7 @@ def core_set(
             break
         # Another solve that is cut short would at best halve the gap.
         exhausted = solved.cut_short and far.radius - solved.radius <= solved.radius - bound
-        if exhausted or (not outside and core_tol <= 0.5 * tol):
+        if exhausted or (not outside and core_tol <= min(0.5 * tol, _LOOSEST)):
             return best._replace(cut_short=solved.cut_short)
         if n_passes == max_passes:
             return best._replace(cut_short=True)
@@ -60,6 +60,8 @@ def core_set(
         rough = outside and not near and len(core) < len(points)
         excess = 1 - solved.radius / far.radius if rough else 0.0
         core_tol = max(0.5 * tol, min(_LOOSEST, excess**2 / 10))
+        if not outside:  # Rounding has taken a share of a loose tol.
+            core_tol = min(core_tol, _LOOSEST)
         solved = solve(np.stack(list(core.values())), center, core_tol, note)
         center = solved.center
         if solved.lower_bound > bound:

@@ -8,12 +8,15 @@ from collections import deque
 
 import numpy as np
 
-from siegel_manifolds.balls.ball import ROUNDED_DOWN, Ball, Report, silent
+from siegel_manifolds.balls.ball import Ball, Report, silent
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.conditioning import rounded_down
+from siegel_manifolds.inputs import EPSILON
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
 
-_MAX_STEPS = 1000
-_PATIENCE = 30
+_MAX_STEPS = 1000  # Only a guard: the steps converge linearly, in some tens for a wide ball.
+_PATIENCE = 30  # The radius may rise for a few steps; after so many, only rounding is at work.
+_RIM = 0.99  # Near the answer, the squared distances of its support are within this share.
 
 
 def tangent_ball(
@@ -32,16 +35,21 @@ def tangent_ball(
     products, move = description.logarithms(center, points)
     best = Ball(center, np.inf, 0.0, np.arange(len(points)), 0)
     recent: deque[float] = deque(maxlen=5)
-    weights, damping, last_gain = None, 1.0, 0
+    # The active-set method takes one solve for each point that its start lacks.
+    on_rim = products.diagonal() >= _RIM * np.sort(products.diagonal())[-3:][0]
+    weights, damping, last_gain = on_rim / on_rim.sum(), 1.0, 0
+    base, reach = center, 0.0
     for n_steps in range(_MAX_STEPS):
         squares = products.diagonal()
         recent.append(squares.max())
         dual = maximize_on_simplex(squares, products, weights)
-        bound = np.sqrt(max(dual @ squares - dual @ products @ dual, 0.0)) * ROUNDED_DOWN
+        # The two terms cancel at a centre that is far from all the points.
+        bound = np.sqrt(max((1 - 64 * EPSILON) * dual @ squares - dual @ products @ dual, 0.0))
         if np.sqrt(recent[-1]) < best.radius:
             best, last_gain = best._replace(center=center, radius=np.sqrt(recent[-1])), n_steps
         if bound > best.lower_bound:
             best, last_gain = best._replace(lower_bound=bound, support=dual.nonzero()[0]), n_steps
+            base, reach = center, np.sqrt(recent[-1])
         if best.is_within(tol) or n_steps - last_gain > _PATIENCE:
             break
         weights = maximize_on_simplex(squares, products / damping, dual)
@@ -60,7 +68,8 @@ def tangent_ball(
             center, products, move = trial, trial_products, trial_move
         else:
             damping = max(2 * old_damping, damping)
-    return best._replace(n_iter=n_steps)
+    error = reach - rounded_down(description, reach, base, points[best.support])
+    return best._replace(lower_bound=max(best.lower_bound - error, 0.0), n_iter=n_steps)
 
 
 def _measured_damping(change: float, pull: float, damping: float) -> float:

@@ -5,17 +5,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from siegel_manifolds.balls.ball import Ball
+from siegel_manifolds.balls.ball import Ball, Trimming
 from siegel_manifolds.data.measuring import pairwise_distances
 from siegel_manifolds.data.points import ArrayPoints, largest
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
 
-_N_CANDIDATES = 128
-LARGEST_MODEL = 256
-"""The start is fitted to this many points at most. For no more, it is near the answer."""
-_MAX_ROUNDS = 20
-_TRUSTED_MOVE = 0.7
-"""The share of the radius over which a tangent space stands in for the curved one."""
+Solve = Callable[[ArrayPoints, np.ndarray, int], Ball]
+"""Takes points, a start, and the size of its support if it is the centre of nearly these."""
+
+LARGEST_MODEL = 1024  # The start is fitted to at most so many points, whose Gram matrix is 8 MB.
+_N_CANDIDATES = 128  # For a medoid, whose cost is their square.
+_MAX_ROUNDS = 20  # Only a guard: each round shrinks the ball, and a few are the rule.
+_TRUSTED_MOVE = 0.7  # Of the radius. Farther off, a tangent space misjudges the curved one.
+_NARROWEST_BAND = 20  # With fewer points at the rim, one more or less would move the anchor.
+_N_BANDS = 30  # Each is then at most a tenth narrower than the one before.
+_LOPSIDED = 0.3  # Of the radius. With the mean so far off centre, distant choices may compete.
+_CREDIT = 0.25  # Of the points: in a steady signal, so many are replaced before a new anchor.
+_STEADY = 0.08  # Of the radius. Noise alone puts the halves of 500 points this far apart.
+_DENSE = 0.04  # Of the radius: the depth of the last ten kept points, if none matters much.
+_SOLVE_CHARGE = 4  # In points. A changing signal moves the rim at each update, and pays more.
+_STRAY = 0.01  # Half of the 2% by which a stream's radius may differ from a fresh one.
 
 
 def _evenly_spaced(points: ArrayPoints, most: int) -> ArrayPoints:
@@ -30,64 +39,128 @@ def _medoid(points: ArrayPoints) -> np.ndarray:
     return stack[pairwise_distances(points.description, stack).sum(axis=1).argmin()]
 
 
-def _flat_trimming(
-    products: np.ndarray, n_kept: int, weights: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """Trim vectors with this Gram matrix, from the centre with these weights.
+def _annealed(products: np.ndarray, n_kept: int, weights: np.ndarray) -> np.ndarray:
+    """Move a centre from the mean of the kept vectors toward that of the few at their rim.
 
-    Return the squared radius, the centre's weights and the points kept.
+    It follows a band of ranks that narrows, which minimises a smoothed quantile of the
+    distances. So the choice is a good one, and changes little when a few points do.
+    """
+    squares, ranks = products.diagonal(), np.arange(len(products)) + 0.5 - n_kept
+    for width in np.geomspace(n_kept / 2, _NARROWEST_BAND, _N_BANDS):
+        outer_width = min(width, len(ranks) - n_kept + 1) / 4
+        band = np.exp(np.where(ranks < 0, ranks / width, -ranks / outer_width))
+        share = 0.25 * (2 * width / n_kept) ** 0.7  # A narrow band's mean is far, and erratic.
+        order = np.argsort(squares - 2 * (products @ weights))
+        weights = (1 - share) * weights
+        weights[order] += share * band / band.sum()
+    return weights
+
+
+def _concentrated(
+    products: np.ndarray, n_kept: int, weights: np.ndarray, to_mean: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the nearest vectors and go to their mean, or the centre of their ball, in turn.
+
+    A centre is a combination of vectors with this Gram matrix. Return it, and the points kept.
     """
     squares, kept = products.diagonal(), np.empty(0, int)
     for _ in range(_MAX_ROUNDS):
-        nearest = np.sort(largest(2 * products @ weights - squares, n_kept))
+        nearest = np.sort(largest(2 * (products @ weights) - squares, n_kept))
         if np.array_equal(nearest, kept):
             break
         start = weights[nearest] / weights[nearest].sum() if weights[nearest].any() else None
         kept, weights = nearest, np.zeros(len(squares))
-        weights[kept] = maximize_on_simplex(squares[kept], products[np.ix_(kept, kept)], start)
-    return weights @ squares - weights @ products @ weights, weights, kept
+        if to_mean:
+            weights[kept] = 1 / n_kept
+        else:
+            weights[kept] = maximize_on_simplex(squares[kept], products[np.ix_(kept, kept)], start)
+    return weights, kept
 
 
-def _flat_start(points: ArrayPoints, share: float) -> np.ndarray | None:
-    """Trim a sample in a tangent space, where a round costs no pass, if that is near enough."""
+def _credit(products: np.ndarray, mean: np.ndarray, anchor: np.ndarray, kept: np.ndarray) -> float:
+    """Return the share of the points that may be replaced while the anchor serves."""
+    distances = products.diagonal() - 2 * (products @ anchor) + anchor @ products @ anchor
+    inner, radius = np.sqrt(np.abs(np.sort(distances)[[len(kept) - 11, len(kept) - 1]]))
+    halves = np.zeros(len(products))
+    halves[kept] = np.sign(np.arange(len(kept)) - 0.5 * (len(kept) - 1)) * 2 / len(kept)
+    drift, skew = (np.sqrt(abs(x @ products @ x)) for x in (halves, anchor - mean))
+    if inner <= (1 - _DENSE) * radius or skew > _LOPSIDED * radius:
+        return 0.0
+    return _CREDIT / max(1, drift / (_STEADY * radius))
+
+
+def _flat_start(points: ArrayPoints, share: float) -> tuple[np.ndarray | None, float]:
+    """Trim a sample in a tangent space, where a round costs no pass, if that is near enough.
+
+    Return the anchor and its `_credit`.
+    """
     sample = _evenly_spaced(points, LARGEST_MODEL)
     stack, shares = sample.take(np.arange(len(sample))), np.full(len(sample), 1 / len(sample))
+    n_kept = round(share * len(sample))
     for _ in range(2):  # Wild points can draw the first base far from the others.
         products, move = points.description.logarithms(sample.barycenter(shares), stack)
-        squares = products.diagonal()
-        spans = np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0))
-        medoid = np.eye(1, len(sample), spans.sum(axis=1).argmin())[0]
-        square, weights, kept = _flat_trimming(products, round(share * len(sample)), medoid)
-        if weights @ products @ weights <= _TRUSTED_MOVE**2 * square:
-            return move(weights)
+        squares, some = products.diagonal(), slice(None, None, 1 + len(sample) // _N_CANDIDATES)
+        spans = np.sqrt(np.maximum(squares[some, None] + squares - 2 * products[some], 0))
+        medoid = np.eye(1, len(sample), some.step * spans.sum(axis=1).argmin())[0]
+        many = n_kept > 2 * _NARROWEST_BAND
+        first, kept = _concentrated(products, n_kept, medoid, to_mean=many)
+        weights = _annealed(products, n_kept, first) if many else first
+        shift = weights @ products @ weights
+        square = (squares - 2 * (products @ weights))[kept].max() + shift
+        if (first @ products @ first) <= _TRUSTED_MOVE**2 * square:
+            return move(weights), _credit(products, first, weights, kept) if many else 0.0
         shares = np.bincount(kept, minlength=len(sample)) / len(kept)
-    return None
+    return None, 0.0
 
 
-def trimmed_ball(
-    points: ArrayPoints, n_kept: int, solve: Callable[[ArrayPoints, np.ndarray], Ball], tol: float
-) -> Ball:
-    """From a robust centre, keep the nearest points and enclose them, in turn."""
-    center, best, n_iter = None, None, 0
-    if points.description.nonpositive_curvature:
-        with contextlib.suppress(ValueError):  # A bad sample is met again below.
-            center = _flat_start(points, n_kept / len(points))
-    center = _medoid(points) if center is None else center
+def _trimmed_from(
+    anchor: np.ndarray,
+    points: ArrayPoints,
+    n_kept: int,
+    solve: Solve,
+    tol: float,
+    last: Ball | None,
+) -> tuple[Ball, np.ndarray]:
+    """Keep the nearest points and enclose them, in turn. Return the ball and the others."""
+    distances, best, n_iter = points.distances(anchor), None, 0
     for _ in range(_MAX_ROUNDS):
-        distances = points.distances(center)
         kept = np.sort(largest(-distances, n_kept))
         if best is not None and best.radius <= (1 + tol) * distances[kept].max():
             break
-        inside = points.subset(kept)
-        ball = solve(inside, center)
+        inside, near = points.subset(kept), best or last
+        ball = solve(inside, near.center, len(near.support)) if near else solve(inside, anchor, 0)
         n_iter += ball.n_iter
         if best is not None and ball.radius >= best.radius:
             break
-        center, best = ball.center, ball._replace(support=kept[ball.support])
+        best = ball._replace(support=kept[ball.support])
         left_out = np.delete(np.arange(len(points)), kept)
         distances = np.empty(len(points))
-        distances[kept] = inside.distances(center)
-        distances[left_out] = points.subset(left_out).distances(center)
-        points.remember(center, distances)
+        distances[kept] = inside.distances(best.center)
+        distances[left_out] = points.subset(left_out).distances(best.center)
+        points.remember(best.center, distances)
     assert best is not None
-    return best._replace(n_iter=n_iter)
+    return best._replace(n_iter=n_iter), left_out
+
+
+def trimmed_ball(
+    points: ArrayPoints, n_kept: int, solve: Solve, tol: float, last: Ball | None = None
+) -> Ball:
+    """Trim from a robust anchor: that of the ``last`` ball of a stream, while it serves.
+
+    The last centre would not do. It clings to its own points, though the signal has left them.
+    """
+    if last and (earlier := last.trimming) and earlier.credit > 0:
+        ball, left_out = _trimmed_from(earlier.anchor, points, n_kept, solve, tol, last)
+        if abs(ball.radius - earlier.radius) <= _STRAY * earlier.radius:
+            credit = earlier.credit - _SOLVE_CHARGE
+            return ball._replace(trimming=earlier._replace(credit=credit, left_out=left_out))
+    anchor, credit = None, 0.0
+    if points.description.nonpositive_curvature:
+        with contextlib.suppress(ValueError):  # A bad sample is met again below.
+            anchor, credit = _flat_start(points, n_kept / len(points))
+    anchor = _medoid(points) if anchor is None else anchor
+    ball, left_out = _trimmed_from(anchor, points, n_kept, solve, tol, None)
+    # A few wild points that had to be kept can decide the ball, and the anchor not show it.
+    if not credit or points.description.dist(anchor, ball.center[None]) > _LOPSIDED * ball.radius:
+        return ball
+    return ball._replace(trimming=Trimming(anchor, ball.radius, credit * len(points), left_out))

@@ -11,13 +11,13 @@ from siegel_manifolds.data.points import ArrayPoints, Farthest, largest
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Input
 
-_MERGED_AT_ONCE = 16
+_MERGED_AT_ONCE = 16  # A tree of merges, so that no worker holds the shortlists of all blocks.
 
 
 class DaskPoints:
     """An array that is chunked along its first axis only."""
 
-    shortlist_size = 256
+    shortlist_size = 256  # Every block sends this many points over the network.
 
     def __init__(self, description: Description, samples: Input) -> None:
         self.description, self._array = description, cast(Any, samples.array)

@@ -9,9 +9,8 @@ from siegel_manifolds.data.measuring import BORDERLINE, careful_distances, dista
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Input
 
-_SHORTLIST_ENTRIES = 2**19
-_WILD = 4.0
-"""A sample pulls at a start no harder than one of this many times the median size."""
+_SHORTLIST_ENTRIES = 2**19  # At most 8 MB, so that a memory-mapped array is never copied whole.
+_WILD = 4.0  # A sample pulls at a start no harder than one of this many times the median size.
 
 
 class Farthest(NamedTuple):

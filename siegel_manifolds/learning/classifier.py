@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from siegel_manifolds.balls.method import Method
+from siegel_manifolds.balls.solver import BallSolver
 from siegel_manifolds.data.measuring import for_each_group
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.protocols import Space
@@ -64,7 +64,7 @@ class MinimaxClassifier(NearestCenter):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit one ball to the points of each label in ``y``."""
         space, description, samples = self._read_training(X)
-        method = Method.choose(
+        solver = BallSolver(
             description, self.solver, self.tol, self.max_iter, contamination=self.contamination
         )
         labels = read_labels(y, len(samples.array))
@@ -73,7 +73,7 @@ class MinimaxClassifier(NearestCenter):
         with description.measuring(samples):
             balls = for_each_group(
                 description,
-                lambda rows: method.enclose(ArrayPoints(description, samples.array, rows)),
+                lambda rows: solver.enclose(ArrayPoints(description, samples.array, rows)),
                 members,
             )
         centers = np.stack([ball.center for ball in balls])

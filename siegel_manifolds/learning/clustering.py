@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from siegel_manifolds.balls.ball import ROUNDED_DOWN
-from siegel_manifolds.balls.method import Method
+from siegel_manifolds.balls.solver import BallSolver
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.descriptions.conditioning import rounded_down
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, require_count
 from siegel_manifolds.learning.common.base import SpaceEstimator
@@ -77,7 +77,7 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Cluster points, shape (n_samples, ...)."""
         space, description, samples = self._read_training(X)
-        method = Method.choose(description, self.solver, self.tol)
+        solver = BallSolver(description, self.solver, self.tol)
         max_iter = require_count(self.max_iter, "max_iter", 1)
         if require_count(self.n_clusters, "n_clusters", 1) > len(samples.array):
             raise ValueError(
@@ -87,9 +87,8 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         points = ArrayPoints(description, samples.array)
         with description.measuring(samples):
             centers, distances = _farthest_first(points, first, self.n_clusters)
-            # The seeds and the next farthest point are this far apart, and two share a ball.
-            bound = 0.5 * distances.min(axis=0).max() * ROUNDED_DOWN
-            n_iter = _refine(points, method, centers, distances, max_iter)
+            bound = _covering_bound(points, centers, distances.min(axis=0))
+            n_iter = _refine(points, solver, centers, distances, max_iter)
         labels, radii = distances.argmin(axis=0), np.zeros(len(centers))
         np.maximum.at(radii, labels, distances.min(axis=0))
         if (found := len(np.unique(labels))) < len(centers):
@@ -135,8 +134,21 @@ def _farthest_first(points: ArrayPoints, first: int, count: int) -> tuple[np.nda
     return points.take(np.array(seeds[:-1])), distances
 
 
+def _covering_bound(points: ArrayPoints, seeds: np.ndarray, nearest: np.ndarray) -> float:
+    """Return half the least distance among the seeds and the next one: two share a ball."""
+    apart, spread = nearest.max(), np.concatenate([seeds, points.take(nearest.argmax()[None])])
+    return 0.5 * min(
+        rounded_down(points.description, apart, seed, spread[k + 1 :])
+        for k, seed in enumerate(seeds)
+    )
+
+
 def _refine(
-    points: ArrayPoints, method: Method, centers: np.ndarray, distances: np.ndarray, max_iter: int
+    points: ArrayPoints,
+    solver: BallSolver,
+    centers: np.ndarray,
+    distances: np.ndarray,
+    max_iter: int,
 ) -> int:
     """Move the centres in place until no point changes cluster; return the rounds taken."""
     labels, before = distances.argmin(axis=0), np.full(len(points), -1)
@@ -146,7 +158,7 @@ def _refine(
         for k, center in enumerate(centers):
             members = np.flatnonzero(labels == k)
             if len(members) and not np.array_equal(members, np.flatnonzero(before == k)):
-                ball = method.enclose(points.subset(members), start=center)
+                ball = solver.enclose(points.subset(members), start=center)
                 if ball.radius < distances[k, members].max():
                     centers[k], distances[k] = ball.center, points.distances(ball.center)
         labels, before = distances.argmin(axis=0), labels

@@ -1,6 +1,7 @@
 """The smallest enclosing ball, as an outlier detector."""
 
 import contextlib
+import copy
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,21 +11,24 @@ from typing import Any, Literal, Self
 import numpy as np
 from sklearn.base import OutlierMixin
 
-from siegel_manifolds.balls.ball import Ball, Report
-from siegel_manifolds.balls.method import Method
+from siegel_manifolds.balls.ball import Ball, Report, Trimming
+from siegel_manifolds.balls.solver import BallSolver
 from siegel_manifolds.data.measuring import BORDERLINE, careful_distances, distances_from
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.data.recent_points import RecentPoints
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.fingerprint import fingerprint, is_opaque
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_count, require_verbosity
+from siegel_manifolds.inputs.feature_names import check_feature_names
 from siegel_manifolds.inputs.storage import is_in_memory
 from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.learning.common.progress import progress_bar
 
 History = list[tuple[float, float, float]]
 
-_COPIED_BYTES = 2**25
+_COPIED_BYTES = 2**25  # A copy for `partial_fit`, which may never be called, must not be felt.
+_N_PROBES = 8  # So few distances cost no more than their call.
 
 
 class MinimaxCenter(OutlierMixin, SpaceEstimator):
@@ -63,7 +67,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     radius_ : float
         The largest distance from the centre to a kept point.
     lower_bound_ : float
-        No ball with a smaller radius holds the kept points.
+        No ball with a smaller radius holds the kept points. It allows for rounding.
     support_ : ndarray of int
         The indices of the core set, or of the points that the walk moved toward: into
         the X of `fit`, or after `partial_fit` into `points_`.
@@ -99,10 +103,14 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     offset_: float
     history_: dict[str, np.ndarray]
     n_samples_seen_: int
-    _solved_for: dict[str, object]
+    _solved_for: object
+    """The `_problem` of the ball. Any other value, as in an older pickle, has it solved anew."""
     _n_enclosed: int
     """The length of what `support_` indexes. The remembered points are its last ones."""
     _recent: RecentPoints | None = None
+    _trimming: tuple | None = None
+    _probes: tuple[np.ndarray, np.ndarray] | None = None
+    """For an opaque metric, a few points and their distances from the centre."""
 
     def __init__(
         self,
@@ -144,13 +152,13 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         copies only an array that is in memory, and at most 32 MiB large in double precision.
         """
         space, description, samples = self._read_training(X, lazy=True)
-        method, limit = self._check_parameters(description)
+        solver, limit = self._check_parameters(description)
         history: History = []
-        with self._progress(method, history) as report:
+        with self._progress(solver, history) as report:
             if not samples.lazy:
                 with description.measuring(samples):
-                    ball = method.enclose(ArrayPoints(description, samples.array), report)
-            elif method.contamination:
+                    ball = solver.enclose(ArrayPoints(description, samples.array), report)
+            elif solver.contamination:
                 raise ValueError(
                     "contamination must be 0 for a Dask array: it ranks every point on the "
                     "client. Pass a memory-mapped array, or a sample of the data."
@@ -158,66 +166,59 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             else:
                 from siegel_manifolds.data.dask_points import DaskPoints
 
-                ball = method.enclose(DaskPoints(description, samples), report)
-        n_samples, recent = len(samples.array), None
+                ball = solver.enclose(DaskPoints(description, samples), report)
+        n_samples, recent, probes = len(samples.array), None, None
         small = is_in_memory(samples) and n_samples * ball.center.nbytes <= _COPIED_BYTES
         if small or self.max_samples is not None:
-            recent = RecentPoints(_latest(description, samples, limit))
-        self._store(space, samples, n_samples_seen_=n_samples, _recent=recent)
-        self._store_ball(ball, method, history, n_samples)
+            points = _latest(description, samples, limit)
+            recent, probes = RecentPoints(points), _probe(description, ball.center, points)
+        problem = _problem(description, solver)
+        self._store(space, samples, n_samples_seen_=n_samples, _recent=recent, _probes=probes)
+        self._store_ball(ball, solver, history, n_samples, problem)
         return self
 
     def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Add points, forget all but the latest ``max_samples``, and enclose the rest.
 
-        A hard ball stands if it holds the new points and loses none of `support_`; then only
-        the new points are measured. After `set_params`, all are enclosed anew.
+        The ball stands if it holds the new points, and loses none of `support_` or of those
+        left out; then only the new points are measured. With ``contamination``, the radius is
+        within about 2% of that of `fit`. If a parameter or the metric has changed, even in
+        place, all the points are enclosed anew.
         """
         space, description, samples = self._read_batch(X)
-        method, limit = self._check_parameters(description)
-        recent, n_new = self._recent, len(samples.array)
+        solver, limit = self._check_parameters(description)
+        recent, n_new, problem = self._recent, len(samples.array), _problem(description, solver)
         n_kept = min(len(recent or ()) + n_new, limit)
-        resumes = (
-            recent is not None and not method.contamination and self._solved_for == self._problem()
-        )
-        ball = self._standing_ball(description, samples, n_kept) if resumes else None
+        last = None if recent is None else self._last_ball(description, problem, n_new, n_kept)
         history: History = []
-        if recent is not None and ball is not None:
+        if recent and last and solver.may_keep(last, n_kept) and _holds(description, last, samples):
+            ball = last
             recent.advance(_latest(description, samples, limit), n_kept)
         else:
             description.points.check(samples)
             points = _latest(description, samples, limit)
             points = points if recent is None else recent.stacked(points)[-n_kept:]
-            # Trimming from the last ball could cling to points that the signal has left.
-            warm = resumes and n_new < n_kept and self.center_.dtype == points.dtype
-            with self._progress(method, history) as report:
-                start = self.center_ if warm else None
-                ball = method.enclose(
-                    ArrayPoints(description, points),
-                    report,
-                    start,
-                    len(self.support_) if warm else 0,
-                )
-            recent = RecentPoints(points)
-        if space is not getattr(self, "space_", None):
+            warm = last and n_new < n_kept and last.center.dtype == points.dtype
+            measuring = description.measuring(Input(points, "points_"))
+            with self._progress(solver, history) as report, measuring:
+                enclosed = ArrayPoints(description, points)
+                ball = solver.enclose(enclosed, report, last=last if warm else None)
+            recent, self._probes = RecentPoints(points), _probe(description, ball.center, points)
+        if self._recent is None:
             self._store(space, samples)
-        self.n_samples_seen_, self._recent = getattr(self, "n_samples_seen_", 0) + n_new, recent
-        self._store_ball(ball, method, history, n_kept)
+        self.space_, self._recent = copy.copy(space), recent
+        self.n_samples_seen_ = getattr(self, "n_samples_seen_", 0) + n_new
+        self._store_ball(ball, solver, history, n_kept, problem)
         return self
 
-    def _check_parameters(self, description: Description) -> tuple[Method, int]:
+    def _check_parameters(self, description: Description) -> tuple[BallSolver, int]:
         """Return the solver, and how many points to remember."""
-        method = Method.choose(
+        solver = BallSolver(
             description, self.solver, self.tol, self.max_iter, self.step, self.contamination
         )
         require_verbosity(self.verbose)
         limit = sys.maxsize if self.max_samples is None else self.max_samples
-        return method, require_count(limit, "max_samples", 1)
-
-    def _problem(self) -> dict[str, object]:
-        """Return the parameters that decide whether a ball is good enough."""
-        names = "space", "solver", "tol", "max_iter", "contamination"
-        return {name: getattr(self, name) for name in names}
+        return solver, require_count(limit, "max_samples", 1)
 
     def _read_batch(self, X: ArrayLike) -> tuple[Space, Description, Input]:
         """Read points that must go with the remembered ones, in the space now asked for."""
@@ -230,23 +231,37 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
                 "max_samples and fit again, or give them to the partial_fit of a clone."
             )
         else:
-            space, (description, samples) = self.space_, self._read(X, lazy=True)
-            if self.space != self._solved_for["space"]:
-                space, description, remembered = self._read_training(read(self.points_, "points_"))
-                description.points.check(remembered)
-                description.points.require_stack(samples)
+            samples = read(X, "X", lazy=True)
+            check_feature_names(self, samples)
+            if samples.array.shape[1:] != self.center_.shape:
+                self._read(samples, lazy=True)  # It words the error.
+            space, description, _ = self._read_training(Input(self.center_[None], "points_"))
+            description.points.require_stack(samples)
         return space, description, samples._replace(array=np.asarray(samples.array), lazy=False)
 
-    def _standing_ball(self, description: Description, samples: Input, n_kept: int) -> Ball | None:
-        """Return the last ball if it holds the samples, and its bound's points all stay."""
-        support = self.support_ - (self._n_enclosed + len(samples.array) - n_kept)
-        if support.min() < 0:
+    def _last_ball(
+        self, description: Description, problem: tuple, n_new: int, n_kept: int
+    ) -> Ball | None:
+        """Return the last ball, numbered for the points to come, unless the problem is new."""
+        same = problem == self._solved_for
+        if same and self._probes:
+            points, distances = self._probes
+            # Kernels and NumPy differ in the last digits.
+            same = np.allclose(description.dist(self.center_, points), distances, 1e-12, 0)
+        if not same:
+            remembered = Input(self.points_, "points_")
+            description.points.require_stack(remembered)
+            description.points.check(remembered)
             return None
-        if _scores(description, self.center_, self.radius_, samples).min() < -self.radius_:
-            return None
-        return Ball(self.center_, self.radius_, self.lower_bound_, support, 0)
+        trimming = Trimming(*self._trimming) if self._trimming else None
+        ball = Ball(
+            self.center_, self.radius_, self.lower_bound_, self.support_, 0, False, trimming
+        )
+        return ball.shifted(self._n_enclosed + n_new - n_kept, n_new)
 
-    def _store_ball(self, ball: Ball, method: Method, history: History, n_enclosed: int) -> None:
+    def _store_ball(
+        self, ball: Ball, solver: BallSolver, history: History, n_enclosed: int, problem: tuple
+    ) -> None:
         history[-1:] = [(history[-1][0] if history else 0.0, ball.radius, ball.lower_bound)]
         self.__dict__.update(
             center_=np.array(ball.center),
@@ -254,22 +269,21 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             lower_bound_=float(ball.lower_bound),
             support_=ball.support,
             n_iter_=ball.n_iter,
-            solver_=method.name,
+            solver_=solver.name,
             offset_=-float(ball.radius),
             history_=dict(
                 zip(("seconds", "radius", "lower_bound"), np.array(history).T, strict=True)
             ),
-            _solved_for=self._problem(),
+            _solved_for=problem,
+            _trimming=ball.trimming and tuple(ball.trimming),  # Pickles name no private class.
             _n_enclosed=n_enclosed,
         )
 
     @contextlib.contextmanager
-    def _progress(self, method: Method, history: History) -> Iterator[Report]:
-        start, total = (
-            time.perf_counter(),
-            None if method.exact or method.contamination else method.max_iter,
-        )
-        with progress_bar(self, total, "pass" if method.exact else "step") as advance:
+    def _progress(self, solver: BallSolver, history: History) -> Iterator[Report]:
+        start = time.perf_counter()
+        total = None if solver.exact or solver.contamination else solver.max_iter
+        with progress_bar(self, total, "pass" if solver.exact else "step") as advance:
 
             def report(radius: float, bound: float) -> None:
                 history.append((time.perf_counter() - start, radius, bound))
@@ -303,6 +317,25 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         super().__setstate__(state)
         if state.get("_recent") is not None:
             self._recent = RecentPoints(state["_recent"])
+
+
+def _problem(description: Description, solver: BallSolver) -> tuple:
+    """Return, as plain values, all that decides whether a ball is the answer."""
+    settings = solver.name, solver.tol, solver.max_iter, solver.contamination, solver.shares
+    return fingerprint(description), is_opaque(description), *settings
+
+
+def _probe(
+    description: Description, center: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    if not is_opaque(description):
+        return None
+    probes = points[:: -(-len(points) // _N_PROBES)].copy()
+    return probes, description.dist(center, probes)
+
+
+def _holds(description: Description, ball: Ball, samples: Input) -> bool:
+    return _scores(description, ball.center, ball.radius, samples).min() >= -ball.radius
 
 
 def _latest(description: Description, samples: Input, count: int) -> np.ndarray:

@@ -19,8 +19,8 @@ from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
 import siegel_manifolds as sm
-from siegel_manifolds.balls.conic.interior_point import Squeeze
-from siegel_manifolds.balls.selection import exact_solver
+from siegel_manifolds.balls.conic.interior_point import SandwichProgram
+from siegel_manifolds.balls.solver import core_solver
 from siegel_manifolds.geometry.adapter import describe
 from tests.balls import conic
 from tests.catalogue import ALL, MODELS, make, sample, sample_for
@@ -128,7 +128,7 @@ def test_raw_bounds_never_exceed_a_radius_reached(name, tol):
     space = make(name, 2)
     for seed in range(2):
         points = sample(space, 12, seed, bound=0.3 + seed)
-        bound = exact_solver(describe(space)).solve(points, points[0], tol).lower_bound
+        bound = core_solver(describe(space))(points, points[0], tol).lower_bound
         assert 0 < bound <= proved(space, points, tol=1e-8).radius_
 
 
@@ -161,7 +161,7 @@ def test_the_support_alone_has_the_same_radius(name):
 
 
 @pytest.mark.parametrize("name", ["kobayashi", "klein"])
-def test_the_walk_stalls_where_the_exact_solver_does_not(name):
+def test_the_walk_stalls_where_the_core_solver_does_not(name):
     points = sample_for(name, 15, 3, seed=1)
     short, long = (sm.MinimaxCenter(name, solver="bc", max_iter=k).fit(points) for k in (300, 1500))
     exact = proved(name, points)
@@ -172,8 +172,10 @@ def test_the_walk_stalls_where_the_exact_solver_does_not(name):
 
 def test_dinkelbach_steps_suffice_when_the_fast_way_fails(monkeypatch):
     points = sample_for("klein", 30, 3)
-    expected, iterates = proved("klein", points).radius_, Squeeze.iterates
-    monkeypatch.setattr(Squeeze, "iterates", lambda self, fast: [] if fast else iterates(self))
+    expected, iterates = proved("klein", points).radius_, SandwichProgram.iterates
+    monkeypatch.setattr(
+        SandwichProgram, "iterates", lambda self, fast: [] if fast else iterates(self)
+    )
     assert_brackets(proved("klein", points), expected, 1e-6)
 
 
@@ -245,7 +247,7 @@ def test_metrics_without_an_exact_method(space):
         assert sm.MinimaxCenter(space, solver=solver, max_iter=3).fit(points).solver_ == "bc"
     with pytest.raises(ValueError, match="solver='exact' has no method"):
         proved(space, points)
-    assert exact_solver(describe(Minkowski(3))) is None
+    assert core_solver(describe(Minkowski(3))) is None
 
 
 @pytest.mark.parametrize("name", ["kobayashi", "klein"])

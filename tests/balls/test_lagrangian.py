@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 import siegel_manifolds as sm
 from siegel_manifolds.balls.conic import certificates, cone_ball
 from siegel_manifolds.balls.conic.clipping import Derivatives, clip
-from siegel_manifolds.balls.conic.matrix_inequality import Search
+from siegel_manifolds.balls.conic.matrix_inequality import BestBall
 from siegel_manifolds.geometry.adapter import describe
 from tests.balls import conic
 from tests.balls.test_exact import advised_tol, assert_brackets, proved
@@ -37,7 +37,7 @@ def assert_agrees_with_the_interior_point_method(space, points):
 def cone_of(name, count=8):
     space = make(name, 3)
     points = sample(space, count)
-    return space, points, Search(describe(space), points, points[0]).cone
+    return space, points, BestBall(describe(space), points, points[0]).cone
 
 
 def test_against_clarabel():
@@ -112,12 +112,12 @@ def test_any_multipliers_give_a_true_bound(name, rng):
 @pytest.mark.parametrize("name", KINDS)
 def test_derivatives_match_finite_differences(name, rng):
     cone = cone_of(name)[2]
-    view, noise = cone.view(), rng.normal(size=cone.axes.shape[1:])
-    move, step, softness = view.project(noise + noise.T), 1e-4, 3.0
+    trial, noise = cone.trial(), rng.normal(size=cone.axes.shape[1:])
+    move, step, softness = trial.project(noise + noise.T), 1e-4, 3.0
     matrices = cone.axes * np.exp(cone.logs)[:, None] @ cone.axes.mT
 
     def value(share):
-        whitener = view.moved(share * move).whitener
+        whitener = trial.moved(share * move).whitener
         logs = np.log(np.linalg.eigvalsh(whitener @ matrices @ whitener.T))
         return clip(logs, softness, cone.projective).value
 

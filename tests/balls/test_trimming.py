@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import siegel_manifolds as sm
-from siegel_manifolds.balls.method import Method
+from siegel_manifolds.balls.solver import BallSolver
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.adapter import describe
 from tests.catalogue import sample_for
@@ -29,8 +29,6 @@ def test_a_small_class_is_measured_about_twice(monkeypatch):
     counts, dist = [], metric.dist
     monkeypatch.setattr(metric, "dist", lambda a, b: counts.append(len(b)) or dist(a, b))
     monkeypatch.setattr(metric, "dist_pairwise", None)
-    ball = Method.choose(metric, "auto", 1e-6, contamination=0.1).enclose(
-        ArrayPoints(metric, points)
-    )
+    ball = BallSolver(metric, "auto", 1e-6, contamination=0.1).enclose(ArrayPoints(metric, points))
     assert ball.is_within(1e-6)
     assert sum(counts) < 3 * len(points)

@@ -80,13 +80,13 @@ def test_a_batch_inside_costs_its_own_distances_and_one_outside_starts_from_the_
         ball.partial_fit(0.1 * rng.normal(size=(7, 4)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(origins) == 70
+    assert len(origins) == 10 * (7 + 8)  # Eight more show that a user's metric has not changed.
     assert peak < stream.nbytes / 10
     assert ball.n_iter_ == 0
     assert_array_equal(ball.points_[ball.support_], support)
     origins.clear()
     ball.partial_fit([[9.0, 0, 0, 0]])
-    assert_array_equal(origins[1], center)
+    assert_array_equal(origins[8 + 1], center)
     assert ball.radius_ > 6
 
 

@@ -10,6 +10,7 @@ measured afterwards and charged to the bound, which so owes nothing to their ori
 """
 
 import math
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,8 @@ import numpy as np
 from siegel_manifolds.geometry.metrics.cones import Cone, KleinCone, mirrored, quarter_turn
 from siegel_manifolds.inputs import EPSILON
 
-TRUSTED_REACH = 12.0
-"""At a distance d from the centre, the multipliers' rounding is multiplied by e^d."""
-
-_BALANCING_SWEEPS = 12
+TRUSTED_REACH = 12.0  # At a distance d from the centre, the multipliers' rounding grows by e^d.
+_BALANCING_SWEEPS = 12  # Each evens the ratios out further, and all cost less than a Newton step.
 
 
 class Multipliers(NamedTuple):
@@ -31,6 +30,11 @@ class Multipliers(NamedTuple):
     """The point of each vector, in ascending order."""
     below: np.ndarray
     """Whether it is part of U, rather than V."""
+
+    def tilted(self, logs: np.ndarray | float) -> "Multipliers":
+        """Raise V against U, by the factor with this logarithm, for all or for each vector."""
+        factors = np.exp(np.where(self.below, -0.25, 0.25) * logs)
+        return self._replace(vectors=self.vectors * factors[:, None])
 
 
 def _values(cone: Cone, multipliers: Multipliers) -> np.ndarray:
@@ -58,8 +62,9 @@ def _trace_norm(matrix: np.ndarray, rounding: np.ndarray) -> float:
     return np.abs(np.linalg.eigvalsh(matrix)).sum() + len(matrix) ** 0.5 * np.linalg.norm(rounding)
 
 
-def _thompson_bound(cone: Cone, multipliers: Multipliers) -> float:
-    """Return a radius that no Thompson or Kobayashi ball of the cone's points is below."""
+@singledispatch
+def _bound(cone: Cone, multipliers: Multipliers, enough: float) -> float:
+    """Bound a Thompson or Kobayashi ball, where every a is 1."""
     vectors, below = multipliers.vectors.copy(), multipliers.below
     # Two sets of vectors have one sum of squares if a rotation takes one to the other.
     (lower, lower_root), (upper, upper_root) = map(np.linalg.qr, (vectors[below], vectors[~below]))
@@ -83,10 +88,11 @@ def _thompson_bound(cone: Cone, multipliers: Multipliers) -> float:
     return max(0.0, *map(within, reaches)) if u > 0 and v > 0 else 0.0
 
 
-def _without_dilation(cone: KleinCone, multipliers: Multipliers) -> Multipliers:
-    """Make ``Σ U - V`` orthogonal to the identity and to every dilation, unscaled.
+def _without_dilation(cone: KleinCone, multipliers: Multipliers) -> tuple[Multipliers, float]:
+    """Make ``Σ U - V`` orthogonal to every dilation, then tilt it to be so to the identity.
 
-    The latter holds if ``Σ U + J V Jᵀ`` commutes with J: that is, if J acts on its
+    Return the tilt too, which brings a little dilation back.
+    There is none if ``Σ U + J V Jᵀ`` commutes with J: that is, if J acts on its
     vectors as some rotation among them does.
     """
     below, roots = multipliers.below[:, None], np.sqrt(cone.diagonal)
@@ -102,8 +108,8 @@ def _without_dilation(cone: KleinCone, multipliers: Multipliers) -> Multipliers:
     repaired = basis @ (first @ shared - second @ quarter_turn(shared))
     unscaled = np.where(below, repaired, -quarter_turn(repaired))
     squares = unscaled**2
-    ratio = np.sum(squares, where=below) / np.sum(squares, where=~below)
-    return multipliers._replace(vectors=unscaled * np.where(below, 1, ratio**0.5) * roots)
+    tilt = math.log(np.sum(squares, where=below) / np.sum(squares, where=~below))
+    return multipliers._replace(vectors=unscaled * roots).tilted(tilt), tilt
 
 
 def _hilbert_ratio(cone: KleinCone, multipliers: Multipliers, values: np.ndarray) -> float:
@@ -119,28 +125,29 @@ def _hilbert_ratio(cone: KleinCone, multipliers: Multipliers, values: np.ndarray
     return ratio / (1 + ratio * _trace_norm(felt * scales, rounding * scales) / weight)
 
 
-def _hilbert_bound(cone: KleinCone, multipliers: Multipliers) -> float:
-    """Return a radius that no Hilbert ball of the cone's points is below.
-
-    The worst point's ratio decides, so the ratios are evened out between repairs.
-    """
-    best, places = 1.0, np.unique(multipliers.owners, return_inverse=True)[1]
+@_bound.register
+def _hilbert_bound(cone: KleinCone, multipliers: Multipliers, enough: float) -> float:
+    """Bound a Hilbert ball. The worst point's ratio decides, so the ratios are evened out."""
+    best, places = 0.0, np.unique(multipliers.owners, return_inverse=True)[1]
     for _ in range(_BALANCING_SWEEPS):
-        multipliers = _without_dilation(cone, multipliers)
+        multipliers, tilt = _without_dilation(cone, multipliers)
         values = _values(cone, multipliers)
         if not (values > 0).all():
             break
-        best = max(best, _hilbert_ratio(cone, multipliers, values))
-        excess = (values[0] / values[1] * values[1].sum() / values[0].sum())[places] ** 0.25
-        factors = np.where(multipliers.below, 1 / excess, excess)
-        multipliers = multipliers._replace(vectors=multipliers.vectors * factors[:, None])
-    return 0.5 * math.log(best)
+        best = max(best, 0.5 * math.log(_hilbert_ratio(cone, multipliers, values)))
+        if best >= enough:
+            break
+        logs = np.log(values[0] / values[1])
+        if 0.5 * logs.min() < enough:
+            multipliers = multipliers.tilted(logs[places] - np.log(np.divide(*values.sum(axis=1))))
+        else:  # Only the defect is left. The tilts to come are a geometric series: sum it.
+            multipliers, second = _without_dilation(cone, multipliers)
+            if abs(second) < abs(tilt):
+                multipliers = multipliers.tilted(second**2 / (tilt - second))
+    return best
 
 
-def lower_bound(cone: Cone, multipliers: Multipliers) -> float:
-    """Return a radius that no ball of the cone's points is below."""
-    if multipliers.below.all() or not multipliers.below.any():
-        return 0.0
-    if isinstance(cone, KleinCone):
-        return _hilbert_bound(cone, multipliers)
-    return _thompson_bound(cone, multipliers)
+def lower_bound(cone: Cone, multipliers: Multipliers, enough: float = math.inf) -> float:
+    """Return a radius that no ball of the cone's points is below. It may stop at ``enough``."""
+    one_sided = multipliers.below.all() or not multipliers.below.any()
+    return 0.0 if one_sided else _bound(cone, multipliers, enough)

@@ -74,8 +74,7 @@ class Derivatives:
     """The descent direction and the Hessian of the stand-in, for moves of the centre.
 
     Both need only the eigenvectors with weight, so that a product with the Hessian costs
-    far less than the eigenvalues did. In a symplectic cone the two ends of a spectrum
-    contribute alike to an allowed move, and one stands for both.
+    far less than the eigenvalues did.
     """
 
     def __init__(
@@ -86,7 +85,7 @@ class Derivatives:
         weights: np.ndarray,
         softness: float,
     ) -> None:
-        active = weights > 0 if cone.symplectic else weights != 0
+        active, copies = cone.counted(weights)
         points = np.flatnonzero(active.any(axis=1))
         logs, axes, weights, active = logs[points], axes[points], weights[points], active[points]
         # Each point gets as many rows as the busiest, and the spare ones count for nothing.
@@ -95,7 +94,6 @@ class Derivatives:
         rows = self._diagonal[0], places
         own = (weights * active)[rows]
         vectors = transpose(axes)[rows].reshape(-1, logs.shape[1])
-        copies = 2 if cone.symplectic else 1
         self.descent = copies * (vectors.T * own.ravel()) @ vectors
 
         gaps = logs[rows][..., None] - logs[:, None]

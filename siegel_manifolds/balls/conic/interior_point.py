@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method for one matrix squeezed between many others.
+"""A primal-dual interior-point method for one matrix sandwiched between many others.
 
 The program is to minimise τ over a symmetric X, where for each point i::
 
@@ -33,10 +33,9 @@ from siegel_manifolds.linalg.matrices import (
     unpack,
 )
 
-_MAX_STEPS = 60
-_ROUGHLY_CHECKED = 12
-_ROOM = 0.2
-"""How far inside the inequalities the first iterate lies."""
+_MAX_STEPS = 60  # A step gains about half a digit, so rounding ends the path well before.
+_ROUGHLY_CHECKED = 12  # The predictor only sets the centring, and need not stay feasible.
+_ROOM = 0.2  # How far inside the inequalities the first iterate lies: at the rim, steps are short.
 
 
 class Iterate(NamedTuple):
@@ -77,8 +76,8 @@ class _Positive:
         order = step.shape[-1]
         whitened = (self._root @ step @ self._transposed).reshape(-1, 1, order, order)
         # The mean and the spread of its eigenvalues clear most matrices.
-        mean = traces_of(whitened) / order
-        variance = np.maximum(products_of(whitened, whitened) / order - mean**2, 0)
+        mean = _traces(whitened) / order
+        variance = np.maximum(_products(whitened, whitened) / order - mean**2, 0)
         floors = mean - np.sqrt(variance * (order - 1))
         likeliest = floors.argsort()[: _ROUGHLY_CHECKED if rough else 3]
         lowest = min(np.linalg.eigvalsh(whitened[likeliest]).min(), -0.5)
@@ -87,35 +86,31 @@ class _Positive:
         return -1 / np.linalg.eigvalsh(whitened[floors < lowest]).min(initial=lowest)
 
 
-class Squeeze:
+class SandwichProgram:
     """The program for ``P = exp(logs)``. Its level is the largest ``|logs|``.
 
     ``logs`` has shape (n_points, n_blocks, order); a free X has one block.
-    ``unit`` makes X of order 1 at any radius. With ``directions``, orthonormal packed
-    rows that span X, the multipliers of α are made to hold at a radius smaller by the
-    share ``shortfall``, so that they can rule that radius out.
+    ``unit`` makes X of order 1 at any radius. ``directions`` are orthonormal packed rows
+    that span X, if it is confined.
     """
 
-    def __init__(
-        self, logs: np.ndarray, axes: np.ndarray, directions: Any = None, shortfall: float = 0.0
-    ) -> None:
+    def __init__(self, logs: np.ndarray, axes: np.ndarray, directions: Any = None) -> None:
         self.level, (self.n_points, n_blocks, order) = float(np.abs(logs).max()), logs.shape
         self.order, self.identity = n_blocks * order, np.tile(np.eye(order), (n_blocks, 1, 1))
-        self.unit, self._directions, self._shortfall = min(1.0, self.level), directions, shortfall
+        self.unit, self._directions = min(1.0, self.level), directions
         self._n_entries, self._n_scales = self.order * (order + 1) // 2, 0
         if directions is not None:
             self._n_entries, self._n_scales = directions.shape[0], self.n_points
-            logs = logs + (
-                self.level - logs.max(axis=(1, 2), keepdims=True)
-            )  # Each a starts near 1.
+            # Each a then starts near 1.
+            logs = logs + (self.level - logs.max(axis=(1, 2), keepdims=True))
         exponents = np.stack([logs, -logs]) - self.level
         self.constants = from_spectrum(axes, -np.expm1(exponents) / self.unit)
         self.floor = from_spectrum(axes, np.exp(exponents[0]))
-        self._whitener = from_spectrum(axes, np.exp(0.5 * exponents[1]))
+        self.whitener = from_spectrum(axes, np.exp(0.5 * exponents[1]))
 
     def whiten(self, matrices: np.ndarray) -> np.ndarray:
         """Apply to each matrix the congruence that whitens its right inequality."""
-        return self._whitener @ matrices @ self._whitener
+        return self.whitener @ matrices @ self.whitener
 
     def coordinates(self, matrices: np.ndarray) -> np.ndarray:
         """Project the symmetric part of a matrix, or of a stack, onto the directions of X."""
@@ -133,10 +128,6 @@ class Squeeze:
         growth = self.unit * tau
         return self.level + 0.5 * math.log1p(growth) if growth > -1 else 0.0
 
-    def tau_short_of(self, tau: float) -> float:
-        """Return the τ of a radius that is smaller by the shortfall."""
-        return tau + (1 / self.unit + tau) * math.expm1(-2 * self._shortfall * self.radius(tau))
-
     def _start(self) -> np.ndarray:
         variables = np.zeros(self._n_entries + self._n_scales + 1)
         if self._n_scales:
@@ -152,13 +143,13 @@ class Squeeze:
     def _linear(self, variables: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
         """Return the slacks of both inequalities, less their constants."""
         matrix = self.matrix(variables)
-        below = matrix - scaled(self._scales(variables), self.floor)
-        return np.stack([below, scaled(ceilings, self.identity) - self.whiten(matrix)])
+        below = matrix - _scaled(self._scales(variables), self.floor)
+        return np.stack([below, _scaled(ceilings, self.identity) - self.whiten(matrix)])
 
     def _adjoint(self, blocks: np.ndarray, slopes: _Slopes) -> np.ndarray:
-        traces = traces_of(blocks[1])
+        traces = _traces(blocks[1])
         total = (blocks[0] - self.whiten(blocks[1])).sum(axis=0)
-        scales = slopes.by_scale * traces - products_of(blocks[0], self.floor)
+        scales = slopes.by_scale * traces - _products(blocks[0], self.floor)
         parts = self.coordinates(total), scales[: self._n_scales], [traces @ slopes.by_tau]
         return np.concatenate(parts)
 
@@ -199,14 +190,14 @@ class Squeeze:
                 entries if directions is None else directions @ (directions @ entries).T
             )
         above = duals[1] @ inverses[1]
-        traces = traces_of(above)
+        traces = _traces(above)
         coupling = -self.coordinates(self.whiten(above))
         newton[-1, :size], newton[-1, -1] = slopes.by_tau @ coupling, slopes.by_tau**2 @ traces
         if self._n_scales:
             below = duals[0] @ self.floor @ inverses[0]
             scales = np.arange(size, len(newton) - 1)
             newton[scales, :size] = slopes.by_scale * coupling - self.coordinates(below)
-            newton[scales, scales] = slopes.by_scale**2 * traces + products_of(below, self.floor)
+            newton[scales, scales] = slopes.by_scale**2 * traces + _products(below, self.floor)
             newton[-1, scales] = slopes.by_scale * slopes.by_tau * traces
         return newton
 
@@ -218,7 +209,7 @@ class Squeeze:
         fail to converge.
         """
         variables, duals = self._start(), None
-        slopes = _Slopes(1 + self.unit * self.tau_short_of(0.0), np.ones(self.n_points))
+        slopes = _Slopes(1.0, np.ones(self.n_points))
         ceilings = slopes.by_scale * self._scales(variables) + variables[-1]
         lag = np.zeros(self.n_points)
         for _ in range(_MAX_STEPS):
@@ -228,12 +219,12 @@ class Squeeze:
                 return
             taus = (ceilings - scales) / factors
             if relinearise:
-                slopes = _Slopes(1 + self.unit * self.tau_short_of(variables[-1]), factors)
+                slopes = _Slopes(1 + self.unit * variables[-1], factors)
                 lag = (variables[-1] - taus) * factors
             try:
                 slacks = _Positive(self.constants + self._linear(variables, ceilings))
                 if duals is None:
-                    duals = slacks.inverse / traces_of(slacks.inverse[1]).sum()
+                    duals = slacks.inverse / _traces(slacks.inverse[1]).sum()
                 multipliers, gap = _Positive(duals), np.vdot(slacks.matrices, duals)
                 yield Iterate(self.matrix(variables), taus.max(), duals, gap)
                 steps = self._step(slacks, multipliers, gap, slopes, lag)
@@ -250,7 +241,7 @@ class Squeeze:
         """
         factor = _regularised_cholesky(self._newton_matrix(duals.matrices, slacks.inverse, slopes))
         drag = np.zeros_like(self.constants)
-        drag[1] = scaled(lag, duals.matrices[1] @ slacks.inverse[1])
+        drag[1] = _scaled(lag, duals.matrices[1] @ slacks.inverse[1])
 
         def direction(target: np.ndarray, rough: bool = False) -> tuple:
             right_side = self._adjoint(target - drag, slopes)
@@ -275,17 +266,17 @@ class Squeeze:
         return primal * step, primal * rise, dual * dual_step
 
 
-def scaled(factors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+def _scaled(factors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Multiply each matrix of a stack by its own factor."""
     return factors[:, None, None, None] * matrices
 
 
-def traces_of(matrices: np.ndarray) -> np.ndarray:
+def _traces(matrices: np.ndarray) -> np.ndarray:
     """Return the trace of each matrix of a stack."""
     return np.einsum("kbii->k", matrices)
 
 
-def products_of(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the Frobenius products of two real stacks."""
     return np.einsum("kbij,kbij->k", a, b)
 

@@ -17,25 +17,22 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from siegel_manifolds.balls.conic.certificates import Multipliers, lower_bound
 from siegel_manifolds.balls.conic.clipping import Clipped, Derivatives, clip
-from siegel_manifolds.geometry.metrics.cones import Cone, View
+from siegel_manifolds.geometry.metrics.cones import Cone, TrialCenter
 from siegel_manifolds.kernels.runtime.threads import for_each_range
 from siegel_manifolds.linalg.matrices import from_spectrum, transpose
 
-_FIRST_LEVEL = 0.7
-"""As a share of the radius."""
-_HARDENING = 3.0
-_LEAST_SOFTNESS = 0.15
-"""As a share of the radius. Below it, Newton steps find too few of the kinks at a time."""
-_STEPS_PER_ROUND = 8
-_SPARE_POINTS = 12
-_ROUND_TOL = 0.2
-"""A round ends when the gradient is this share of the change in the multipliers."""
-_CG_TOL, _CG_STEPS = 0.05, 100
-_LONGEST_MOVE = 0.7
-_MAX_TRIALS, _SHORTENING = 5, 0.7
-_SQUARABLE_RADIUS = 5.0
-"""Beyond it, forming a matrix from its root would cost the small eigenvalues over 4 digits."""
-_ENTRIES_PER_TASK = 2**14
+_FIRST_LEVEL = 0.7  # Of the radius: the first round feels every eigenvalue that may reach the rim.
+_HARDENING = 3.0  # A harder round gains more, but must start within reach of Newton steps.
+_LEAST_SOFTNESS = 0.15  # Of the radius. Below it, Newton steps find too few kinks at a time.
+_STEPS_PER_ROUND = 8  # A round that has not settled by then gains more from new multipliers.
+_SPARE_POINTS = 12  # Unweighted points join a round, since its moves may bring them to the rim.
+_ROUND_TOL = 0.2  # Of the change in the multipliers: the next round undoes a finer gradient.
+_CG_TOL, _CG_STEPS = 0.05, 100  # The Hessian changes at each kink, so one digit of a move will do.
+_LONGEST_MOVE = 0.7  # Of the cone's reach, so that a chord ends well inside the disk.
+_MAX_TRIALS = 5  # Each costs all the eigenvalues; after so many, more damping is the better cure.
+_SHORTENING = 0.7  # Thirteen such cuts search a move down to a hundredth of its length.
+_SQUARABLE_RADIUS = 5.0  # Beyond it, squaring a root costs the small eigenvalues over 4 digits.
+_ENTRIES_PER_TASK = 2**14  # About a millisecond of LAPACK, which outweighs handing it to a thread.
 
 
 class Spectra(NamedTuple):
@@ -52,7 +49,7 @@ class Spectra(NamedTuple):
 class Progress(NamedTuple):
     """The state after a round."""
 
-    view: View
+    trial: TrialCenter
     radius: float
     bound: float
     n_steps: int
@@ -69,9 +66,9 @@ def _in_threads(decompose: Callable[[np.ndarray], tuple], matrices: np.ndarray) 
     return spectra
 
 
-def _seen_from(view: View, roots: np.ndarray, radius: float) -> Spectra:
+def _seen_from(trial: TrialCenter, roots: np.ndarray, radius: float) -> Spectra:
     def decompose(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        whitened = view.whitener @ some
+        whitened = trial.whitener @ some
         if radius > _SQUARABLE_RADIUS:
             axes, values, _ = np.linalg.svd(whitened)
             return 2 * np.log(np.maximum(values[:, ::-1], 1e-100)), axes[..., ::-1]
@@ -85,32 +82,32 @@ class _Descent:
     """Damped Newton steps on the stand-in, for some pushed points."""
 
     def __init__(
-        self, cone: Cone, view: View, spectra: Spectra, softness: float, radius: float
+        self, cone: Cone, trial: TrialCenter, spectra: Spectra, softness: float, radius: float
     ) -> None:
         self._cone, self._softness, self._radius = cone, softness, radius
-        self._roots = np.linalg.inv(view.whitener) @ spectra.roots()
-        self._arrive(view, spectra, self._clip(spectra.logs))
+        self._roots = np.linalg.inv(trial.whitener) @ spectra.roots()
+        self._arrive(trial, spectra, self._clip(spectra.logs))
 
     def _clip(self, logs: np.ndarray) -> Clipped:
         return clip(logs, self._softness, self._cone.projective)
 
-    def _arrive(self, view: View, spectra: Spectra, clipped: Clipped) -> None:
-        self.view, self.spectra, self.clipped = view, spectra, clipped
+    def _arrive(self, trial: TrialCenter, spectra: Spectra, clipped: Clipped) -> None:
+        self.trial, self.spectra, self.clipped = trial, spectra, clipped
         self._derivatives = Derivatives(self._cone, *spectra, clipped.weights, self._softness)
-        self._descent = view.project(self._derivatives.descent)
+        self._descent = trial.project(self._derivatives.descent)
         self._steepness = float(np.linalg.norm(self._descent))
 
     def _newton_move(self, ridge: float) -> np.ndarray:
         def product(flat: np.ndarray) -> np.ndarray:
             bent = self._derivatives.hessian(flat.reshape(self._descent.shape))
-            return self.view.project(bent).ravel() + ridge * flat
+            return self.trial.project(bent).ravel() + ridge * flat
 
         hessian = LinearOperator((self._descent.size,) * 2, product, dtype=float)
         flat = cg(
             hessian, self._descent.ravel() / self._steepness, rtol=_CG_TOL, maxiter=_CG_STEPS
         )[0]
         move = self._steepness * flat.reshape(self._descent.shape)
-        longest = _LONGEST_MOVE * (1 if self._cone.projective else max(1, 0.5 * self._radius))
+        longest = _LONGEST_MOVE * self._cone.reach(self._radius)
         return move * min(1, longest / np.linalg.norm(move, 2))
 
     def _best_share(self, move: np.ndarray, reached: np.ndarray) -> float:
@@ -134,12 +131,12 @@ class _Descent:
         """Move if that gains anything, and return the damping for the next step."""
         move = self._newton_move(damping * self._steepness / self._radius)
         for n_failed in range(_MAX_TRIALS):
-            view = self.view.moved(move)
-            spectra = _seen_from(view, self._roots, self._radius)
+            trial = self.trial.moved(move)
+            spectra = _seen_from(trial, self._roots, self._radius)
             clipped = self._clip(spectra.logs)
             gain = (self.clipped.value - clipped.value + 1e-15) / np.vdot(self._descent, move)
             if gain > 0:
-                self._arrive(view, spectra, clipped)
+                self._arrive(trial, spectra, clipped)
                 factor = 4 if n_failed else 2 if gain < 0.2 else 1 / 3 if gain > 0.4 else 1
                 return factor * damping
             move = move * self._best_share(move, spectra.logs)
@@ -162,7 +159,7 @@ class _Descent:
         owners, places = np.nonzero(self.clipped.weights)
         weights = self.clipped.weights[owners, places]
         vectors = self.spectra.axes[owners, :, places] * np.sqrt(np.abs(weights))[:, None]
-        return Multipliers(vectors @ self.view.whitener, live[owners], weights > 0)
+        return Multipliers(vectors @ self.trial.whitener, live[owners], weights > 0)
 
 
 def _pushed(
@@ -186,17 +183,17 @@ def _pushed(
 
 def rounds(cone: Cone, max_steps: int) -> Iterator[Progress]:
     """Improve the centre and the bound until the caller has enough, or the steps run out."""
-    view, pushed = cone.view(), Spectra(cone.logs, cone.axes)
+    trial, pushed = cone.trial(), Spectra(cone.logs, cone.axes)
     roots, radius = pushed.roots(), float(np.abs(cone.logs).max())
     softness = np.maximum(np.abs(cone.logs) - _FIRST_LEVEL * radius, 0).sum()
     live, weights, damping = np.arange(len(roots)), np.zeros(cone.logs.shape), 1.0
     while max_steps > 0:
-        descent = _Descent(cone, view, pushed, softness, radius)
+        descent = _Descent(cone, trial, pushed, softness, radius)
         n_steps, damping = descent.settle(weights, damping, min(_STEPS_PER_ROUND, max_steps))
-        view, spectra = descent.view, _seen_from(descent.view, roots, radius)
+        trial, spectra = descent.trial, _seen_from(descent.trial, roots, radius)
         distances = cone.distances(spectra.logs)
         radius, max_steps = float(distances.max()), max_steps - n_steps
-        yield Progress(view, radius, lower_bound(cone, descent.multipliers(live)), n_steps)
+        yield Progress(trial, radius, lower_bound(cone, descent.multipliers(live)), n_steps)
         if n_steps < _STEPS_PER_ROUND - 2:
             softness = max(softness / _HARDENING, _LEAST_SOFTNESS * radius)
         live, weights, pushed = _pushed(spectra, distances, live, descent, softness)

@@ -45,8 +45,8 @@ def mirrored(matrix: np.ndarray) -> np.ndarray:
     return quarter_turn(quarter_turn(matrix).T).T
 
 
-class View(abc.ABC):
-    """A cone as seen from a trial centre. A *move* is a symmetric matrix in that frame."""
+class TrialCenter(abc.ABC):
+    """A centre on its way through a cone. A *move* is a symmetric matrix in its frame."""
 
     whitener: np.ndarray
     """The congruence that takes the trial centre to the identity."""
@@ -56,15 +56,15 @@ class View(abc.ABC):
         """Return the nearest move that keeps the centre in the space."""
 
     @abc.abstractmethod
-    def moved(self, move: np.ndarray) -> "View":
-        """Return the view from ``I + move``, to first order. Its norm must be below 1."""
+    def moved(self, move: np.ndarray) -> "TrialCenter":
+        """Return the centre at ``I + move``, to first order."""
 
     @abc.abstractmethod
     def solution(self) -> np.ndarray:
         """Return what `Cone.point` takes for the trial centre."""
 
 
-class _InvariantView(View):
+class _InvariantTrial(TrialCenter):
     """Moves along Riemannian geodesics."""
 
     def __init__(self, whitener: np.ndarray, symplectic: bool) -> None:
@@ -73,17 +73,17 @@ class _InvariantView(View):
     def project(self, matrix: np.ndarray) -> np.ndarray:
         return 0.5 * (matrix - mirrored(matrix)) if self._symplectic else matrix
 
-    def moved(self, move: np.ndarray) -> View:
+    def moved(self, move: np.ndarray) -> TrialCenter:
         values, axes = np.linalg.eigh(self.project(move))
         root = from_spectrum(axes, np.exp(-0.5 * values))
-        return _InvariantView(root @ self.whitener, self._symplectic)
+        return _InvariantTrial(root @ self.whitener, self._symplectic)
 
     def solution(self) -> np.ndarray:
         inverse = self.whitener.T @ self.whitener
         return np.stack([np.linalg.inv(inverse), inverse])
 
 
-class _KleinView(View):
+class _KleinTrial(TrialCenter):
     """Moves along chords. Each trial centre is made diagonal, where moves are sparse."""
 
     def __init__(self, radii: np.ndarray, whitener: np.ndarray) -> None:
@@ -97,11 +97,11 @@ class _KleinView(View):
         unscaled = matrix / self._scales
         return self._shares * (unscaled - mirrored(unscaled))
 
-    def moved(self, move: np.ndarray) -> View:
+    def moved(self, move: np.ndarray) -> TrialCenter:
         radii, turn = takagi(np.diag(self._radii) + from_real_dilation(move * self._scales))
         rotation = blocks(turn.real, -turn.imag, turn.imag, turn.real)
         roots = np.sqrt(np.concatenate([1 + radii, 1 - radii]))
-        return _KleinView(radii, (rotation.T * self._roots / roots[:, None]) @ self.whitener)
+        return _KleinTrial(radii, (rotation.T * self._roots / roots[:, None]) @ self.whitener)
 
     def solution(self) -> np.ndarray:
         root = np.linalg.inv(self.whitener)
@@ -120,20 +120,25 @@ class Cone(abc.ABC):
     """The order of the diagonal blocks into which all the matrices fall."""
     projective: bool = False
     """Whether each matrix counts only up to a positive factor."""
-    symplectic: bool = False
-    """Whether J inverts every matrix, so that the spectra are symmetric."""
 
     def __init__(self, chart: Chart, center: np.ndarray, points: np.ndarray) -> None:
         self._chart = chart
 
+    @abc.abstractmethod
     def distances(self, logs: np.ndarray) -> np.ndarray:
         """Return the distances from any centre, given the ascending spectra there."""
-        top, bottom = logs[:, -1], logs[:, 0]
-        return 0.5 * (top - bottom) if self.projective else np.maximum(top, -bottom)
+
+    def counted(self, weights: np.ndarray) -> tuple[np.ndarray, int]:
+        """Return which weighted eigenvalues pull at the centre, and how often each counts."""
+        return weights != 0, 1
+
+    def reach(self, radius: float) -> float:
+        """Return the norm that a move must stay below, in a ball of this radius."""
+        return 1.0
 
     @abc.abstractmethod
-    def view(self) -> View:
-        """Return the view from the centre."""
+    def trial(self) -> TrialCenter:
+        """Return the cone's own centre, to move on from."""
 
     @abc.abstractmethod
     def point(self, solution: np.ndarray) -> np.ndarray:
@@ -158,19 +163,31 @@ class InvariantCone(Cone):
         self._frame = chart.frame(chart.read(center, "center"))
         whitened = self._frame.log(chart.frame(chart.read(points, "points")))
         symmetric = self._symmetric(chart.clean(whitened))
-        self.symplectic = not _is_real(symmetric)
+        self._symplectic = not _is_real(symmetric)
         self.logs, self.axes = np.linalg.eigh(
-            real_dilation(symmetric) if self.symplectic else symmetric.real
+            real_dilation(symmetric) if self._symplectic else symmetric.real
         )
         self.block_order = self.logs.shape[1]
 
+    def distances(self, logs: np.ndarray) -> np.ndarray:
+        """Return the largest ``|log|``."""
+        return np.maximum(logs[:, -1], -logs[:, 0])
+
+    def counted(self, weights: np.ndarray) -> tuple[np.ndarray, int]:
+        """Let the top of a symmetric spectrum stand for both ends, which pull alike."""
+        return (weights > 0, 2) if self._symplectic else super().counted(weights)
+
+    def reach(self, radius: float) -> float:
+        """Allow long moves in a wide ball: a geodesic, unlike a chord, never ends."""
+        return max(1.0, 0.5 * radius)
+
     def mirror(self, matrix: np.ndarray) -> np.ndarray | None:
         """Apply the congruence that inverts every point's matrix, if there is one."""
-        return mirrored(matrix) if self.symplectic else None
+        return mirrored(matrix) if self._symplectic else None
 
-    def view(self) -> View:
-        """Return the view from the centre."""
-        return _InvariantView(np.eye(self.logs.shape[1]), self.symplectic)
+    def trial(self) -> TrialCenter:
+        """Return the cone's own centre, to move on from."""
+        return _InvariantTrial(np.eye(self.logs.shape[1]), self._symplectic)
 
     def point(self, solution: np.ndarray) -> np.ndarray:
         """Return the point at the geometric mean of one matrix and the inverse of another."""
@@ -178,7 +195,7 @@ class InvariantCone(Cone):
         _, values, turn = np.linalg.svd(right.T @ left)
         axes, roots, _ = np.linalg.svd(left @ turn.T / np.sqrt(values))
         log = from_spectrum(axes, 2 * np.log(roots))
-        whitened = self._original(from_real_dilation(log) if self.symplectic else log)
+        whitened = self._original(from_real_dilation(log) if self._symplectic else log)
         whitened = whitened.astype(self._frame.point.dtype)
         return self._chart.result(self._frame.exp(whitened), "the centre")
 
@@ -218,9 +235,13 @@ class KleinCone(Cone):
         self.blocks, self.block_order = (logs, axes), logs.shape[-1]
         self.logs, self.axes = _merged(logs, axes) if self._real else (logs[:, 0], axes[:, 0])
 
-    def view(self) -> View:
-        """Return the view from the centre."""
-        return _KleinView(self._radii, np.eye(len(self.diagonal)))
+    def trial(self) -> TrialCenter:
+        """Return the cone's own centre, to move on from."""
+        return _KleinTrial(self._radii, np.eye(len(self.diagonal)))
+
+    def distances(self, logs: np.ndarray) -> np.ndarray:
+        """Return half the width of each spectrum."""
+        return 0.5 * (logs[:, -1] - logs[:, 0])
 
     def directions(self) -> sparse.csr_array:
         """Return orthonormal packed rows that span the traceless moves of the centre.
