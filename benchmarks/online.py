@@ -1,9 +1,10 @@
-"""The latency of one new window, features included: ``python -m benchmarks.online``.
+"""The time of one update of a live detector: ``python -m benchmarks.online``.
 
-Each step makes a point of one window of 250 samples of mixed noise, scores it, and learns
-from it. The detector remembers 500 windows. "Refit" calls ``fit`` on those instead, and must
-find the same radius. pyRiemann's Potato does less: it moves a running mean by one step, and
-neither forgets exactly nor proves anything.
+Each update is one ``partial_fit`` with the point of 250 samples of 8 mixed channels. The detector
+remembers 500 points. pyRiemann's Potato is timed on the covariances of the same windows, just
+before each row. It does less: it moves a running mean by one step, and neither forgets exactly nor
+proves anything. "From fit" is the largest difference from the radius of a fresh ``fit`` on the
+remembered points, at every tenth update.
 """
 
 import time
@@ -11,71 +12,62 @@ from collections.abc import Callable
 
 import numpy as np
 from pyriemann.artifact_detection import Potato
-from pyriemann.estimation import Covariances
 from sklearn.base import clone
 
 import siegel_manifolds as sm
 from benchmarks.common import describe_machine, duration, header, row
 
-MEMORY, WIDTH, N_STEPS, N_TRIMMED_STEPS = 500, 250, 300, 10
-CASES = [("spd-affine", 0.0), ("upper", 0.0), ("autoregressive", 0.0), ("spd-affine", 0.05)]
+MEMORY, N_CHANNELS, WIDTH, N_UPDATES = 500, 8, 250, 500
 FEATURES = {
     "spd-affine": sm.SiegelFeatures("spd"),
     "upper": sm.SiegelFeatures(),
     "autoregressive": sm.ReflectionCoefficients(order=2),
 }
+CASES = [("steady", space, share) for share in (0.0, 0.05) for space in FEATURES]
+CASES += [("steady", "spd-affine", 0.1), ("drifting", "spd-affine", 0.05)]
 
 
-def timed(step: Callable[[np.ndarray], object], windows: np.ndarray) -> np.ndarray:
-    times = []
-    for window in windows:
-        start = time.perf_counter()
-        step(window[None])
-        times.append(time.perf_counter() - start)
-    return np.array(times)
+def signal(kind: str) -> np.ndarray:
+    rng, times = np.random.default_rng(0), np.arange(MEMORY + N_UPDATES)
+    rates = np.linspace(-1e-3, 1e-3, N_CHANNELS) * (kind == "drifting")
+    sources = np.exp(np.outer(times, rates))[..., None]
+    sources = sources * rng.normal(size=(len(times), N_CHANNELS, WIDTH))
+    return rng.normal(size=(N_CHANNELS, N_CHANNELS)) @ sources
 
 
-def latencies(times: np.ndarray) -> list[str]:
-    return [duration(value) for value in (np.median(times), times.mean(), times.max())]
+def timed(update: Callable[..., object], points: np.ndarray, **options: float) -> float:
+    start = time.perf_counter()
+    update(points, **options)
+    return time.perf_counter() - start
 
 
-def ball_row(space: str, contamination: float, windows: np.ndarray) -> list[str]:
-    features = clone(FEATURES[space]).fit(windows[:MEMORY])
+def potato_time(windows: np.ndarray) -> float:
+    covariances = windows @ windows.mT / WIDTH
+    potato = Potato().fit(covariances[:MEMORY])
+    later = covariances[MEMORY:, None]
+    return np.mean([timed(potato.partial_fit, point, alpha=1 / MEMORY) for point in later])
+
+
+def measure(space: str, contamination: float, windows: np.ndarray) -> list[str]:
+    points, peer = FEATURES[space].fit(windows[:MEMORY]).transform(windows), potato_time(windows)
     ball = sm.MinimaxCenter(space, contamination=contamination, max_samples=MEMORY)
-    ball.fit(features.transform(windows[:MEMORY]))
-    passes = []
-
-    def step(window: np.ndarray) -> None:
-        point = features.transform(window)
-        ball.decision_function(point)
-        passes.append(ball.partial_fit(point).n_iter_)
-
-    times = timed(step, windows[MEMORY:][: N_TRIMMED_STEPS if contamination else N_STEPS])
-    refitted, points = clone(ball), ball.points_
-    refit = timed(lambda _: refitted.fit(points), windows[:3]).min()
-    np.testing.assert_allclose(ball.radius_, refitted.radius_, rtol=ball.tol)
-    return [*latencies(times), f"{np.mean(np.equal(passes, 0)):.0%}", duration(refit)]
-
-
-def potato_row(windows: np.ndarray) -> list[str]:
-    features = Covariances()
-    potato = Potato().fit(features.transform(windows[:MEMORY]))
-
-    def step(window: np.ndarray) -> None:
-        covariance = features.transform(window)
-        potato.transform(covariance)
-        potato.partial_fit(covariance, alpha=1 / MEMORY)
-
-    return [*latencies(timed(step, windows[MEMORY:])), "", ""]
+    fresh, records = clone(ball), []
+    ball.fit(points[:MEMORY])
+    for point in points[MEMORY:, None]:
+        records.append((timed(ball.partial_fit, point), ball.n_iter_, ball.radius_))
+    times, passes, radii = np.transpose(records)
+    refits, errors = [], []
+    for k in range(0, N_UPDATES, 10):
+        refits.append(timed(fresh.fit, points[k + 1 : k + 1 + MEMORY]))
+        errors.append(abs(radii[k] / fresh.radius_ - 1))
+    spans = np.median(times), times.mean(), times.max(), np.mean(refits), peer
+    shares = f"{np.mean(passes == 0):.0%}", f"{max(errors):.1%}"
+    return [*map(duration, spans), f"{times.mean() / peer:.1f}", *shares]
 
 
 if __name__ == "__main__":
     describe_machine("pyriemann")
-    header("channels", "detector", "median", "mean", "worst", "the ball stood", "refit")
-    rng = np.random.default_rng(0)
-    for n in (8, 32):
-        windows = rng.normal(size=(n, n)) @ rng.normal(size=(MEMORY + N_STEPS, n, WIDTH))
-        for space, contamination in CASES:
-            trimmed = f", contamination {contamination}" if contamination else ""
-            row(n, f"`{space}`{trimmed}", *ball_row(space, contamination, windows))
-        row(n, "pyRiemann's `Potato`", *potato_row(windows))
+    times = "median", "mean", "worst", "a `fit`", "Potato's mean", "mean over Potato's"
+    header("signal", "space", "contamination", *times, "the ball stood", "from `fit`")
+    for kind, space, contamination in CASES:
+        row(kind, f"`{space}`", contamination, *measure(space, contamination, signal(kind)))

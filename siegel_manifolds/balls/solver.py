@@ -12,7 +12,7 @@ from siegel_manifolds.balls.ball import Ball, CoreSolver, Report, silent
 from siegel_manifolds.balls.conic.cone_ball import SMALL_ORDER, cone_ball
 from siegel_manifolds.balls.core_set import MIN_ADDED, core_set
 from siegel_manifolds.balls.tangent import tangent_ball
-from siegel_manifolds.balls.trimming import LARGEST_MODEL, trimmed_ball
+from siegel_manifolds.balls.trimming import FEW, trimmed_ball
 from siegel_manifolds.balls.walk import harmonic, walk
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.metrics.cones import cone_order
@@ -96,7 +96,7 @@ class BallSolver:
         ``last`` is the ball of nearly the same points, to go on from.
         """
         n_kept = len(points) - int(self.contamination * len(points))
-        modelled = points.description.nonpositive_curvature and len(points) <= LARGEST_MODEL
+        modelled = points.description.nonpositive_curvature and len(points) <= FEW
 
         def solve(kept: Any, start: np.ndarray | None, n_support: int) -> Ball:
             if self.exact is None:

@@ -13,12 +13,13 @@ from siegel_manifolds.linalg.simplex import maximize_on_simplex
 Solve = Callable[[ArrayPoints, np.ndarray, int], Ball]
 """Takes points, a start, and the size of its support if it is the centre of nearly these."""
 
-LARGEST_MODEL = 1024  # The start is fitted to at most so many points, whose Gram matrix is 8 MB.
+FEW = 256  # So few points are trimmed whole in a tangent space, which ends near the answer.
+_LARGEST_MODEL = 512  # More are sampled, since their Gram matrix would cost more than the ball.
 _N_CANDIDATES = 128  # For a medoid, whose cost is their square.
 _MAX_ROUNDS = 20  # Only a guard: each round shrinks the ball, and a few are the rule.
 _TRUSTED_MOVE = 0.7  # Of the radius. Farther off, a tangent space misjudges the curved one.
 _NARROWEST_BAND = 20  # With fewer points at the rim, one more or less would move the anchor.
-_N_BANDS = 30  # Each is then at most a tenth narrower than the one before.
+_N_BANDS = 30  # Each is then about a tenth narrower than the one before.
 _LOPSIDED = 0.3  # Of the radius. With the mean so far off centre, distant choices may compete.
 _CREDIT = 0.25  # Of the points: in a steady signal, so many are replaced before a new anchor.
 _STEADY = 0.08  # Of the radius. Noise alone puts the halves of 500 points this far apart.
@@ -39,18 +40,24 @@ def _medoid(points: ArrayPoints) -> np.ndarray:
     return stack[pairwise_distances(points.description, stack).sum(axis=1).argmin()]
 
 
+def _squares_from(center: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Return the squared distances to vectors with this Gram matrix, from a combination of them."""
+    along = products @ center
+    return products.diagonal() - 2 * along + center @ along
+
+
 def _annealed(products: np.ndarray, n_kept: int, weights: np.ndarray) -> np.ndarray:
     """Move a centre from the mean of the kept vectors toward that of the few at their rim.
 
     It follows a band of ranks that narrows, which minimises a smoothed quantile of the
     distances. So the choice is a good one, and changes little when a few points do.
     """
-    squares, ranks = products.diagonal(), np.arange(len(products)) + 0.5 - n_kept
+    ranks = np.arange(len(products)) + 0.5 - n_kept
     for width in np.geomspace(n_kept / 2, _NARROWEST_BAND, _N_BANDS):
         outer_width = min(width, len(ranks) - n_kept + 1) / 4
         band = np.exp(np.where(ranks < 0, ranks / width, -ranks / outer_width))
         share = 0.25 * (2 * width / n_kept) ** 0.7  # A narrow band's mean is far, and erratic.
-        order = np.argsort(squares - 2 * (products @ weights))
+        order = np.argsort(_squares_from(weights, products))
         weights = (1 - share) * weights
         weights[order] += share * band / band.sum()
     return weights
@@ -61,11 +68,11 @@ def _concentrated(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep the nearest vectors and go to their mean, or the centre of their ball, in turn.
 
-    A centre is a combination of vectors with this Gram matrix. Return it, and the points kept.
+    Return the last centre, and the points kept.
     """
     squares, kept = products.diagonal(), np.empty(0, int)
     for _ in range(_MAX_ROUNDS):
-        nearest = np.sort(largest(2 * (products @ weights) - squares, n_kept))
+        nearest = np.sort(largest(-_squares_from(weights, products), n_kept))
         if np.array_equal(nearest, kept):
             break
         start = weights[nearest] / weights[nearest].sum() if weights[nearest].any() else None
@@ -79,7 +86,7 @@ def _concentrated(
 
 def _credit(products: np.ndarray, mean: np.ndarray, anchor: np.ndarray, kept: np.ndarray) -> float:
     """Return the share of the points that may be replaced while the anchor serves."""
-    distances = products.diagonal() - 2 * (products @ anchor) + anchor @ products @ anchor
+    distances = _squares_from(anchor, products)
     inner, radius = np.sqrt(np.abs(np.sort(distances)[[len(kept) - 11, len(kept) - 1]]))
     halves = np.zeros(len(products))
     halves[kept] = np.sign(np.arange(len(kept)) - 0.5 * (len(kept) - 1)) * 2 / len(kept)
@@ -94,20 +101,19 @@ def _flat_start(points: ArrayPoints, share: float) -> tuple[np.ndarray | None, f
 
     Return the anchor and its `_credit`.
     """
-    sample = _evenly_spaced(points, LARGEST_MODEL)
+    sample = _evenly_spaced(points, _LARGEST_MODEL)
     stack, shares = sample.take(np.arange(len(sample))), np.full(len(sample), 1 / len(sample))
-    n_kept = round(share * len(sample))
+    n_kept, many = round(share * len(sample)), len(sample) > FEW
+    some = slice(None, None, len(sample) // _N_CANDIDATES if many else 1)
     for _ in range(2):  # Wild points can draw the first base far from the others.
         products, move = points.description.logarithms(sample.barycenter(shares), stack)
-        squares, some = products.diagonal(), slice(None, None, 1 + len(sample) // _N_CANDIDATES)
+        squares = products.diagonal()
         spans = np.sqrt(np.maximum(squares[some, None] + squares - 2 * products[some], 0))
         medoid = np.eye(1, len(sample), some.step * spans.sum(axis=1).argmin())[0]
-        many = n_kept > 2 * _NARROWEST_BAND
         first, kept = _concentrated(products, n_kept, medoid, to_mean=many)
         weights = _annealed(products, n_kept, first) if many else first
-        shift = weights @ products @ weights
-        square = (squares - 2 * (products @ weights))[kept].max() + shift
-        if (first @ products @ first) <= _TRUSTED_MOVE**2 * square:
+        square = _squares_from(weights, products)[kept].max()
+        if first @ products @ first <= _TRUSTED_MOVE**2 * square:
             return move(weights), _credit(products, first, weights, kept) if many else 0.0
         shares = np.bincount(kept, minlength=len(sample)) / len(kept)
     return None, 0.0

@@ -14,7 +14,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning import minimax
+from siegel_manifolds.learning import minimax, registry
 from tests.learning.points import NAMES, points_of
 
 
@@ -177,6 +177,124 @@ def test_new_parameters_apply_to_all_the_points(change):
     stream[-1] = ball.fit(stream[:-1]).center_
     ball.set_params(**change).partial_fit(stream[-1:])
     assert_encloses_like_fit(ball, stream[-change.get("max_samples", 30) :])
+
+
+class Weighted(EuclideanMetric):
+    def dist(self, point_a, point_b):
+        return np.linalg.norm(self.settings["weights"] * (point_b - point_a), axis=-1)
+
+
+class Step:
+    power = 1.0
+
+    def __call__(self, number):
+        return (number + 1) ** -self.power
+
+
+def equipped_anew():
+    def change(ball):
+        ball.set_params(space=ball.space.equip_with_metric(sm.KobayashiMetric))
+
+    return sm.MinimaxCenter(sm.SiegelUpperSpace(2)), points_of("upper", 30), change
+
+
+def reweighted(space, name):
+    def change(ball):
+        ball.space.metric.weights[0] *= 3
+
+    return sm.MinimaxCenter(space, max_iter=20), points_of(name, 30), change
+
+
+def finsler_weights():
+    space = sm.SiegelUpperSpace(2).equip_with_metric(sm.SiegelFinslerMetric, weights=[1, 1])
+    return reweighted(space, "upper")
+
+
+def factor_weights():
+    order, n, _ = points_of("autoregressive", 2).shape[1:]
+    return reweighted(sm.AutoregressiveSpace(n, order - 1), "autoregressive")
+
+
+def own_metric():
+    def change(ball):
+        ball.space.metric.settings["weights"][1] = 5
+
+    space = Euclidean(2, equip=False).equip_with_metric(Weighted)
+    space.metric.settings = {"weights": [1, 1]}
+    return sm.MinimaxCenter(space, max_iter=20), np.random.normal(size=(30, 2)), change
+
+
+def new_step():
+    ball = sm.MinimaxCenter(solver="bc", max_iter=9)
+    return ball, points_of("upper", 30), lambda ball: ball.set_params(step=lambda number: 0.02)
+
+
+def changed_step():
+    ball = sm.MinimaxCenter(solver="bc", max_iter=9, step=Step())
+    return ball, points_of("upper", 30), lambda ball: setattr(ball.step, "power", 3.0)
+
+
+@pytest.mark.parametrize("pickled", [False, True])
+@pytest.mark.parametrize(
+    "case", [equipped_anew, finsler_weights, factor_weights, own_metric, new_step, changed_step]
+)
+def test_a_change_in_place_is_seen(case, pickled):
+    ball, points, change = case()
+    before = ball.fit(points).radius_
+    ball = pickle.loads(pickle.dumps(ball)) if pickled else ball
+    assert ball.partial_fit(ball.center_[None]).n_iter_ == 0
+    change(ball)
+    ball.partial_fit(ball.center_[None])
+    assert ball.radius_ != pytest.approx(before, rel=1e-3)
+    assert ball.radius_ == pytest.approx(copy.copy(ball).fit(ball.points_).radius_, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["mine", "hpd-affine"])
+def test_a_name_registered_anew_is_seen(name, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {"mine": sm.SiegelPoincareDisk})
+    points = points_of("spd-affine", 30)
+    points /= 2 * np.abs(points).sum(axis=1).max()
+    ball = sm.MinimaxCenter(name).fit(points)
+    sm.register_metric(name, lambda n: sm.get_space("kobayashi", n), overwrite=True)
+    ball.partial_fit(points[:1])
+    assert ball.radius_ == pytest.approx(sm.MinimaxCenter("kobayashi").fit(points).radius_, 1e-6)
+
+
+def signal(kind, name):
+    """Return 600 points of 8 channels, with a change of this kind after 500 or throughout."""
+    rng = np.random.default_rng(0)
+    windows = rng.normal(size=(600, 8, 100))
+    if kind == "drifting":
+        windows *= np.exp(5e-4 * np.arange(600)[:, None, None] * np.linspace(-1, 1, 8)[:, None])
+    if kind == "jumping":  # The old state runs out while the new one arrives.
+        windows[:34, :4] *= 3
+        windows[510:, 4:] *= 2
+    if kind == "bursts":
+        windows[[*range(10, 18), *range(503, 508), *range(518, 543)], 0] *= 5
+    return sm.SiegelFeatures(name.removesuffix("-affine")).fit_transform(windows)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [("steady", "upper")] + [(k, "spd-affine") for k in ("drifting", "jumping", "bursts")],
+)
+def test_a_trimmed_stream_stays_near_fit(kind, name):
+    stream, ball = signal(kind, name), sm.MinimaxCenter(name, contamination=0.05, max_samples=500)
+    ball.fit(stream[:500])
+    n_stood = 0
+    for end in range(501, 541):
+        if end == 520:
+            ball = pickle.loads(pickle.dumps(ball))
+        n_stood += ball.partial_fit(stream[end - 1 : end]).n_iter_ == 0
+        points = stream[end - 500 : end]
+        inside = ball.predict(points) == 1
+        assert inside.sum() >= 475
+        assert inside[ball.support_].all()
+        assert ball.radius_ <= (1 + ball.tol) * ball.lower_bound_
+        if end % 3 == 0:
+            assert ball.radius_ == pytest.approx(clone(ball).fit(points).radius_, rel=0.02)
+    assert sm.MinimaxCenter(name).fit(points[ball.support_]).radius_ >= ball.lower_bound_
+    assert kind != "steady" or n_stood > 24
 
 
 def test_a_new_space_must_hold_the_remembered_points():

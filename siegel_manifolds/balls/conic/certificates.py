@@ -91,9 +91,8 @@ def _bound(cone: Cone, multipliers: Multipliers, enough: float) -> float:
 def _without_dilation(cone: KleinCone, multipliers: Multipliers) -> tuple[Multipliers, float]:
     """Make ``Σ U - V`` orthogonal to every dilation, then tilt it to be so to the identity.
 
-    Return the tilt too, which brings a little dilation back.
-    There is none if ``Σ U + J V Jᵀ`` commutes with J: that is, if J acts on its
-    vectors as some rotation among them does.
+    The first holds if ``Σ U + J V Jᵀ`` commutes with J: that is, if J acts on its vectors as
+    some rotation among them does. Return the tilt too, which brings a little dilation back.
     """
     below, roots = multipliers.below[:, None], np.sqrt(cone.diagonal)
     unscaled = multipliers.vectors / roots

@@ -116,11 +116,12 @@ def _follow(
             break
         # The program's own duality gap, as a share of the one that is allowed.
         gap = 0.5 * program.unit * iterate.gap * math.exp(2 * (radius - reached)) / (tol * radius)
+        before = bound
         if cone and gap < 1:
             multipliers = _factored(program, iterate.multipliers)
             bound = max(bound, lower_bound(cone, multipliers, reached / (1 + 0.9 * tol)))
-        # If rounding denies the proof, it has less to undo around the new centre.
-        denied = gap < 1e-3 and reached < (1 - 100 * tol) * radius
+        # Converged, yet rounding denies the proof. Around a new centre it has less to undo.
+        denied = gap < 1e-3 and (bound == before or reached < (1 - 100 * tol) * radius)
         if reached <= (1 + 0.9 * tol) * bound or denied:
             break
     return move, reached, bound

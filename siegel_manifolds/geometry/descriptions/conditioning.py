@@ -17,12 +17,13 @@ from siegel_manifolds.geometry.descriptions.bures import BuresWasserstein
 from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.descriptions.flat import Frobenius, LogEuclidean
 from siegel_manifolds.inputs import EPSILON, Array
-from siegel_manifolds.linalg.matrices import adjoint, unit_diagonal
+from siegel_manifolds.linalg.matrices import adjoint, positive_log, unit_diagonal
 
 _ROUNDING = 4 * EPSILON  # Estimates made with it are about twice the worst errors met, or more.
 _RELATIVE = 2e-13  # What the kernels' Gram matrices, and long sums, leave of any distance.
 _UNDERFLOW = 1e-154  # The square of a shorter distance loses digits.
 _NEAR = 16.0  # Within it no sinh passes 1,500, so that their ratio is not worth measuring.
+_GRADED = 1e3  # Beyond this ratio of the channels' units, an SVD may lose the small eigenvalues.
 _N_NUDGES = 8  # Rounding moves in steps, so that a single nudge often shows nothing.
 _SUBTRACTING = (
     euclidean.CanonicalEuclideanMetric,
@@ -93,7 +94,11 @@ def _chart_error(chart: Chart, stack: Array, length: float) -> float:
 def _logarithm_error(stack: Array) -> float:
     """Charge for each logarithm whole: close points gain nothing from their difference."""
     correlations, deviations = unit_diagonal(stack)
-    return _ROUNDING * (_condition(correlations) + 2 * np.abs(np.log(deviations)).sum(axis=1).max())
+    logs, lost = 2 * np.log(deviations), 0.0
+    if deviations.max() > _GRADED * deviations.min():  # The determinant shows what was lost.
+        traces = np.einsum("kii->k", positive_log(stack)) - logs.sum(axis=1)
+        lost = 4 * np.abs(traces - np.linalg.slogdet(correlations).logabsdet).max()
+    return lost + _ROUNDING * (_condition(correlations) + np.abs(logs).sum(axis=1).max())
 
 
 def _arccosh_error(blur: float, length: float) -> float:
