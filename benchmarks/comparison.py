@@ -1,38 +1,51 @@
-"""Which features classify real signals best? Four kinds, three classifiers, one protocol.
+"""Which features classify real signals best? Ours and their peers, under one protocol.
 
 smartwatch       seglearn's: 7 exercises, windows of 200 samples. People are held out.
 basic motions    aeon's: 4 activities, 100 samples. Its own split.
 Japanese vowels  aeon's: 9 speakers, 7 to 29 samples. Its own split.
 EMG              geomstats': 5 hand signs, every 8th window of 100 samples. Recordings are held out.
 
-Within each training set, three folds of people or recordings, or of windows where there are
-none, choose the order and the shrinkage. The ridge penalty is chosen by leave-one-out.
-A covariance has no order, and SiegelFeatures searches its real part instead.
+Within each training set, two folds of people or recordings, or of windows where there are
+none, choose the shrinkage. They also choose the order of consecutive delays and of
+ReflectionCoefficients, and the real part of SiegelFeatures. The ridge penalty is chosen by
+leave-one-out. Spread delays are pyRiemann's TimeDelayCovariances at 1, 2, 3, 4, 6, 8, 12, 16
+and 24 samples, as far back as MultiscaleFeatures sees. The vowels are too short for either, so
+there the delays stop at 4, and MultiscaleFeatures has order 2 at lags 1 and 2.
+
+MiniRocket is aeon's, with its default 10,000 features, which are standardised. Its nearest mean
+is the Euclidean one, and it gets the vowels padded with their last sample.
+
 A cell is the accuracy in percent, and the CPU seconds for all searches, fits and
 predictions. Name some of the sets as arguments to run only those.
 """
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from aeon.datasets import load_basic_motions, load_japanese_vowels
+from aeon.transformations.collection.convolution_based import MiniRocket
 from geomstats.datasets.utils import load_emg
 from joblib import Parallel, delayed
 from pyriemann.estimation import TimeDelayCovariances
 from seglearn.datasets import load_watch
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.neighbors import NearestCentroid
 from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import siegel_manifolds as sm
 from benchmarks.common import CHANNELS, describe_machine, header, row
 from siegel_manifolds.kernels.runtime.threads import n_threads
 
 SHRINKAGES = [1e-3, 1e-1]
+SPREAD_DELAYS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+PENALTIES = np.logspace(-2, 5, 15)
 
 
 class DataSet(NamedTuple):
@@ -43,21 +56,23 @@ class DataSet(NamedTuple):
     groups: np.ndarray | None
     folds: list[tuple[np.ndarray, np.ndarray]]
     orders: tuple[int, ...] = (1, 3, 7)
+    delays: Sequence[int] = SPREAD_DELAYS
+    multiscale: sm.MultiscaleFeatures = sm.MultiscaleFeatures()
 
 
 class Delays(TransformerMixin, BaseEstimator):
     """Stack delayed copies of the channels as pyRiemann does, for windows of any widths."""
 
-    def __init__(self, order: int = 1) -> None:
-        self.order = order
+    def __init__(self, delays: Sequence[int] = (1,)) -> None:
+        self.delays = delays
 
     def fit(self, X: list, y: object = None) -> "Delays":
         """Learn nothing."""
         return self
 
     def transform(self, X: list) -> list:
-        """Return windows with ``order + 1`` times the channels."""
-        return [np.vstack([np.roll(x, k, axis=1) for k in range(self.order + 1)]) for x in X]
+        """Return windows with one more copy of the channels for each delay."""
+        return [np.vstack([np.roll(x, k, axis=1) for k in (0, *self.delays)]) for x in X]
 
 
 def by_group(parts: list, labels: list, groups: list, n_folds: int) -> DataSet:
@@ -93,34 +108,58 @@ def from_aeon(load: Callable) -> DataSet:
 DATA = {
     "smartwatch": smartwatch,
     "basic motions": lambda: from_aeon(load_basic_motions),
-    "Japanese vowels": lambda: from_aeon(load_japanese_vowels)._replace(orders=(1, 2, 4)),
+    "Japanese vowels": lambda: from_aeon(load_japanese_vowels)._replace(
+        orders=(1, 2, 4), delays=SPREAD_DELAYS[:4], multiscale=sm.MultiscaleFeatures(2, (1, 2))
+    ),
     "EMG": emg,
 }
 CLASSIFIERS = {
     "tangent features, ridge": lambda space: make_pipeline(
-        sm.TangentFeatures(space, tol=1e-3), RidgeClassifierCV(np.logspace(-2, 4, 13))
+        sm.TangentFeatures(space, tol=1e-3), RidgeClassifierCV(PENALTIES)
     ),
     "nearest mean": lambda space: sm.NearestMean(space, tol=1e-3),
     "trimmed balls": lambda space: sm.MinimaxClassifier(space, tol=1e-2),
 }
 
 
-def methods(orders: tuple[int, ...]) -> Iterator[tuple[str, object, str, dict]]:
-    """Yield each kind of features: its name, transformer, space and grid."""
+def methods(data: DataSet) -> Iterator[tuple[str, object, list, dict]]:
+    """Yield each kind of features: its name, transformer, classifiers and grid."""
+
+    def over(space: str) -> list:
+        return [build(space) for build in CLASSIFIERS.values()]
+
     shrunk = {"shrinkage": SHRINKAGES}
     covariance = sm.SiegelFeatures("spd", shrinkage=SHRINKAGES[0])
-    yield "covariance", covariance, "spd-affine", shrunk
+    yield "covariance", covariance, over("spd-affine"), shrunk
     stacked = Pipeline([("delays", Delays()), ("spd", covariance)])
-    grid = {"delays__order": orders, "spd__shrinkage": SHRINKAGES}
-    yield "delayed covariance", stacked, "spd-affine", grid
+    consecutive = [range(1, order + 1) for order in data.orders]
+    for name, delays in [("consecutive delays", consecutive), ("spread delays", [data.delays])]:
+        grid = {"delays__delays": delays, "spd__shrinkage": SHRINKAGES}
+        yield name, stacked, over("spd-affine"), grid
+    padding = FunctionTransformer(padded, kw_args={"width": max(x.shape[1] for x in data.windows)})
+    rocket = make_pipeline(padding, MiniRocket(random_state=0), StandardScaler())
+    yield "MiniRocket", rocket, [RidgeClassifierCV(PENALTIES), NearestCentroid(), None], {}
     grid = shrunk | {"real_part": ["derivative", "lag"]}
-    yield "`SiegelFeatures`", sm.SiegelFeatures(shrinkage=SHRINKAGES[0]), "upper", grid
-    reflection = sm.ReflectionCoefficients()
-    yield "`ReflectionCoefficients`", reflection, "autoregressive", shrunk | {"order": orders}
-    yield "its defaults, with no search", reflection, "autoregressive", {}
+    yield "`SiegelFeatures`", sm.SiegelFeatures(shrinkage=SHRINKAGES[0]), over("upper"), grid
+    reflection, grid = sm.ReflectionCoefficients(), shrunk | {"order": data.orders}
+    yield "`ReflectionCoefficients`", reflection, over("autoregressive"), grid
+    yield "the same, with no search", reflection, over("autoregressive"), {}
+    weighed = clone(data.multiscale).set_params(mean_weight=1)
+    for name, features in [("", data.multiscale), ("mean_weight=1", weighed)]:
+        yield f"`MultiscaleFeatures({name})`", features, over("multiscale"), shrunk
+        yield "the same, with no search", features, over("multiscale"), {}
+
+
+def padded(windows: list, width: int) -> np.ndarray:
+    return np.array([np.pad(x, [(0, 0), (0, width - x.shape[1])], "edge") for x in windows])
 
 
 def evaluate(data: DataSet, features: object, classifier: object, grid: dict) -> str:
+    if classifier is None:
+        return ""
+    warnings.filterwarnings(
+        "ignore", "self.within_class_std_dev_"
+    )  # MiniRocket's constant features.
     # One untimed fit compiles or loads the kernels.
     make_pipeline(features, classifier).fit(data.windows, data.labels).predict(data.windows)
     start, right = time.process_time(), []
@@ -128,9 +167,9 @@ def evaluate(data: DataSet, features: object, classifier: object, grid: dict) ->
         windows, labels = [data.windows[k] for k in train], data.labels[train]
         model = Pipeline([("features", features), ("classifier", classifier)])
         if grid:
-            inner = 3
+            inner = 2
             if data.groups is not None:
-                inner = list(GroupKFold(3).split(windows, groups=data.groups[train]))
+                inner = list(GroupKFold(2).split(windows, groups=data.groups[train]))
             candidates = {f"features__{name}": values for name, values in grid.items()}
             model = GridSearchCV(model, candidates, cv=inner, error_score="raise")
         predicted = model.fit(windows, labels).predict([data.windows[k] for k in test])
@@ -139,22 +178,24 @@ def evaluate(data: DataSet, features: object, classifier: object, grid: dict) ->
 
 
 def check_delays() -> None:
-    windows = np.random.default_rng(0).normal(size=(20, 6, 50))
-    ours = sm.SiegelFeatures("spd", whiten=False).fit_transform(Delays(3).transform(windows))
-    theirs = TimeDelayCovariances(4).fit_transform(windows)
+    windows = np.random.default_rng(0).normal(size=(20, 3, 50))
+    ours = sm.SiegelFeatures("spd", whiten=False).fit_transform(
+        Delays(SPREAD_DELAYS).transform(windows)
+    )
+    theirs = TimeDelayCovariances(list(SPREAD_DELAYS)).fit_transform(windows)
     np.testing.assert_allclose(ours * 49 / 50, theirs, atol=1e-12)
 
 
 if __name__ == "__main__":
-    describe_machine("scikit-learn")
+    describe_machine("scikit-learn", "aeon")
     check_delays()
     for title in sys.argv[1:] or DATA:
         data = DATA[title]()
-        kinds = list(methods(data.orders))
+        kinds = list(methods(data))
         cells = Parallel(n_threads(), return_as="generator")(
-            delayed(evaluate)(data, features, build(space), grid)
-            for _, features, space, grid in kinds
-            for build in CLASSIFIERS.values()
+            delayed(evaluate)(data, features, classifier, grid)
+            for _, features, classifiers, grid in kinds
+            for classifier in classifiers
         )
         header(f"{title}, {sum(len(test) for _, test in data.folds):,} test windows", *CLASSIFIERS)
         for name, *_ in kinds:

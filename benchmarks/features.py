@@ -1,10 +1,13 @@
 """The time from a signal to tangent features, and how the lattice's time grows.
 
 The windows are mixed autoregressive noise of 8 channels by 256 samples. pyRiemann's delayed
-covariances span the same 7 lags as the reflection coefficients.
+covariances see as far back as the features beside them: 24 samples, or 7.
 """
 
 import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from pyriemann.estimation import TimeDelayCovariances
@@ -25,8 +28,18 @@ def simulate(count: int, width: int = WIDTH) -> np.ndarray:
     return rng.normal(size=(N, N)) @ (sources * rng.lognormal(0, 0.3, (count, N, 1)))
 
 
-def lattice_time(windows: np.ndarray, order: int) -> float:
-    return best_time(lambda: sm.ReflectionCoefficients(order).fit_transform(windows))
+def once(function: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def extra_memory(features: sm.MultiscaleFeatures, windows: np.ndarray) -> str:
+    tracemalloc.start()
+    output = features.fit_transform(windows).nbytes
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{(peak - output) / 1e6:.0f} MB"
 
 
 describe_machine("pyriemann")
@@ -39,20 +52,27 @@ difference = np.abs(found - pacf_burg(long[0, 0], ORDER)[0][1:]).max()
 assert difference < 1e-6
 print(f"At one channel, the coefficients are within {difference:.1g} of statsmodels' Burg.")
 
-ours = make_pipeline(sm.ReflectionCoefficients(ORDER), sm.TangentFeatures("autoregressive"))
-our_time, peer_times = best_time(lambda: ours.fit_transform(windows)), []
-for _ in range(2):
-    start = time.perf_counter()
-    make_pipeline(TimeDelayCovariances(ORDER + 1), TangentSpace()).fit_transform(windows)
-    peer_times.append(time.perf_counter() - start)
-header(f"{COUNT:,} windows to tangent features", "time", "pyRiemann's time over it")
-row(f"`ReflectionCoefficients({ORDER})`", duration(our_time), f"{min(peer_times) / our_time:.1f}")
-row(f"`TimeDelayCovariances({ORDER + 1})`", duration(min(peer_times)), 1)
+header(f"{COUNT:,} windows to tangent features", "time", "pyRiemann's delays", "time", "ratio")
+for features, space, delays in [
+    (sm.MultiscaleFeatures(), "multiscale", [1, 2, 3, 4, 6, 8, 12, 16, 24]),
+    (sm.ReflectionCoefficients(ORDER), "autoregressive", list(range(1, ORDER + 1))),
+]:
+    ours = best_time(
+        partial(make_pipeline(features, sm.TangentFeatures(space)).fit_transform, windows)
+    )
+    peer = make_pipeline(TimeDelayCovariances(delays), TangentSpace())
+    theirs = min(once(partial(peer.fit_transform, windows)) for _ in range(2))
+    row(f"`{features}`", duration(ours), delays, duration(theirs), f"{theirs / ours:.1f}")
 
-header("windows", "order", "to points", "to tangent features", "per window and order")
-for count, order in [(COUNT, ORDER), (10 * COUNT, ORDER), (COUNT, 10 * ORDER)]:
-    windows = simulate(count)
-    ours.set_params(reflectioncoefficients__order=order)
-    whole = best_time(lambda windows=windows: ours.fit_transform(windows))
-    times = lattice_time(windows, order), whole, whole / count / order
-    row(f"{count:,}", order, *map(duration, times))
+header("windows", "width", "order", "lags", "to points", "to tangent features", "extra memory")
+for count, width, order, n_lags in [
+    (COUNT, WIDTH, 3, 4),
+    (4 * COUNT, WIDTH, 3, 4),
+    (COUNT, 4 * WIDTH, 3, 4),
+    (COUNT, WIDTH, 12, 4),
+    (COUNT, WIDTH, 3, 16),
+]:
+    windows, features = simulate(count, width), sm.MultiscaleFeatures(order, range(1, n_lags + 1))
+    models = features, make_pipeline(features, sm.TangentFeatures("multiscale"))
+    times = (duration(best_time(partial(model.fit_transform, windows))) for model in models)
+    row(f"{count:,}", width, order, n_lags, *times, extra_memory(features, windows))

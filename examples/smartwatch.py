@@ -3,7 +3,7 @@
 The recordings are seglearn's (Burns et al. 2018): 10 people, 7 exercises, an accelerometer
 and a gyroscope at 50 Hz. Install them with pip install '.[examples]'.
 
-Prints the accuracy of covariances and of reflection coefficients, and saves smartwatch.png:
+Prints the accuracy of covariances and of multiscale features, and saves smartwatch.png:
 each exercise's mean spectrum over those of its windows. With --quick, it uses few windows.
 """
 
@@ -20,7 +20,7 @@ import siegel_manifolds as sm
 from siegel_manifolds.visualization import plot_spectrum
 
 QUICK = "--quick" in sys.argv
-RATE, WIDTH, ORDER = 50, 200, 2 if QUICK else 7
+RATE, WIDTH = 50, 200
 TOL = 1e-3  # A classifier needs only the first digits of a mean.
 EXERCISES = {
     "PEN": "pendulum",
@@ -42,7 +42,9 @@ print(f"Accuracy on {len(windows):,} windows, with people held out\n")
 print("| features | tangent features, logistic regression | nearest mean |\n|---|---|---|")
 for name, features, space in [
     ("covariance", sm.SiegelFeatures("spd-affine"), "spd-affine"),
-    ("reflection coefficients", sm.ReflectionCoefficients(ORDER), "autoregressive"),
+    ("multiscale", sm.MultiscaleFeatures(), "multiscale"),
+    # Gravity gives an accelerometer a level, which tells how the arm is held.
+    ("multiscale, with the level", sm.MultiscaleFeatures(mean_weight=1), "multiscale"),
 ]:
     tangent, nearest = sm.TangentFeatures(space, tol=TOL), sm.NearestMean(space, tol=TOL)
     linear = make_pipeline(features, tangent, LogisticRegression(max_iter=1000))
@@ -53,7 +55,7 @@ for name, features, space in [
     print(f"| {name} | {scores[0]:.1%} | {scores[1]:.1%} |", flush=True)
 
 # Without whitening, a point's spectrum is that of the sensors, in their units.
-points = sm.ReflectionCoefficients(ORDER, whiten=False).fit_transform(windows)
+points = sm.ReflectionCoefficients(7, whiten=False).fit_transform(windows)
 means = sm.NearestMean("autoregressive", tol=TOL).fit(points, labels)
 figure, axes = plt.subplots(2, 4, sharex=True, sharey=True, figsize=(12, 6), layout="constrained")
 view = {"channel": watch["X_labels"].index("wx"), "sampling_rate": RATE}

@@ -9,7 +9,6 @@ from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
 from siegel_manifolds import visualization as draw
-from siegel_manifolds.learning.explanation import split_squared_distance
 from tests.catalogue import MODELS, sample_for
 
 
@@ -106,7 +105,7 @@ def test_changes(rng, ax):
     features = sm.MultiscaleFeatures(1, (1, 4), mean_weight=1)
     detector = make_pipeline(features, sm.MinimaxCenter("multiscale")).fit(windows)
     assert draw.plot_changes(detector, windows, np.arange(12) / 2, ax=ax) is ax
-    parts = split_squared_distance(detector, windows)
+    parts = sm.split_squared_distance(detector, windows)
     assert [band.get_label() for band in ax.collections] == list(parts)
     for band, tops in zip(ax.collections, np.cumsum(list(parts.values()), axis=0), strict=True):
         assert np.isin(tops, band.get_paths()[0].vertices[:, 1]).all()

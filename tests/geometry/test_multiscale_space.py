@@ -38,6 +38,7 @@ def test_points_keep_their_labels_and_vectors_have_none(points):
         metric.geodesic(a, b)(0.3)[0],
         SPACE.projection(-5 * a),
         points.mean(axis=0),
+        sm.Recentering("multiscale", rescale=True).fit_transform(points, sample_domain=LABELS)[0],
         embedding[0],
     ]
     assert SPACE.belongs(made).all()
@@ -116,6 +117,9 @@ def test_each_space_names_the_one_that_the_points_need(rng, order, mean_weight):
     for space in ("multiscale", SPACE):
         with pytest.raises(ValueError, match="ReflectionCoefficients need space='autoregressive'"):
             sm.MinimaxCenter(space).fit(theirs)
+    for space, own, other in [("multiscale", ours, theirs), ("autoregressive", theirs, ours)]:
+        with pytest.raises(ValueError, match="does not fit this fitted MinimaxCenter"):
+            sm.MinimaxCenter(space).fit(own).predict(other)
     with pytest.raises(ValueError, match="use sliding_windows and MultiscaleFeatures"):
         sm.MinimaxCenter("multiscale").fit(windows)
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.explanation import split_squared_distance
 
 
 @pytest.fixture
@@ -28,12 +27,12 @@ def windows(rng):
 def test_the_parts_add_up(windows, phase, features, space, keys):
     windows = windows * phase + windows[::-1]
     detector = make_pipeline(features, sm.MinimaxCenter(space)).fit(windows[:10])
-    parts = split_squared_distance(detector, windows)
+    parts = sm.split_squared_distance(detector, windows)
     assert list(parts) == keys.split()
     assert np.min(list(parts.values())) >= 0
     assert_allclose(sum(parts.values()), detector.score_samples(windows) ** 2, rtol=1e-12)
     single = features.transform(windows).astype(np.result_type(np.float32, np.array(phase, "F")))
-    for key, part in split_squared_distance(detector[-1].center_, single).items():
+    for key, part in sm.split_squared_distance(detector[-1].center_, single).items():
         assert_allclose(part, parts[key], atol=1e-3)
 
 
@@ -42,7 +41,7 @@ def test_a_pure_change_goes_to_its_own_part(windows):
     mean = window.mean(axis=1, keepdims=True)
     features = sm.MultiscaleFeatures(mean_weight=4, shrinkage=0).fit(windows)
     usual, *changed = features.transform([window, window + shift, mean + 3 * (window - mean)])
-    parts = split_squared_distance(usual, changed)
+    parts = sm.split_squared_distance(usual, changed)
     length = 4 * (shift.T @ np.linalg.solve(np.cov(window, bias=True), shift)).item() ** 0.5
     assert_allclose(parts.pop("level"), [8 * np.arcsinh(length / 2) ** 2, 0], atol=1e-10)
     assert_allclose(parts.pop("covariance"), [0, 3 * np.log(9) ** 2], atol=1e-10)
@@ -54,8 +53,8 @@ def test_it_follows_the_balls_own_weights_and_scale(windows):
     space = sm.MultiscaleSpace.from_points(points)
     space.equip_with_metric(sm.AutoregressiveMetric, weights=[3, 1, 0.25])
     ball = sm.MinimaxCenter(space.equip_with_metric(ScalarProductMetric(space, 4.0))).fit(points)
-    plain = split_squared_distance(ball.center_, points)
-    parts = split_squared_distance(ball, points)
+    plain = sm.split_squared_distance(ball.center_, points)
+    parts = sm.split_squared_distance(ball, points)
     for key, factor in {"level": 12, "covariance": 12, "lag1": 8, "lag2": 2}.items():
         assert_allclose(parts[key], factor * plain[key])
 
@@ -63,9 +62,11 @@ def test_it_follows_the_balls_own_weights_and_scale(windows):
 def test_bad_input(windows):
     points = sm.MultiscaleFeatures(1, (1, 2), 1).fit_transform(windows)
     with pytest.raises(TypeError, match=r"centers_\[0\]; got NearestMean"):
-        split_squared_distance(sm.NearestMean("multiscale").fit(points, np.arange(20) % 2), points)
+        sm.split_squared_distance(
+            sm.NearestMean("multiscale").fit(points, np.arange(20) % 2), points
+        )
     with pytest.raises(ValueError, match="one point of MultiscaleFeatures"):
-        split_squared_distance(sm.MinimaxCenter().fit([[[1j]], [[2j]]]), [[[1j]]])
+        sm.split_squared_distance(sm.MinimaxCenter().fit([[[1j]], [[2j]]]), [[[1j]]])
     points[7, 0] *= -1
     with pytest.raises(ValueError, match=r"^X\[7\] is not a multiscale point"):
-        split_squared_distance(points[0], points)
+        sm.split_squared_distance(points[0], points)

@@ -14,7 +14,6 @@ from sklearn.utils import estimator_checks
 
 import siegel_manifolds as sm
 from siegel_manifolds.kernels.runtime.threads import n_threads
-from siegel_manifolds.learning.explanation import split_squared_distance
 
 
 @pytest.fixture(params=[0, 1j], ids=["real", "complex"])
@@ -88,7 +87,7 @@ def test_dropouts_and_stuck_sensors_are_far_points(rng, mean_weight):
     faulty = np.stack([0 * windows[0], windows[0, :, :1] + np.zeros(100), 1e-9 * windows[0]])
     detector = make_pipeline(features, sm.MinimaxCenter("multiscale")).fit(windows)
     assert np.all(-detector.score_samples(faulty) > 2 * detector[-1].radius_)
-    parts = split_squared_distance(detector, faulty)
+    parts = sm.split_squared_distance(detector, faulty)
     assert_allclose(sum(parts.values()), detector.score_samples(faulty) ** 2, rtol=1e-6)
     detector.set_params(minimaxcenter__contamination=0.07)
     assert_array_equal(detector.fit_predict(np.r_[faulty, windows]), [-1] * 3 + [1] * 40)

@@ -1,5 +1,6 @@
 """Reflection coefficients at several lags, over one covariance that may hold the level."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -152,7 +153,6 @@ class MultiscaleSpace(SignalSpace):
     """
 
     _options = "order", "lags", "level"
-    _stack: _LabelledStack
 
     def __init__(
         self,
@@ -176,7 +176,7 @@ class MultiscaleSpace(SignalSpace):
             raise ValueError(
                 f"{name} must have shape (n_samples, n_matrices, m + 1, m), with at least one "
                 f"sample, but has shape {shape}. For a signal, use sliding_windows and "
-                f"MultiscaleFeatures first; for one point, pass {name}[None]."
+                f"MultiscaleFeatures first; for one point, pass {given.as_one}."
             )
         first = np.asarray(detach(given.array)[:1])
         raise_first([finite_fault(first, 3)], name)
@@ -184,7 +184,8 @@ class MultiscaleSpace(SignalSpace):
             raise ValueError(f"{name}[0] {_UNLABELLED}")
         return cls(**options)
 
-    def _lay_out(self) -> FactorStack:
+    @functools.cached_property
+    def _stack(self) -> _LabelledStack:
         labels = _labels(self.level, self.order, self.lags)
         coefficients = [Contractions(self.n)] * (len(labels) - 1)
         spaces = [HermitianCovariances(self.n + self.level), *coefficients]

@@ -40,18 +40,11 @@ class SignalSpace(ComplexManifold):
     _options: ClassVar[tuple[str, ...]] = ("order",)
     n: int
     order: int
+    _stack: FactorStack
 
     def __init__(self, equip: bool) -> None:
         dim = sum(space.n**2 for space in self._stack.spaces)
         super().__init__(dim=dim, shape=self._stack.shape, intrinsic=False, equip=equip)
-
-    @functools.cached_property
-    def _stack(self) -> FactorStack:
-        return self._lay_out()
-
-    @abc.abstractmethod
-    def _lay_out(self) -> FactorStack:
-        """Return the factors, in their places."""
 
     @abc.abstractmethod
     def _factor_names(self) -> list[str]:
@@ -179,7 +172,8 @@ class AutoregressiveSpace(SignalSpace):
         self.n, self.order = require_count(n, "n", 1), require_count(order, "order", 0)
         super().__init__(equip)
 
-    def _lay_out(self) -> FactorStack:
+    @functools.cached_property
+    def _stack(self) -> FactorStack:
         spaces = [HermitianCovariances(self.n), *[Contractions(self.n)] * self.order]
         return FactorStack(type(self).__name__, (len(spaces), self.n, self.n), spaces)
 

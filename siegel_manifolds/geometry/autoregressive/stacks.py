@@ -34,17 +34,10 @@ class FactorStack(ProductPoints):
         return [array[..., k, : space.n, : space.n] for k, space in enumerate(self.spaces)]
 
     def join_vectors(self, parts: Sequence[Array]) -> Array:
-        """Return the tangent vector that has these parts."""
+        """Undo `split`, for a tangent vector."""
         return anp.stack(parts, axis=-3)
 
-    def join(self, parts: Sequence[Array]) -> Array:
-        """Return the point that has these parts."""
-        return self.join_vectors(parts)
-
-    def require_stack(self, samples: Input) -> None:
-        """Raise unless the samples have the shape of some points of this space."""
-        refuse_signal_points(samples, self._name, self.shape)
-        super().require_stack(samples)
+    join = join_vectors
 
     def read(self, value: ArrayLike, name: str) -> Input:
         """Check the type and the shape of an argument."""
