@@ -133,8 +133,9 @@ def _hilbert_bound(cone: KleinCone, multipliers: Multipliers, enough: float) -> 
         values = _values(cone, multipliers)
         if not (values > 0).all():
             break
+        missing = enough - best
         best = max(best, 0.5 * math.log(_hilbert_ratio(cone, multipliers, values)))
-        if best >= enough:
+        if best >= enough or (best > 0 and enough - best > 0.7 * missing):
             break
         logs = np.log(values[0] / values[1])
         if 0.5 * logs.min() < enough:
@@ -147,6 +148,9 @@ def _hilbert_bound(cone: KleinCone, multipliers: Multipliers, enough: float) -> 
 
 
 def lower_bound(cone: Cone, multipliers: Multipliers, enough: float = math.inf) -> float:
-    """Return a radius that no ball of the cone's points is below. It may stop at ``enough``."""
+    """Return a radius that no ball of the cone's points is below.
+
+    A caller that names ``enough`` can bring better multipliers, so slow repairs are given up.
+    """
     one_sided = multipliers.below.all() or not multipliers.below.any()
     return 0.0 if one_sided else _bound(cone, multipliers, enough)

@@ -117,7 +117,7 @@ def _follow(
         # The program's own duality gap, as a share of the one that is allowed.
         gap = 0.5 * program.unit * iterate.gap * math.exp(2 * (radius - reached)) / (tol * radius)
         before = bound
-        if cone and gap < 1:
+        if cone and gap < 0.7:
             multipliers = _factored(program, iterate.multipliers)
             bound = max(bound, lower_bound(cone, multipliers, reached / (1 + 0.9 * tol)))
         # Converged, yet rounding denies the proof. Around a new centre it has less to undo.
