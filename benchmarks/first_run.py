@@ -1,6 +1,6 @@
 """What a newcomer waits for, beside pyRiemann: ``python -m benchmarks.first_run``.
 
-Each time is the least of a few new processes, and leaves out imports and making the data. The
+Each time comes from a new process of its own, and leaves out imports and making the data. The
 first run has an empty cache, NumPy alone has numba switched off, a later run has a full cache,
 and a warm one follows `compile_kernels` and a first call.
 """
@@ -113,7 +113,7 @@ def main(repeats: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=2, help="processes for each time")
+    parser.add_argument("--repeats", type=int, default=1, help="take the least of this many")
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.child:
