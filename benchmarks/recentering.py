@@ -4,8 +4,8 @@ The parts are ``accuracy``, ``speed`` and ``streams``. For accuracy, logistic re
 tangent features learns from some domains and is tested on another. The first half of each of
 that domain's classes is for calibration, and the second half for the test, so no method sees a
 test window. A calibration takes 90 windows at most: balanced, or two thirds from one class,
-with each class in turn. pyRiemann takes covariances alone; with labels it gets weights that
-balance the classes, as ours does. The score is the mean accuracy of the classes.
+where the classes take turns among a fold's test domains. pyRiemann takes covariances alone; with
+labels it gets weights that balance the classes. The score is the mean accuracy of the classes.
 """
 
 import sys
@@ -97,7 +97,7 @@ METHODS = {
 }
 
 
-def calibrations(early: list[np.ndarray]) -> Iterator[tuple[str, np.ndarray, bool]]:
+def calibrations(early: list[np.ndarray], turns: slice) -> Iterator[tuple[str, np.ndarray, bool]]:
     """Yield each column's calibration rows, from each class's early ones, and if labels show."""
     rng, n_classes = np.random.default_rng(0), len(early)
 
@@ -106,7 +106,7 @@ def calibrations(early: list[np.ndarray]) -> Iterator[tuple[str, np.ndarray, boo
 
     each = min(N_CALIBRATING // n_classes, *map(len, early))
     yield "balanced", draw([each] * n_classes), False
-    for k in range(n_classes):
+    for k in range(n_classes)[turns]:
         many = min(2 * N_CALIBRATING // 3, len(early[k]))
         few = rng.permutation(np.arange(n_classes - 1))[np.arange(many // 2) % (n_classes - 1)]
         rows = draw(np.insert(np.bincount(few, minlength=n_classes - 1), k, many))
@@ -126,13 +126,13 @@ def transfer(title: str, data: Data, folds: list[tuple[list[str], list[str]]]) -
             tangent = sm.TangentFeatures(space, tol=1e-3)
             model = make_pipeline(tangent, LogisticRegression(max_iter=1000))
             model.fit(moved, labels[known])
-            for target in targets:
+            for turn, target in enumerate(targets):
                 classes = [
                     np.flatnonzero((domains == target) & (labels == k)) for k in model.classes_
                 ]
                 early, late = zip(*(np.array_split(rows, 2) for rows in classes), strict=True)
                 test = np.concatenate(late)
-                for column, rows, labelled in calibrations(early):
+                for column, rows, labelled in calibrations(early, slice(turn, None, len(targets))):
                     adapted = adapt(points[rows], labels[rows] if labelled else None, points[test])
                     scores[column].append(
                         balanced_accuracy_score(labels[test], model.predict(adapted))

@@ -1,9 +1,9 @@
 """Carry a model of hand signs to another day, when the electrodes sit elsewhere.
 
-The recordings are the two sessions of one person in geomstats' EMG data. A classifier learns from
-the first. Sixty windows from the first half of the second calibrate it, without their labels, and its
-second half is the test. Prints the accuracy, and saves new_session.png: both sessions before and
-after re-centring. With --quick, it uses few windows.
+The recordings are the two sessions of one person in geomstats' EMG data; the other person gains
+less. A classifier learns from the first session. Sixty unlabelled windows from the first half of
+the second calibrate it, and the other half is the test. Prints the accuracy, and saves
+new_session.png: both sessions before and after re-centring. With --quick, it uses few windows.
 """
 
 import sys

@@ -1,5 +1,6 @@
 """Move each session's or person's points so that all have one mean."""
 
+import contextlib
 import warnings
 from collections.abc import Hashable
 from typing import Any, ClassVar, Literal, Self
@@ -169,14 +170,17 @@ class Recentering(
         for domain, each in found.items():
             remedy = "Leave it out of fit, and calibrate it with partial_fit once it has more."
             _require_samples(domain, each.n_distinct, 2, remedy)
-        means = ArrayPoints(description, np.stack([each.mean.point for each in found.values()]))
+        stack = np.stack([each.mean.point for each in found.values()])
+        with description.measuring(Input(stack, "the means")):
+            reference, _ = frechet_mean(ArrayPoints(description, stack), TOLERANCE, MOST_STEPS)
+            kept = _kept(found)
         self._store(
             space,
             samples,
-            reference_=frechet_mean(means, TOLERANCE, MOST_STEPS)[0].point,
+            reference_=reference.point,
             reference_spread_=float(np.mean([each.spread for each in found.values()])),
             _motions={},
-            **_kept(found),
+            **kept,
         )
         return description, samples, domains
 
@@ -187,22 +191,20 @@ class Recentering(
         moved = np.empty(samples.array.shape, complex if is_complex else float)
 
         def move(motion: Motion, rows: Array) -> Array:
-            with np.errstate(all="ignore"):
+            with contextlib.suppress(ValueError), np.errstate(all="ignore"):
                 chunk = points.clean(samples.array[rows]).astype(moved.dtype, copy=False)
                 result = points.clean(motion(chunk))
-            points.check(Input(result, "the result"))
-            return result
+                points.check(Input(result, "the result"))
+                return result
+            if len(rows) == 1:
+                raise ValueError(f"{samples.name}[{rows[0]}] {_NO_ROOM}")
+            # Halving finds the sample that failed.
+            return np.concatenate([move(motion, half) for half in np.array_split(rows, 2)])
 
-        for domain, members in domains.items():
-            for rows in (members[span] for span in points.spans(len(members))):
-                try:
-                    moved[rows] = move(motions[domain], rows)
-                except ValueError:
-                    for row in rows:  # One by one, to name the sample.
-                        try:
-                            moved[row] = move(motions[domain], row[None])[0]
-                        except ValueError:
-                            raise ValueError(f"{samples.name}[{row}] {_NO_ROOM}") from None
+        with description.measuring(samples):
+            for domain, rows in domains.items():
+                for span in points.spans(len(rows)):
+                    moved[rows[span]] = move(motions[domain], rows[span])
         return moved
 
     def _motions_of(
