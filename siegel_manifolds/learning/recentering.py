@@ -10,7 +10,6 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from siegel_manifolds.data.measuring import for_each_group
-from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
@@ -25,13 +24,12 @@ from siegel_manifolds.inputs.domains import read_classes, read_domains
 from siegel_manifolds.learning.common.incremental import IncrementalEstimator
 from siegel_manifolds.means.balanced import (
     ENOUGH_SAMPLES,
-    MOST_STEPS,
-    TOLERANCE,
     BalancedMean,
     Summary,
+    mean_of,
+    tolerance_of,
 )
 from siegel_manifolds.means.fitting import riemannian_counterpart
-from siegel_manifolds.means.frechet import frechet_mean
 from siegel_manifolds.means.translation import Motion, require_translations, translation
 
 Domains = dict[Hashable, Array]
@@ -172,8 +170,7 @@ class Recentering(
             _require_samples(domain, each.n_distinct, 2, remedy)
         stack = np.stack([each.mean.point for each in found.values()])
         with description.measuring(Input(stack, "the means")):
-            reference, _ = frechet_mean(ArrayPoints(description, stack), TOLERANCE, MOST_STEPS)
-            kept = _kept(found)
+            reference, kept = mean_of(description, stack), _kept(found)
         self._store(
             space,
             samples,
@@ -268,7 +265,7 @@ def _find_means(
             zip(domains, for_each_group(description, solve, [*domains.values()]), strict=True)
         )
     for domain, each in found.items():
-        if each.mean.residual > TOLERANCE:
+        if each.mean.residual > tolerance_of(description):
             warnings.warn(
                 f"The mean of the domain {domain!r} did not converge: it may be off by "
                 f"{each.mean.residual:.2g} of the domain's spread.",

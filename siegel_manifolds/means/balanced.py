@@ -9,17 +9,31 @@ from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.inputs.domains import rows_by_label
-from siegel_manifolds.means.frechet import frechet_mean
+from siegel_manifolds.means.frechet import Mean, frechet_mean
 from siegel_manifolds.means.outliers import gross_outliers
 
-TOLERANCE, MOST_STEPS = 1e-9, 300
+_TIGHTEST, _MOST_STEPS = 1e-9, 300
 """The defaults of the estimators that let the user choose, so that their means agree."""
+_PER_ENTRY, _LOOSEST = 1e-10, 1e-7
+"""Large points, whose passes are dear, stop one sooner. That is still far below sampling error."""
 ENOUGH_SAMPLES = 8
 """A mean of n samples errs by their spread over √n: with fewer, by over a third of it."""
 _REMEMBERED = 32
 """So many of the latest samples stay whole, as the company in which a single new one is judged."""
 _ROUNDS = 4
 """Of leaving out and averaging again. One that changes nothing ends them, mostly the second."""
+
+
+def tolerance_of(description: Description) -> float:
+    """Return the share of a set's spread by which its mean may be off."""
+    return min(max(_TIGHTEST, _PER_ENTRY * description.points.size), _LOOSEST)
+
+
+def mean_of(description: Description, points: Array, shares: Array | None = None) -> Mean:
+    """Return the Fréchet mean of clean points, and mostly their logarithms there."""
+    data, tolerance = ArrayPoints(description, points), tolerance_of(description)
+    mean, _ = frechet_mean(data, tolerance, _MOST_STEPS, shares, keep_logarithms=True)
+    return mean
 
 
 class Summary(NamedTuple):
@@ -69,8 +83,7 @@ class BalancedMean:
 
     def _average(self) -> None:
         self._shares = _balanced(self._counts, self._labels)
-        points = ArrayPoints(self._description, self._points)
-        self.mean, _ = frechet_mean(points, TOLERANCE, MOST_STEPS, self._shares, True)
+        self.mean = mean_of(self._description, self._points, self._shares)
         if (logarithms := self.mean.logarithms) is None:
             logarithms = self._description.coordinates(self.mean.point).encode(self._points)
         self._logarithms, self.mean = logarithms, self.mean._replace(logarithms=None)
