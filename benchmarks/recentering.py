@@ -118,7 +118,7 @@ def transfer(title: str, data: Data, folds: list[tuple[list[str], list[str]]]) -
     windows, labels, domains = data
     header(title, "balanced", "two thirds of one class", "the same, with labels")
     for name, (features, space, method) in METHODS.items():
-        scores = defaultdict(list)
+        scores = defaultdict(lambda: defaultdict(list))
         for sources, targets in folds:
             known = np.isin(domains, sources)
             points = features.fit(windows[known]).transform(windows)
@@ -134,10 +134,11 @@ def transfer(title: str, data: Data, folds: list[tuple[list[str], list[str]]]) -
                 test = np.concatenate(late)
                 for column, rows, labelled in calibrations(early, slice(turn, None, len(targets))):
                     adapted = adapt(points[rows], labels[rows] if labelled else None, points[test])
-                    scores[column].append(
+                    scores[column][target].append(
                         balanced_accuracy_score(labels[test], model.predict(adapted))
                     )
-        row(name, *(f"{np.mean(each):.1%}" for each in scores.values()))
+        means = (np.mean([*map(np.mean, column.values())]) for column in scores.values())
+        row(name, *(f"{mean:.1%}" for mean in means))
 
 
 def accuracy() -> None:
