@@ -61,9 +61,11 @@ def _describe(space: Any, metric: Any) -> Description:
     known = _recognise(space, metric)
     description = known if known and not overridden else ByMethods(space, metric, _points(space))
     if known:
-        description.finsler, description.program = known.finsler, None if changed else known.program
+        description.finsler, description.program = known.finsler, known.program
     elif type(metric) in _NONPOSITIVELY_CURVED:
-        description.nonpositive_curvature = not (changed or metric.signature[1])
+        description.nonpositive_curvature = not metric.signature[1]
+    if changed:
+        description.nonpositive_curvature, description.program = False, None
     if flag is not None:
         description.nonpositive_curvature = flag
     return description
@@ -73,8 +75,8 @@ def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
     """Read the instance and its classes, from the most derived.
 
     Return the ``has_nonpositive_curvature`` that holds, if any; whether the user overrides a
-    method that measures; and whether that may have changed a distance. A certificate that
-    was declared before such a change is one of another metric.
+    method that measures; and whether that, or a norm of their own, may have changed a distance.
+    A certificate that was declared before such a change is one of another metric.
     """
     flag, overridden, changed = None, False, False
     for owner in (metric, *type(metric).__mro__):
@@ -82,8 +84,10 @@ def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
         if flag is None and not changed and "has_nonpositive_curvature" in members:
             flag = bool(metric.has_nonpositive_curvature)
         library = owner.__module__.partition(".")[0] in ("siegel_manifolds", "geomstats")
-        if (owner is metric or not library) and not _MEASURING.isdisjoint(members):
-            overridden, changed = True, changed or not members.get("keeps_distances")
+        if owner is metric or not library:
+            measures = not _MEASURING.isdisjoint(members)
+            overridden |= measures
+            changed |= (measures or "_gauge" in members) and not members.get("keeps_distances")
     return flag, overridden, changed
 
 

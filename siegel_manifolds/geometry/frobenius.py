@@ -1,5 +1,6 @@
 """Real or complex matrices with the Euclidean distance: the baseline geometry."""
 
+from collections.abc import Callable
 from typing import Any
 
 import autograd.numpy as anp
@@ -22,7 +23,7 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.linalg.matrices import real_inner, root
 
 
-def _read(value: ArrayLike, name: str) -> Array:
+def _read(value: ArrayLike | None, name: str) -> Array:
     given = read(value, name)
     return require_finite(in_double(given, given.array.dtype.kind != "c"))
 
@@ -72,6 +73,26 @@ class FrobeniusMetric(ComplexMatricesMetric):
     def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the Frobenius norm of the difference."""
         return root(self.squared_dist(point_a, point_b))
+
+    @takes_tensors
+    def geodesic(
+        self,
+        initial_point: ArrayLike,
+        end_point: ArrayLike | None = None,
+        initial_tangent_vec: ArrayLike | None = None,
+    ) -> Callable[[ArrayLike], Array]:
+        """Return a straight line, as a function from times to shape (..., n_times, m, n)."""
+        if (end_point is None) == (initial_tangent_vec is None):
+            raise ValueError("Give exactly one of end_point and initial_tangent_vec.")
+        start = _read(initial_point, "initial_point")
+        if end_point is not None:
+            initial_tangent_vec = self.log(_read(end_point, "end_point"), start)
+        step = _read(initial_tangent_vec, "initial_tangent_vec")
+        # Copies, so that the line stays where it is if the caller's arrays change.
+        start, step = (_repeated(matrices)[..., None, :, :] for matrices in (start, step))
+        return takes_tensors(
+            lambda t: self.exp(anp.reshape(as_numbers(t, "t"), (-1, 1, 1)) * step, start)
+        )
 
     @takes_tensors
     def parallel_transport(

@@ -3,6 +3,7 @@
 Autograd's cotangents are the conjugates of PyTorch's gradients.
 """
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Sequence
@@ -62,12 +63,16 @@ def _with_precision(function: Callable, key: Any, tensor: torch.Tensor, array: A
 def _path(function: Callable[..., Any], args: tuple, kwargs: dict) -> Callable[[Any], Any]:
     """Return a geodesic from copies of its ends, which pass the gradient on."""
     given = inspect.signature(function).bind(*args, **kwargs).arguments
-    ends = {key: x.clone() if isinstance(x, torch.Tensor) else x for key, x in given.items()}
+    ends = {key: x if key == "self" else _copied(x) for key, x in given.items()}
 
     def points(t: Any, **ends: Any) -> Any:
         return function(**ends)(t)
 
     return lambda t: call(points, True, (t,), ends)
+
+
+def _copied(end: Any) -> Any:
+    return end.clone() if isinstance(end, torch.Tensor) else copy.deepcopy(end)
 
 
 @primitive

@@ -84,6 +84,7 @@ CHANGED = {
         sm.SiegelRiemannianMetric, dist=kobayashi, __module__="siegel_manifolds_extras"
     ),
     "of a class that declared one": lambda: equipped(DECLARING, dist=kobayashi),
+    "norm": lambda: equipped(sm.SiegelRiemannianMetric, _gauge=sm.KobayashiMetric._gauge),
     "instance": patched,
     "multiple": lambda: multiple(equipped(sm.SiegelRiemannianMetric, dist=kobayashi)),
 }
@@ -126,6 +127,16 @@ def test_frobenius_broadcasts_over_base_points():
     metric, vector, bases = sm.get_space("frobenius", 2).metric, np.ones((2, 2)), np.ones((3, 2, 2))
     assert_allclose(metric.inner_product(vector, vector, bases), [4.0] * 3, strict=True)
     assert_allclose(metric.riemannian_gradient(vector, bases), bases, strict=True)
+
+
+def test_a_frobenius_geodesic_is_straight_and_keeps_its_ends(rng):
+    metric, (a, b) = sm.get_space("frobenius", 2).metric, rng.normal(size=(2, 3, 2, 2))
+    expected, step = np.stack([a, (a + b) / 2, b], axis=1), b - a
+    paths = metric.geodesic(a, b), metric.geodesic(a, initial_tangent_vec=step)
+    a[:] = b[:] = step[:] = 0
+    for path in paths:
+        assert_allclose(path([0, 0.5, 1]), expected, strict=True)
+        assert_allclose(path(0.5), expected[:, 1:2], strict=True)
 
 
 def test_a_tangent_basis_does_not_depend_on_lapack_s_choice(monkeypatch):

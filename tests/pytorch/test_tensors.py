@@ -228,3 +228,15 @@ def test_a_geodesic_keeps_its_ends(dtype, second):
     assert_allclose(middle.detach().double(), [expected * np.eye(2)], 4 * torch.finfo(dtype).eps)
     middle.sum().backward()
     assert start.grad.abs().sum() > 0
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.bfloat16])
+@pytest.mark.parametrize(("name", "height"), [("frobenius", 2.5), ("spd-thompson", 2)])
+def test_a_geodesic_from_a_tensor_to_an_array(name, height, dtype):
+    start, end = torch.eye(2, dtype=dtype, requires_grad=True), 4 * np.eye(2)
+    path = sm.get_space(name, 2).metric.geodesic(start, end)
+    end *= 2
+    middle = path(0.5)
+    assert_allclose(middle.detach().double(), [height * np.eye(2)])
+    middle.sum().backward()
+    assert start.grad.abs().sum() > 0
