@@ -55,6 +55,12 @@ class Graph:
         rows[np.arange(len(self))[nodes][:, None] == self.groups] = 0
         return rows
 
+    def given_rows(self, nodes: Array) -> Array:
+        """Return rows of the table in its own unit, with exact zeros on its diagonal."""
+        rows = self._table.array[nodes].astype(float)
+        rows[np.arange(len(nodes)), nodes] = 0
+        return rows
+
     def _typical_entry(self) -> float:
         """Return a median, so that a change of unit by a power of 2 changes no digit."""
         medians = []
@@ -75,18 +81,13 @@ class Graph:
         np.fill_diagonal(same[:, span], True)
         return same.argmax(axis=1)
 
-    def _rows_of(self, nodes: Array) -> Array:
-        rows = self._table.array[nodes].astype(float)
-        rows[np.arange(len(nodes)), nodes] = 0
-        return rows
-
     def _require_true_zeros(self, twins: Array) -> None:
         """Raise unless nodes at distance 0 have the same distances to all others."""
         table, name = self._table, self._table.name
         merged = np.flatnonzero(twins != np.arange(len(twins)))
         for span in spans(len(merged), len(twins)):
             nodes = merged[span]
-            rows, others = self._rows_of(nodes), self._rows_of(twins[nodes])
+            rows, others = self.given_rows(nodes), self.given_rows(twins[nodes])
             split = (rows == 0) & (self.groups[nodes, None] != self.groups)
             at = stand_ins.first_difference(rows, others, self.unit)
             if at := at or (split.any() and first_index(split)):

@@ -29,7 +29,8 @@ def largest_distance(table: Input, unit: float, fitted: float | None = None) -> 
     """
     top = largest(table)
     rest = max(largest(table, top), fitted or 0)
-    customary = top in _LIMITS or bool(_ROUND.fullmatch(f"{top:.1f}"))
+    # Only a table needs a number for "no path": a graph's round lengths are meant.
+    customary = top in _LIMITS or bool(table.plain and _ROUND.fullmatch(f"{top:.1f}"))
     apart = 0 < rest < top / (2 if customary else _APART)
     impossible = apart and (NEGLIGIBLE * top > max(rest, 1) or _has_shortcut(table, top, fitted))
     marked = impossible or (customary and top > _FAR * rest)

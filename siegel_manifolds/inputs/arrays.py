@@ -40,7 +40,7 @@ class Input(NamedTuple):
     """Relative asymmetry that the caller allows beyond rounding."""
 
     @property
-    def columns(self) -> tuple[str, ...] | None:
+    def columns(self) -> tuple[Any, ...] | None:
         """The names along axis 1. Those of a square matrix's columns serve for its rows too."""
         square = self.array.ndim == 3 and self.array.shape[1] == self.array.shape[2]
         return next(filter(None, (axis.names for axis in self.axes[1 : 2 + square])), None)

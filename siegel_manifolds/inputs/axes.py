@@ -2,19 +2,21 @@
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 # "sample" and "window" are missing because they are as usual for trials as for times.
 _USUAL_TITLES = {
-    "time": re.compile(
-        r"t|(time_?(point|step|stamp|index)?|date|datetime|second)s?|time[ _].?m?s.?"
-    ),
-    "channel": re.compile(r"(ch|chan|channel|sensor|electrode|variable|feature)(_?name)?s?"),
-    "trial": re.compile(r"(trial|epoch|instance|case|segment|event|repetition)s?"),
+    "time": r"t|(time_?(point|step|stamp|index)?|date|datetime|second)s?"
+    r"|time[ _]\W?(?P<unit>m?s)\W?",
+    "channel": r"(ch|chan|channel|sensor|electrode|lead|roi|region|variable|feature)(_?name)?s?",
+    "trial": r"(trial|epoch|instance|case|segment|event|repetition|subject)s?",
 }
-_WRITTEN_TIME = re.compile(r"-?\d*\.\d+|\d+:\d\d.*|\d+[-/]\d+[-/]\d+.*")
+_TITLE = re.compile("|".join(f"(?P<{role}>{words})" for role, words in _USUAL_TITLES.items()), re.I)
+_WRITTEN_TIME = re.compile(r"-?\d*\.\d+|-?[\d.]+ ?m?s|\d+:\d\d.*|(\d{4}|\d+[-/]\d+)[-/]\d+.*")
+_COUNT = re.compile(r"((t|time|sample|step|lag)[ _]?)?-?[\d.]+")
+"""Labels such as "7" and "t7", which are as usual for sensors as for times."""
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
 
 _DRIFT = 0.01
@@ -51,10 +53,10 @@ class Axis(NamedTuple):
     unit: str = ""
 
     @property
-    def names(self) -> tuple[str, ...] | None:
-        """The labels if they are all strings, as in scikit-learn."""
-        named = len(self.labels) and all(isinstance(key, str) for key in self.labels)
-        return tuple(map(str, self.labels)) if named else None
+    def names(self) -> tuple[Any, ...] | None:
+        """The labels if they are all text: strings, bytes, or a MultiIndex's tuples of strings."""
+        named = len(self.labels) and all(map(_is_text, self.labels))
+        return tuple(self.labels.tolist()) if named else None
 
     @property
     def has_stamps(self) -> bool:
@@ -64,21 +66,27 @@ class Axis(NamedTuple):
     @property
     def role(self) -> str | None:
         """What its title or its stamps make it: "time", "channel" or "trial"."""
-        usual = (role for role, word in _USUAL_TITLES.items() if word.fullmatch(self.title.lower()))
-        return next(usual, "time" if self.has_stamps else None)
+        if usual := _TITLE.fullmatch(self.title):
+            return usual.lastgroup
+        return "time" if self.has_stamps else None
 
-    @property
-    def names_channels(self) -> bool:
-        """Whether it has names, other than times as text and the numbering of polars or CSV."""
-        names = self.names or ()
-        numbered = all(key in (str(k), f"column_{k}") for k, key in enumerate(names))
-        return not numbered and not all(map(_WRITTEN_TIME.fullmatch, names))
+    def names_channels(self, other: "Axis") -> bool:
+        """Tell whether the labels are those of channels, beside a window's other axis."""
+        names = list(map(str, self.names or ()))
+        if all(key in (str(k), f"column_{k}") for k, key in enumerate(names)):
+            return False  # A CSV file and polars number what has no name.
+        if all(map(_WRITTEN_TIME.fullmatch, names)):
+            return False
+        if all(map(_COUNT.fullmatch, names)):
+            return self.role != "time" and len(names) < len(other.labels)
+        return True
 
     def rate(self) -> Rate | None:
         """Return the rate of evenly spaced times. Whole numbers without a unit only count."""
-        times, seconds = self.labels, 1 if self.has_stamps else _SECONDS.get(self.unit)
+        times = self.labels
         if len(times) < 2 or times.dtype.kind not in "mMfiu":
             return None
+        seconds = 1 if self.has_stamps else _SECONDS.get(self.unit or self._unit_in_title())
         if self.has_stamps:
             times = (times - times[0]) / np.timedelta64(1, "s")
         if not np.isfinite(times).all() or (seconds is None and (times == times.round()).all()):
@@ -89,3 +97,13 @@ class Axis(NamedTuple):
         # Rounding may hide a whole step, and jitter may add up like a random walk.
         error = (steps.mean() + 4 * steps.std() * len(steps) ** 0.5) / steps.sum()
         return Rate(float(1 / (steps.mean() * (seconds or 1))), float(error), seconds is not None)
+
+    def _unit_in_title(self) -> str:
+        """Return that of "time_ms". It does not hold for 0, 1, 2, which stand in for no labels."""
+        usual = _TITLE.fullmatch(self.title.lower())
+        counts = np.array_equal(self.labels, np.arange(len(self.labels)))
+        return usual["unit"] if usual and not counts else ""
+
+
+def _is_text(key: object) -> bool:
+    return all(map(_is_text, key)) if isinstance(key, tuple) else isinstance(key, str | bytes)

@@ -60,7 +60,7 @@ def axes_of(value: Any) -> tuple[Axis, ...]:
     """Return the axes of an xarray or pandas object, without reading its numbers."""
     if is_instance(value, "xarray", "DataArray"):
         return tuple(
-            Axis(labels.values, str(labels.name), str(labels.attrs.get("units")))
+            Axis(labels.values, str(labels.name), str(labels.attrs.get("units", "")))
             for labels in map(value.__getitem__, value.dims)
         )
     if is_instance(value, "pandas", "DataFrame") or is_instance(value, "pandas", "Series"):
@@ -241,7 +241,7 @@ def _read_table(
     table: Any, axes: tuple[Axis, ...], name: str, wanted: Sequence[Any] | None
 ) -> Input:
     keys = table.columns
-    axes = axes or (Axis(), Axis(np.array(keys, object)))
+    axes = axes or (Axis(np.arange(len(table))), Axis(np.array(keys, object)))
     labels = axes[1].labels.tolist()
     places = list(range(len(keys))) if wanted is None else _places(labels, wanted, name)
     arrays = [_read_column(table.get_column(keys[k]), labels[k], name) for k in places]

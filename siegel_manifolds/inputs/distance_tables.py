@@ -163,7 +163,7 @@ def _read_graph(graph: Any, name: str) -> sparse.csr_array:
     places = {node: k for k, node in enumerate(graph)}
     shortest: dict[tuple[int, int], float] = {}
     for start, end, weight in graph.edges(data="weight", default=1):
-        if not isinstance(weight, numbers.Number) or isinstance(weight, complex):
+        if not isinstance(weight, numbers.Number) or np.iscomplexobj(cast(float, weight)):
             raise TypeError(
                 f"The edge {(start, end)} of {name} has the weight {weight!r}, but a length must "
                 "be a real number. Convert it, or delete it for a length of 1."

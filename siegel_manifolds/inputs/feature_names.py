@@ -11,7 +11,7 @@ def store_feature_names(estimator: Any, samples: Input) -> None:
     """Set ``feature_names_in_`` if the samples have names, and forget it if not."""
     vars(estimator).pop("feature_names_in_", None)
     if samples.columns is not None:
-        estimator.feature_names_in_ = np.array(samples.columns, object)
+        estimator.feature_names_in_ = np.fromiter(samples.columns, object)
 
 
 def check_feature_names(estimator: Any, samples: Input) -> None:
@@ -28,7 +28,7 @@ def check_feature_names(estimator: Any, samples: Input) -> None:
         ("Feature names seen at fit time, yet now missing:", set(fitted) - set(given)),
     ]:
         if names:
-            lines += [title, *(f"- {name}" for name in sorted(names)[:5])]
+            lines += [title, *(f"- {name}" for name in sorted(map(str, names))[:5])]
             lines += ["- ..."] * (len(names) > 5)
     if len(lines) == 1:
         lines.append("Feature names must be in the same order as they were in fit.")

@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from siegel_manifolds.inputs.arrays import Input
 from siegel_manifolds.inputs.axes import Axis, Rate
 from siegel_manifolds.inputs.containers import axes_of, items_of, read, read_item
@@ -32,6 +34,7 @@ def read_windows(value: Any, name: str) -> list[Input]:
             parts[k] = _time_last(part, 3)
         else:
             _require_window(part, name)
+            parts[k] = _without_clock(part)
         if (shape := parts[k].array.shape)[-2] != (first := parts[0].array.shape)[-2]:
             turned = f"[{part.plain.format('window')}.T for window in {name}]"
             advice = f" If time is on their first axis, pass {turned}." * (shape[-1] == first[-1])
@@ -49,34 +52,63 @@ def rate_of(windows: Input) -> Rate | None:
     return stated if stated and (not timed or timed.agrees(stated)) else timed
 
 
+def clock_of(values: np.ndarray, channels: Axis) -> int | None:
+    """Find a channel, a row of ``values``, that is called time and rises: it holds the times."""
+    if len(channels.labels) > 1 and values.dtype.kind != "c":
+        for k, name in enumerate(channels.names or ()):
+            if Axis(title=str(name)).role == "time":
+                times = values[k][~np.isnan(values[k])].astype(float)
+                if len(times) > 1 and times[-1] > times[0] and (np.diff(times) >= 0).all():
+                    return k
+    return None
+
+
+def _without_clock(window: Input) -> Input:
+    """Turn a column of times into the time axis. A table without an index has no other place."""
+    if not window.axes or (k := clock_of(window.array, window.axes[0])) is None:
+        return window
+    channels, time = window.axes
+    if not time.has_stamps:
+        time = Axis(window.array[k], channels.labels[k])
+    return window._replace(
+        array=np.delete(window.array, k, 0),
+        axes=(channels._replace(labels=np.delete(channels.labels, k)), time),
+        plain=f"np.delete({window.plain}, {k}, 0)",
+    )
+
+
 def _time_last(given: Input, ndim: int) -> Input:
     if len(given.axes) != ndim:
         return given
     return given.transposed(_order(given.axes, _ROLES[-ndim:], given.name))
 
 
-def _order(axes: Sequence[Axis], wanted: Sequence[str], name: str) -> tuple[int, ...]:
-    """Return the axes that have the wanted roles. Those of which nothing tells keep their order."""
+def _roles(axes: Sequence[Axis], wanted: Sequence[str]) -> list[str | None]:
+    """Return the role of each axis. A stack's leading times may be those at which windows begin."""
     roles = [axis.role if axis.role in wanted else None for axis in axes]
     if len(axes) == 3 and roles[0] == "time" and "trial" not in roles:
         inner = "time" in roles[1:] or any(axis.title in _WITHIN_A_WINDOW for axis in axes)
-        if inner or axes[0]._replace(labels=Axis().labels).role is None:
-            roles[0] = "trial"  # These are the times at which the windows begin.
+        if inner or Axis(title=axes[0].title).role is None:
+            roles[0] = "trial"
+    return roles
+
+
+def _order(axes: Sequence[Axis], wanted: Sequence[str], name: str) -> tuple[int, ...]:
+    """Return the axes that have the wanted roles. Those of which nothing tells keep their order."""
+    roles = _roles(axes, wanted)
     orders = [
         order
         for order in itertools.permutations(range(len(axes)))
         if all(roles[k] in (None, role) for k, role in zip(order, wanted, strict=True))
     ]
-    at_channel, at_time = wanted.index("channel"), wanted.index("time")
-    if orders:
-        # Trials may have names too, so names decide only between the other two axes.
-        alike = (order for order in orders if order[:-2] == orders[0][:-2])
-        order = next((o for o in alike if axes[o[at_channel]].names_channels), orders[0])
-        channel, time = axes[order[at_channel]], axes[order[at_time]]
+    for order in orders:
+        if order[:-2] != orders[0][:-2]:
+            break  # Trials may have names too, so names decide only between the other two axes.
+        channel, time = (axes[order[wanted.index(role)]] for role in ("channel", "time"))
         # A signal's rows are times by custom. The same names twice are a covariance's.
-        settled = channel.role or time.role or at_time == 0 or channel.names == time.names
+        settled = channel.role or time.role or wanted[0] == "time" or channel.names == time.names
         if not channel.has_stamps and (
-            not time.names_channels or (channel.names_channels and settled)
+            not time.names_channels(channel) or (channel.names_channels(time) and settled)
         ):
             return order
     told = "; ".join(
@@ -100,14 +132,13 @@ def _require_stack(given: Input) -> None:
         f"Cut a signal with sliding_windows. For one window, pass {given.as_one}; for windows of "
         f"one channel, {code}[:, None]."
     )
-    if len(shape) == 4:  # Time is the longer of the last two axes.
-        layout, joined = "n_bands, n_channels, width", f"np.hstack({code}.swapaxes(0, 1))"
-        if shape[2] > shape[3]:
-            layout, joined = "n_channels, width, n_bands", f"np.hstack(np.moveaxis({code}, 3, 0))"
-        remedy = (
-            f"For a filter bank's (n_windows, {layout}), make each band of each channel a "
-            f"channel: pass {joined}."
-        )
+    if len(shape) == 4:
+        layouts = [
+            f"(n_windows, n_bands, n_channels, width), pass np.hstack({code}.swapaxes(0, 1))",
+            f"(n_windows, n_channels, width, n_bands), pass np.hstack(np.moveaxis({code}, 3, 0))",
+        ]
+        likelier_first = layouts[::-1] if shape[2] > shape[3] else layouts
+        remedy = f"Make each band of a filter bank a channel: for {'; for '.join(likelier_first)}."
     raise ValueError(
         f"{name} must have shape (n_windows, n_channels, width), but has shape {shape}. {remedy}"
     )

@@ -78,6 +78,7 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
     _witnesses: tuple[Array, Array, float] | None = None
     """Some nodes, their columns of the table, and its typical entry."""
     _largest = np.inf
+    """Its largest finite entry, against which a new row's markers stand out."""
 
     def __init__(
         self,
@@ -120,8 +121,8 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
             space, table, embedding_=points, scale_=scale, distortion_=distortion, n_iter_=max_iter
         )
         nodes = np.linspace(0, len(points) - 1, min(len(points), _WITNESSES)).astype(int)
-        columns = np.where(np.arange(len(points))[:, None] == nodes, 0, table.array[:, nodes])
-        self._witnesses, self._largest = (nodes, columns, graph.unit), graph.largest
+        self._witnesses = nodes, graph.given_rows(nodes).T, graph.unit
+        self._largest = graph.largest
         self.n_features_in_ = len(points)
         return self
 

@@ -39,6 +39,8 @@ class Windows:
     """The first window, with the precision and the channel names of all."""
     code: str | None
     """The code that makes plain windows of ``X``, if one kind of container holds them all."""
+    surest: str
+    """The name of the item that states its sampling rate most exactly, if any does."""
 
     def __init__(self, X: ArrayLike) -> None:
         parts = read_windows(X, "X")
@@ -60,6 +62,7 @@ class Windows:
         self.is_complex = any(part.array.dtype.kind == "c" for part in parts)
         self.is_oriented = any(axis.role for axis in first.axes[-2:])
         self.rates = {part.name: rate for part in parts if (rate := rate_of(part))}
+        self.surest = min(self.rates, key=lambda name: self.rates[name].error, default="")
 
     def __len__(self) -> int:
         return len(self.widths)

@@ -1,5 +1,6 @@
 """From multichannel signals to windows, and from covariances to Siegel points."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from siegel_manifolds.inputs import (
     require_count,
     require_number,
 )
-from siegel_manifolds.inputs.recordings import read_signal
+from siegel_manifolds.inputs.recordings import clock_of, read_signal
 
 
 def sliding_windows(
@@ -58,7 +59,8 @@ def sliding_windows(
             f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
             f"For one channel, pass {given.code}[:, None]; epochs go straight to the transformer."
         )
-    labelled = any(axis.role or axis.names_channels for axis in given.axes)
+    pairs = zip(given.axes, given.axes[::-1], strict=True)
+    labelled = any(axis.role or axis.names_channels(other) for axis, other in pairs)
     if array.shape[1] > array.shape[0] and not labelled:
         raise ValueError(
             f"signal must have shape (n_times, n_channels), but its shape {array.shape} has "
@@ -67,6 +69,13 @@ def sliding_windows(
     if width > len(array):
         raise ValueError(f"width must be at most the signal's {len(array)} times; got {width}.")
     raise_first([finite_fault(array, 1)], "signal")
+    if channels is None and given.axes and (k := clock_of(array.T, given.axes[1])) is not None:
+        names = given.axes[1].labels.tolist()
+        warnings.warn(
+            f"Column {names.pop(k)!r} of signal seems to hold the times, but is read as a channel. "
+            f"To leave it out, pass channels={names}; to keep it, name it there too.",
+            stacklevel=2,
+        )
     doubles = np.asarray(array, complex if array.dtype.kind == "c" else float)
     return sliding_window_view(doubles, width, axis=0)[::step]
 

@@ -103,6 +103,12 @@ def test_two_honest_scales(rng):
     assert len(np.unique(model().fit(round_one / 1e6).embedding_, axis=0)) == 12
 
 
+def test_a_round_length_of_an_edge_is_no_marker():
+    graph = nx.Graph([(0, 1, {"weight": 1e6}), (2, 3, {"weight": 1000})])
+    for X in (graph, nx.to_scipy_sparse_array(graph)):
+        assert_array_equal(table_of(X)[0], [0, 1e6, np.inf, np.inf])
+
+
 def test_parts_never_collapse_without_a_word():
     for length in (1e9, np.finfo(float).max):
         assert "inf" in message(model().fit, bridged(length))

@@ -39,6 +39,10 @@ def frame(window, names=NAMES):
     return pd.DataFrame(window.T, columns=names)
 
 
+def clocked(window, rate=100, names=NAMES):
+    return frame(window, names).assign(time_ms=np.arange(window.shape[1]) * 1000 // rate)
+
+
 def labelled(windows, names=NAMES, **coords):
     dims = ["trial", "channel", "time"][-windows.ndim :]
     return xr.DataArray(windows, {"channel": names, **coords}, dims)
@@ -60,6 +64,7 @@ ITEMS = {
     "xarray, names alone": lambda w, names=NAMES: xr.DataArray(w.T, {"y": names}, ["x", "y"]),
     "pandas": frame,
     "pandas, channels first": lambda window, names=NAMES: frame(window, names).T,
+    "pandas, times in a column": lambda w, names=NAMES: clocked(w, names=names),
     "polars": lambda window, names=NAMES: pl.DataFrame(window.T, names, orient="row"),
     "Arrow": lambda window, names=NAMES: pa.table(list(window), names),
 }
@@ -81,11 +86,11 @@ def test_names_and_axes_survive_any_list(item, windows):
 
 
 def test_every_container_in_one_list_under_cross_validation():
-    windows = [*UNEQUAL, *WINDOWS[:3]]
+    windows = [*UNEQUAL, *WINDOWS[:4]]
     mixed = [item(window) for item, window in zip(ITEMS.values(), windows, strict=True)]
     model = make_pipeline(sm.ReflectionCoefficients(1), sm.NearestMean("autoregressive"))
     found, expected = (
-        cross_val_predict(model, X, np.arange(9) % 2, cv=2, method="predict_proba")
+        cross_val_predict(model, X, np.arange(10) % 2, cv=2, method="predict_proba")
         for X in (mixed, windows)
     )
     assert_allclose(found, expected)
@@ -109,6 +114,7 @@ def test_stacks_of_several_widths(stack):
         (("time", "channel", "window"), (0, 1, 2)),
         (("timeseries", "y", "z"), (0, 1, 2)),
         (("x", "Time (s)", "z"), (0, 2, 1)),
+        (("time", "roi", "subject"), (2, 1, 0)),
     ],
 )
 def test_usual_titles_are_followed_without_a_copy(dims, order):
@@ -140,15 +146,47 @@ def test_labels_of_trials_decide_nothing():
         lambda w: pd.DataFrame(w.T).rename_axis("time"),
         lambda w: frame(w).set_axis(pd.date_range("2020", periods=60, freq="s").astype(str)),
         lambda w: frame(w).rename(index="t{}".format).rename_axis("time"),
+        lambda w: frame(w).rename(index="t{}".format),
+        lambda w: frame(w).rename(index="t{}".format).T,
+        lambda w: frame(w).rename(index=lambda k: f"{10 * k - 200}").T,
+        lambda w: frame(w).rename(index=lambda k: f"{k / 100:g}").T,
+        lambda w: frame(w).rename(index="{} ms".format).T,
+        lambda w: frame(w).set_axis(pd.period_range("2020", periods=60, freq="M").astype(str)),
+        lambda w: pd.DataFrame(w).add_prefix("t"),
+        lambda w: pd.DataFrame(w).rename(columns=lambda k: str(k + 1)),
+        lambda w: frame(w, ["t1", "t2", "t3"]),
+        lambda w: pl.DataFrame(w.T, ["101", "102", "103"], orient="row"),
     ],
-    ids=["bare", "CSV", "polars", "stamps", "title", "stamps as text", "named times"],
 )
 def test_frames_are_turned_only_if_their_labels_tell(item):
     assert_array_equal(points(list(map(item, WINDOWS))), points(WINDOWS))
 
 
+@pytest.mark.parametrize(
+    "names", [pd.MultiIndex.from_product([["arm"], NAMES]), [b"a", b"b", b"c"]]
+)
+def test_other_kinds_of_names(names):
+    features, items = sm.SiegelFeatures(), [frame(window, names) for window in UNEQUAL]
+    assert_array_equal(features.fit_transform(items), points(UNEQUAL))
+    turned = [item.iloc[:, ::-1] for item in items]
+    assert "same order" in message(features.transform, turned)
+    mended = [item[list(features.feature_names_in_)] for item in turned]
+    assert_array_equal(features.transform(mended), points(UNEQUAL))
+
+
+def test_a_column_of_times_is_no_channel():
+    long = epochs(WINDOWS).to_data_frame(scalings={"eeg": 1})
+    trials = [part[["time", *NAMES]] for _, part in long.groupby("epoch")]
+    assert_array_equal(points(trials), points(WINDOWS))
+    assert_array_equal(points([frame(w, ["t", "u", "v"]) for w in WINDOWS]), points(WINDOWS))
+    with pytest.warns(UserWarning, match="Column 'time' of signal seems to hold") as caught:
+        assert sm.sliding_windows(trials[0], 60).shape == (1, 4, 60)
+    channels = follow("pass channels=", str(caught[0].message))
+    assert_array_equal(sm.sliding_windows(trials[0], 60, channels=channels), WINDOWS[:1])
+
+
 def test_contradictions_and_their_remedy():
-    both = [frame(window).rename(index="t{}".format) for window in WINDOWS]
+    both = [frame(window).rename(index="row {}".format) for window in WINDOWS]
     for given in (
         both,
         xr.DataArray(WINDOWS, dims=["trial", "channel", "sensor"]),
@@ -161,7 +199,9 @@ def test_contradictions_and_their_remedy():
     assert_array_equal(sm.sliding_windows(both[0], 60), WINDOWS[:1])
 
 
-@pytest.mark.parametrize("kind", [kind for kind in ITEMS if kind != "Epochs"])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in ITEMS if kind != "Epochs" and "column" not in kind]
+)
 def test_sliding_windows_follow_the_labels(kind):
     signal, expected = ITEMS[kind](WINDOWS[0]), sm.sliding_windows(WINDOWS[0].T, 20)
     assert_array_equal(sm.sliding_windows(signal, 20), expected)
@@ -175,6 +215,7 @@ AT_RATE = {
     "seconds": lambda rate: labelled(WINDOWS, time=np.arange(60) / rate - 0.2),
     "milliseconds": lambda rate: labelled(WINDOWS, time=np.arange(60) * 1000 / rate + 0.5),
     "units": lambda r: labelled(WINDOWS, time=("time", np.arange(60) * 1000 // r, {"units": "ms"})),
+    "column": lambda rate: [pl.DataFrame(clocked(w, rate).to_dict("list")) for w in UNEQUAL],
     "attrs": lambda rate: labelled(WINDOWS).assign_attrs(sfreq=rate),
     "stale attrs": lambda rate: labelled(WINDOWS, time=stamps(60, rate)).assign_attrs(fs=500),
     "index": lambda rate: [
@@ -248,6 +289,7 @@ def test_what_tells_rates_apart():
     days = pd.bdate_range("2020", periods=30).values
     for labels in (np.arange(0, 90, 3), np.arange(30.0), days, np.array([0.5, np.nan, 1.5])):
         assert Axis(labels).rate() is None
+    assert Axis(np.arange(30), "Time (s)").rate() is None
 
 
 def padded(front=0):
@@ -263,6 +305,7 @@ def padded(front=0):
         padded(2).tolist(),
         list(padded()),
         epochs(padded()),
+        [clocked(window) for window in padded()],
         labelled(padded()).transpose("trial", "time", "channel"),
         *([ITEMS[kind](window) for window in padded()] for kind in ("Raw", "pandas", "polars")),
     ],
@@ -304,11 +347,18 @@ def test_a_gap_is_not_taken_for_padding():
         (WINDOWS.mT, "pass", WINDOWS),
         (list(WINDOWS.mT), "pass", WINDOWS),
         (xr.DataArray(WINDOWS.mT), "pass", WINDOWS),
-        ([pd.DataFrame(w).add_prefix("t") for w in WINDOWS], "pass", WINDOWS),
+        ([pd.DataFrame(w).add_prefix("V") for w in WINDOWS], "pass", WINDOWS),
     ],
 )
 def test_usual_shapes(X, words, clean):
     assert_allclose(points(follow(words, message(points, X), X=X)), points(clean), atol=1e-12)
+
+
+def test_a_filter_bank_of_windows_shorter_than_their_channels(rng):
+    X = rng.normal(size=(3, 2, 6, 5))
+    assert_array_equal(
+        follow("n_channels, width), pass", message(points, X), X=X), X.reshape(3, 12, 5)
+    )
 
 
 def test_a_labelled_time_axis_is_never_called_swapped():

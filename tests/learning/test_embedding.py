@@ -261,6 +261,7 @@ def test_progress(capsys):
         (nx.Graph([("a", "b", {"weight": -1})]), r"edge \('a', 'b'\) of X is negative"),
         (nx.Graph([("a", "b", {"weight": np.nan})]), r"edge \('a', 'b'\) of X is NaN"),
         (nx.Graph([("a", "b", {"weight": "3"})]), r"edge \('a', 'b'\) of X has the weight '3'"),
+        (nx.Graph([("a", "b", {"weight": np.complex64(1j)})]), "must be a real number"),
         (20 - TABLE, r"X\[0, 0\] is 20.0.*similarities"),
         (GRID.toarray(), "adjacency matrix, pass scipy.sparse.csr_array"),
         (TABLE + 0j, "must hold real distances"),

@@ -150,10 +150,9 @@ def require_shape(samples: Input, point: tuple[int | str, ...]) -> None:
         return
     if _fits(shape, point):
         remedy = f"Reshape your data: for one point, pass {samples.as_one}."
-    elif len(point) == 3 and shape[-1:] != shape[-2:-1] and point[1] == point[2]:
-        remedy = "For a signal, use sliding_windows and ReflectionCoefficients first."
-    elif len(point) == 2 and shape[-1:] != shape[-2:-1] and point[0] == point[1]:
-        remedy = "For a signal, use sliding_windows and SiegelFeatures first."
+    elif len(point) in (2, 3) and point[-1] == point[-2] and shape[-1:] != shape[-2:-1]:
+        features = "SiegelFeatures" if len(point) == 2 else "ReflectionCoefficients"
+        remedy = f"For a signal, use sliding_windows and {features} first."
     else:
         remedy = "Reshape your data, or use a space, or a fit, of its size."
     wanted = ", ".join(map(str, ("n_samples", *point)))

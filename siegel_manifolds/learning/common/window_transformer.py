@@ -71,9 +71,8 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
                 "an estimator, with space='spd-affine' or 'hpd-affine'; if they are singular, "
                 "pass them through shrink_covariances."
             )
-        if rates := windows.rates:
-            surest = min(rates, key=lambda name: rates[name].error)
-            self._require_rate(windows, rates[surest], f"{surest} is", "Give all one rate")
+        if rate := windows.rates.get(windows.surest):
+            self._require_rate(windows, rate, f"{windows.surest} is", "Give all one rate")
         return windows
 
     def _depends_on_rate(self) -> bool:
@@ -195,8 +194,8 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
     def _store(self, windows: Windows, channels: Channels) -> None:
         self.whitening_, self._variances = channels
         self.n_features_in_ = windows.n_channels
-        surest = min(windows.rates.values(), key=lambda rate: rate.error, default=None)
-        self._rate = surest and surest[:]  # A plain tuple ties no pickle to a private class.
+        rate = windows.rates.get(windows.surest)
+        self._rate = rate and rate[:]  # A plain tuple ties no pickle to a private class.
         store_feature_names(self, windows.given)
 
     def set_output(self, *, transform: str | None = None) -> Self:
