@@ -9,7 +9,7 @@ import numpy as np
 # "sample" and "window" are missing because they are as usual for trials as for times.
 _USUAL_TITLES = {
     "time": r"t|(time_?(point|step|stamp|index)?|date|datetime|second)s?"
-    r"|time[ _]\W?(?P<unit>m?s)\W?",
+    r"|time[ _]\W?(?P<unit>[mun]?s|sec)\W?",
     "channel": r"(ch|chan|channel|sensor|electrode|lead|roi|region|variable|feature)(_?name)?s?",
     "trial": r"(trial|epoch|instance|case|segment|event|repetition|subject)s?",
 }
