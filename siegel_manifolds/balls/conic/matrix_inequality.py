@@ -17,7 +17,7 @@ from siegel_manifolds.balls.walk import walk
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.descriptions.conditioning import rounded_down
-from siegel_manifolds.geometry.metrics.cones import Cone, InvariantCone, KleinCone
+from siegel_manifolds.geometry.metrics.cones import Cone, KleinCone
 
 _NARROW = 3.0  # In a wider ball, a short walk gets nearer the centre than the entries' mean does.
 _WARM_UP_STEPS = 10  # They come within about a tenth of the radius, for less than one program.
@@ -128,7 +128,7 @@ def _follow(
 
 
 @singledispatch
-def _solve(cone: InvariantCone, tol: float) -> tuple[np.ndarray, float]:
+def _solve(cone: Cone, tol: float) -> tuple[np.ndarray, float]:
     """Return what locates a better centre, and a bound.
 
     It averages a centre of the matrices with the inverse of a centre of their inverses.

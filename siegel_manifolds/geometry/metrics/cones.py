@@ -136,6 +136,10 @@ class Cone(abc.ABC):
         """Return the norm that a move must stay below, in a ball of this radius."""
         return 1.0
 
+    def mirror(self, matrix: np.ndarray) -> np.ndarray | None:
+        """Apply the congruence that inverts every point's matrix, if there is one."""
+        return None
+
     @abc.abstractmethod
     def trial(self) -> TrialCenter:
         """Return the cone's own centre, to move on from."""
@@ -182,7 +186,7 @@ class InvariantCone(Cone):
         return max(1.0, 0.5 * radius)
 
     def mirror(self, matrix: np.ndarray) -> np.ndarray | None:
-        """Apply the congruence that inverts every point's matrix, if there is one."""
+        """Apply J, if the matrices are symplectic."""
         return mirrored(matrix) if self._symplectic else None
 
     def trial(self) -> TrialCenter:
