@@ -11,6 +11,7 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
+import scipy.linalg
 from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs import EPSILON, Array, detach, is_traced, namespace
@@ -165,7 +166,11 @@ def positive_log(matrix: np.ndarray) -> np.ndarray:
     """
     order = np.argsort(-matrix.diagonal(0, -2, -1), axis=-1)
     shuffle = np.eye(matrix.shape[-1])[order]
-    axes, roots, _ = np.linalg.svd(np.linalg.cholesky(shuffle @ matrix @ transpose(shuffle)))
+    lower = np.linalg.cholesky(shuffle @ matrix @ transpose(shuffle))
+    axes, roots, _ = np.linalg.svd(lower)
+    # Above order 25, NumPy's SVD takes a value near the rounding of the largest for noise.
+    for index in map(tuple, np.argwhere(roots[..., -1] < 1e-10 * roots[..., 0])):
+        axes[index], roots[index], _ = scipy.linalg.svd(lower[index], lapack_driver="gesvd")
     return from_spectrum(transpose(shuffle) @ axes, 2 * np.log(roots))
 
 

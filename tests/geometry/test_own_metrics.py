@@ -139,6 +139,17 @@ def test_a_frobenius_geodesic_is_straight_and_keeps_its_ends(rng):
         assert_allclose(path(0.5), expected[:, 1:2], strict=True)
 
 
+@pytest.mark.parametrize("second", ["end_point", "initial_tangent_vec"])
+@pytest.mark.parametrize("space", [sm.SiegelPoincareDisk(2, False), sm.AutoregressiveSpace(2, 1)])
+def test_a_geodesic_stays_when_its_arguments_change(space, second, path):
+    a, b = np.array(space.random_point(2, bound=0.3, random_state=0))
+    curve = space.metric.geodesic(a, **{second: b})
+    expected = curve([0.0, 0.5])
+    a *= 0.5
+    b *= 0.5
+    assert_allclose(curve([0.0, 0.5]), expected, atol=1e-14)
+
+
 def test_a_tangent_basis_does_not_depend_on_lapack_s_choice(monkeypatch):
     space, chosen = HPDMatrices(2), by_methods.singular_basis
     points = np.asarray(space.random_point(4))

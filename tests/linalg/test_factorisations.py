@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import siegel_manifolds as sm
+from siegel_manifolds.linalg.matrices import positive_log
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
 from tests.catalogue import with_singular_values
 
@@ -65,3 +66,12 @@ def test_simplex_program(dimension, rng):
         assert loss(weights) == pytest.approx(peer.fun, rel=1e-8)
         squares = np.sum((points - weights @ points) ** 2, axis=1)
         assert squares.max() == pytest.approx(-loss(weights), rel=1e-12)
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_a_large_logarithm_keeps_the_channels_of_tiny_unit(batch, rng):
+    noise, units = rng.normal(size=(*batch, 30, 90)), np.resize([1, 1e-13, 1e6], 30)
+    covariances = noise @ noise.mT
+    expected = np.linalg.slogdet(covariances).logabsdet + 2 * np.log(units).sum()
+    found = positive_log(covariances * np.outer(units, units))
+    assert_allclose(np.einsum("...ii", found), expected, rtol=1e-13)

@@ -199,9 +199,11 @@ class ChartMetric(ChartDistances):
             raise ValueError("Give exactly one of end_point and initial_tangent_vec.")
         follow: Callable[[Array], Array]
         if end_point is None:
-            start, vector = self._at(
-                initial_point, "initial_point", initial_tangent_vec=initial_tangent_vec
-            )
+            point = self._read_base(initial_point, "initial_point")
+            step = self._chart.read(initial_tangent_vec, "initial_tangent_vec")
+            # Copies, so that the path stays where it is if the caller's arrays change.
+            point, step = (given._replace(array=1 * given.array) for given in (point, step))
+            start, vector = self._at(point, initial_tangent_vec=step)
             follow = functools.partial(
                 self._points_at, self._shot(vector, start), start.point, vector
             )
