@@ -2,21 +2,35 @@ site_name: siegel-manifolds
 theme:
   name: material
   font: false
+  features: [content.code.copy, navigation.sections]
+exclude_docs: "*.py"
 nav:
   - Getting started: index.md
-  - Signals and pipelines: pipelines.md
-  - Estimators: estimators.md
-  - Embeddings and PyTorch: embeddings.md
-  - Models and metrics: geometry.md
-  - Enclosing balls: balls.md
-  - Your own metric: own-metric.md
-  - The paper: paper.md
-  - Measured figures: figures.md
-  - Architecture: architecture.md
-  - API reference: api.md
+  - Gallery: gallery/index.md
+  - Signals:
+      - Your data: input.md
+      - Signals and pipelines: pipelines.md
+      - Classify windows: estimators.md
+      - A new day or person: recentering.md
+      - Spot unusual windows: balls.md
+      - Monitor a live signal: monitoring.md
+  - Geometry:
+      - Embeddings and PyTorch: embeddings.md
+      - Models and metrics: geometry.md
+      - Your own metric: own-metric.md
+      - The paper: paper.md
+  - Reference:
+      - Coming from another library: coming-from.md
+      - Speed and threads: speed.md
+      - Measured figures: figures.md
+      - Upgrading: upgrading.md
+      - Architecture: architecture.md
+      - API reference: api.md
+not_in_nav: gallery/*.md
 validation:
   anchors: warn
 markdown_extensions:
+  - pymdownx.highlight
   - pymdownx.superfences
 plugins:
   - search

@@ -55,3 +55,15 @@ def test_example(script, tmp_path, monkeypatch):
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"::: siegel_manifolds\.(\w+)", (ROOT / "docs/api.md").read_text())
     assert sorted(listed) == sorted([*sm.__all__, "visualization"])
+
+
+def test_the_gallery_is_built_from_the_present_scripts():
+    builder = runpy.run_path(str(ROOT / "docs/build_gallery.py"))
+    pages = {page.stem: page.read_text(encoding="utf-8") for page in ROOT.glob("docs/gallery/*.md")}
+    assert pages.pop("index") == builder["index"]()
+    assert pages.keys() == builder["SCRIPTS"].keys()
+    for name, text in pages.items():
+        output = "".join(re.findall(r"^```text\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+        pictures = re.findall(r"\(\.\./images/(.*?)\)", text)
+        rebuilt = builder["page"](builder["SCRIPTS"][name], output, pictures)
+        assert text == rebuilt, f"Run python docs/build_gallery.py {name}"
