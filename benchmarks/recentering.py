@@ -172,7 +172,7 @@ def speed() -> None:
     windows, labels, domains = emg(step=1)
     points = sm.SiegelFeatures("spd").fit_transform(windows)
     header("covariances, n = 8", "domains", "`fit_transform`", "per sample")
-    for count, n_domains in [(5_000, 2), (50_000, 2), (5_000, 100), (50_000, 1000)]:
+    for count, n_domains in [(5_000, 2), (50_000, 2), (1_000, 20), (10_000, 200)]:
         many, groups = np.resize(points, (count, 8, 8)), np.arange(count) % n_domains
         seconds = best_time(partial(sm.Recentering("spd-affine").fit_transform, many, None, groups))
         row(f"{count:,}", f"{n_domains:,}", duration(seconds), duration(seconds / count))
