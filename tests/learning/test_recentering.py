@@ -79,6 +79,17 @@ def test_it_is_an_isometry_of_every_invariant_norm(name):
     assert_allclose(distances(space, moved[:10]), distances(space, points[:10]), atol=1e-10)
 
 
+@pytest.mark.parametrize("mean_weight", [0, 1])
+def test_multiscale_points(mean_weight, rng):
+    windows = rng.normal(size=(20, 2, 80)) + (DAYS == "tue")[:, None, None]
+    points = sm.MultiscaleFeatures(1, (1, 2), mean_weight=mean_weight).fit_transform(windows)
+    model = sm.Recentering("multiscale")
+    moved = model.fit_transform(points, sample_domain=DAYS)[10:]
+    assert moved.dtype == float
+    assert_allclose(mean_of("multiscale", moved), model.reference_, atol=1e-7)
+    assert_allclose(*(distances("multiscale", x) for x in (moved, points[10:])), atol=1e-10)
+
+
 def foreign_case(name, rng):
     vectors = 0.2 * rng.normal(size=(20, 3)) + 0.4 * (DAYS == "tue")[:, None]
     raised = vectors + np.eye(3)[2]
