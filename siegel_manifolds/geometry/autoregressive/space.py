@@ -40,11 +40,15 @@ class SignalSpace(ComplexManifold):
     _options: ClassVar[tuple[str, ...]] = ("order",)
     n: int
     order: int
-    _stack: FactorStack
 
     def __init__(self, equip: bool) -> None:
         dim = sum(space.n**2 for space in self._stack.spaces)
         super().__init__(dim=dim, shape=self._stack.shape, intrinsic=False, equip=equip)
+
+    @property
+    @abc.abstractmethod
+    def _stack(self) -> FactorStack:
+        """The factors, in their places."""
 
     @abc.abstractmethod
     def _factor_names(self) -> list[str]:
