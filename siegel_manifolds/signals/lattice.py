@@ -27,6 +27,8 @@ _MAX_NOISE = 1e-6
 """Of the signal's power. It is far above rounding, and too weak to move a coefficient."""
 _SAFE_SHARE = 1e-8
 """A coefficient that has shrunk by this much is inside the disk, and needs no check."""
+_AT_ONCE = 32
+"""Fewer windows are mostly the overhead of calls, so their lags run side by side."""
 
 
 def reflection_coefficients(
@@ -38,24 +40,37 @@ def reflection_coefficients(
     of the disk, to rounding, is NaN, and so are those after it.
     """
     white = _whitener(covariances) @ windows
-    return [_lattice(white, order, lag, shrinkage) for lag in lags]
+    together = max(1, min(len(lags), _AT_ONCE // len(white)))
+    room = np.empty((2, together, len(white), 2 * white.shape[1], white.shape[2]), white.dtype)
+    groups = (lags[k : k + together] for k in range(0, len(lags), together))
+    return [each for some in groups for each in _lattice(white, order, some, shrinkage, room)]
 
 
 @np.errstate(all="ignore")
-def _lattice(white: Array, order: int, lag: int, shrinkage: Shrinkage) -> Array:
-    count, n, _ = white.shape
-    errors = np.concatenate([white[..., lag:], white[..., :-lag]], axis=1)
-    spare = np.empty_like(errors)
+def _lattice(
+    white: Array, order: int, lags: Sequence[int], shrinkage: Shrinkage, room: Array
+) -> list[Array]:
+    """Run the stages for some lags. The errors of each go to the two halves of ``room`` in turn."""
+    n, count = white.shape[1], len(lags) * len(white)
+    errors = [
+        np.concatenate([white[..., lag:], white[..., :-lag]], axis=1, out=out[..., :-lag])
+        for lag, out in zip(lags, room[0], strict=False)
+    ]
     # Each stage magnifies what is left of a tone or of a dependent channel, so rounding would
     # fill the later ones. A trace of white noise, magnified with it, keeps their Ω at 0.
     trace = _MAX_NOISE if shrinkage == "auto" else min(shrinkage**2, _MAX_NOISE)
     noise = np.broadcast_to(trace * np.eye(n), (2, count, n, n))
-    coefficients = np.empty((count, order, n, n), errors.dtype)
+    coefficients = np.empty((count, order, n, n), white.dtype)
     for k in range(order):
         # A leading axis of length 2 holds what belongs to f, then what belongs to b.
-        width, last = errors.shape[-1], k + 1 == order
-        joint = _mean_products(errors)
-        shares = _shares(joint, width, shrinkage)
+        last, joints = k + 1 == order, list(map(_mean_products, errors))
+        joint = np.concatenate(joints)
+        shares = np.concatenate(
+            [
+                _shares(each, rows.shape[-1], shrinkage)
+                for each, rows in zip(joints, errors, strict=True)
+            ]
+        )
         own = shrink(np.stack([joint[:, :n, :n], joint[:, n:, n:]]) + noise, shares)
         whiteners = _inverse_root(own)
         omega = scaled(1 - shares, whiteners[0] @ joint[:, :n, n:] @ whiteners[1])
@@ -70,11 +85,15 @@ def _lattice(white: Array, order: int, lag: int, shrinkage: Shrinkage) -> Array:
             break
         same, other = gains @ whiteners, -gains @ omegas @ whiteners[::-1]
         noise = same @ noise @ adjoint(same) + other @ noise[::-1] @ adjoint(other)
-        errors, previous = spare[..., : width - lag], errors
-        np.matmul(np.concatenate([same[0], other[0]], -1), previous[..., lag:], out=errors[:, :n])
-        np.matmul(np.concatenate([other[1], same[1]], -1), previous[..., :-lag], out=errors[:, n:])
-        spare = previous
-    return coefficients
+        forward, backward = (
+            np.concatenate(taps, -1).reshape(len(lags), -1, n, 2 * n)
+            for taps in ([same[0], other[0]], [other[1], same[1]])
+        )
+        for j, (lag, previous) in enumerate(zip(lags, errors, strict=True)):
+            errors[j] = room[(k + 1) % 2, j, ..., : previous.shape[-1] - lag]
+            np.matmul(forward[j], previous[..., lag:], out=errors[j][:, :n])
+            np.matmul(backward[j], previous[..., :-lag], out=errors[j][:, n:])
+    return np.split(coefficients, len(lags))
 
 
 def _mean_products(errors: Array) -> Array:

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,9 +13,13 @@ from siegel_manifolds.geometry.descriptions.base import (
     Mover,
     NormalCoordinates,
 )
+from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.descriptions.point_sets import PointSet, complex_for_real
 from siegel_manifolds.inputs import Array, Fault, Input, is_traced
 from siegel_manifolds.linalg.matrices import root
+
+_FEW = 32
+"""For no more points or pairs than this, a factor costs mostly the overhead of its call."""
 
 
 class Scaled(Description):
@@ -114,11 +118,24 @@ class ProductPoints(PointSet):
     def check_chunk(self, chunk: Input) -> None:
         # The factors' checks are fast, but know neither their number nor the others' faults.
         with contextlib.suppress(ValueError, TypeError):
-            for factor, samples in zip(self._factors, self.parts(chunk), strict=True):
+            parts = self._cut(chunk.array)
+            for run in _runs(
+                [getattr(factor, "chart", factor) for factor in self._factors], len(chunk.array)
+            ):
+                factor, samples = (
+                    self._factors[run.start],
+                    chunk._replace(array=np.concatenate(parts[run])),
+                )
                 factor.require_dtype(samples)
                 factor.check_chunk(samples)
             return
         super().check_chunk(chunk)
+
+
+def _runs(kinds: Sequence[object], size: int) -> list[slice]:
+    """Return the factors that one call should serve: neighbours of a kind, if the work is small."""
+    starts = [k for k, kind in enumerate(kinds) if size > _FEW or not k or kind != kinds[k - 1]]
+    return list(map(slice, starts, [*starts[1:], len(kinds)]))
 
 
 def _in_factor(number: int, fault: Fault) -> Fault:
@@ -166,10 +183,27 @@ class Product(Description):
         cut = (parts(x) if isinstance(x, Input) else split(x) for x in points)
         return zip(self.factors, *cut, strict=True)
 
+    def _few_dists(self, a: Array, b: Array) -> Array:
+        """Measure a few pairs that broadcast, with one call for all the copies of a factor."""
+        a_parts, b_parts, total = self.points.split(a), self.points.split(b), 0.0
+        metrics = [cast(ByChart, factor.unscaled).metric for factor in self.factors]
+        for run in _runs(metrics, 0):
+            distances = metrics[run.start].dist(*(np.stack(x[run], -3) for x in (a_parts, b_parts)))
+            total += distances**2 @ [factor.scale**2 for factor in self.factors[run]]
+        return np.sqrt(total)
+
+    def _are_few(self, a: Array, b: Array) -> bool:
+        plain = type(a) is type(b) is np.ndarray and a.size * b.size <= _FEW * self.points.size**2
+        return plain and all(isinstance(factor.unscaled, ByChart) for factor in self.factors)
+
     def dist(self, a: Array, b: Array) -> Array:
+        if self._are_few(a, b):
+            return self._few_dists(a, b)
         return _hypotenuse(factor.dist(x, y) for factor, x, y in self._each(a, b))
 
     def dist_matrix(self, a: Array, b: Array) -> Array:
+        if self._are_few(a, b):
+            return self._few_dists(a[:, None], b)
         return _hypotenuse(factor.dist_matrix(x, y) for factor, x, y in self._each(a, b))
 
     def dist_pairwise(self, points: Array) -> Array:

@@ -1,0 +1,24 @@
+"""A product measures a few points in one call, and many factor by factor."""
+
+import numpy as np
+import pytest
+from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
+from numpy.testing import assert_allclose
+
+import siegel_manifolds as sm
+from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.inputs import Input
+
+
+@pytest.mark.parametrize("count", [1, 4, 40])
+def test_any_number_of_points_has_the_factors_distances(count):
+    disk, scales = sm.SiegelPoincareDisk(2), np.array([1.0, 4.0, 0.5])
+    space = NFoldManifold(disk, 3, equip=False).equip_with_metric(NFoldMetric, scales=scales)
+    points = disk.random_point(3 * (count + 2), random_state=0).reshape(-1, 3, 2, 2)
+    a, b, description = points[:2], points[2:], describe(space)
+    expected = np.sqrt(disk.metric.squared_dist(a[:, None], b) @ scales)
+    assert_allclose(description.dist_matrix(a, b), expected, rtol=1e-12)
+    assert_allclose(description.dist(a[0], b), expected[0], rtol=1e-12)
+    b[-1, 2] = np.eye(2)
+    with pytest.raises(ValueError, match=rf"X\[{count - 1}\] is not a point: its factor 2"):
+        description.points.check(Input(b, "X"))
