@@ -16,6 +16,8 @@ class Trimming(NamedTuple):
     credit: float
     """How many more points may come before the anchor is stale."""
     left_out: np.ndarray
+    spare: int
+    """How many more points could be left out, and the ball hardly shrink."""
 
 
 class Ball(NamedTuple):

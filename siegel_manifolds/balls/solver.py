@@ -12,10 +12,9 @@ from siegel_manifolds.balls.ball import Ball, CoreSolver, Report, silent
 from siegel_manifolds.balls.conic.cone_ball import SMALL_ORDER, cone_ball
 from siegel_manifolds.balls.core_set import MIN_ADDED, core_set
 from siegel_manifolds.balls.tangent import tangent_ball
-from siegel_manifolds.balls.trimming import FEW, trimmed_ball
+from siegel_manifolds.balls.trimming import FEW, standing_ball, trimmed_ball
 from siegel_manifolds.balls.walk import harmonic, walk
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.metrics.cones import cone_order
 from siegel_manifolds.inputs import require_choice, require_count, require_number
 
 _DEFAULT_PASSES = 100  # Ten times what a core set usually needs.
@@ -58,7 +57,7 @@ class BallSolver:
         self.tol = require_number(tol, "tol", above=0)
         self.max_iter = limit or (_DEFAULT_PASSES if self.exact else _DEFAULT_STEPS)
         self.contamination = require_number(contamination, "contamination", at_least=0, at_most=0.5)
-        large = description.program and cone_order(description.program.chart) > SMALL_ORDER
+        large = description.program and description.program.order > SMALL_ORDER
         self._step, self._min_added = step, _LARGE_CORE if large else MIN_ADDED
 
     @cached_property
@@ -74,15 +73,18 @@ class BallSolver:
     def _share(self, number: int) -> float:
         return self.shares[number - 1] if self.shares else harmonic(number)
 
-    def may_keep(self, last: Ball, n_points: int) -> bool:
-        """Tell whether a `Ball.shifted` one is still the answer, if it holds the new points."""
-        n_left_out, trimming = int(self.contamination * n_points), last.trimming
-        if trimming is None:
-            return not self.contamination and last.support.min() >= 0
-        same_choice = (
-            np.count_nonzero(trimming.left_out >= 0) == len(trimming.left_out) == n_left_out
-        )
-        return same_choice and trimming.credit > 0 and last.support.min() >= 0
+    def keep(
+        self, last: Ball, n_points: int, find_outside: Callable[[], np.ndarray]
+    ) -> Ball | None:
+        """Return a `Ball.shifted` one if it is still the answer.
+
+        ``find_outside`` measures the new points, and returns the indices of those outside it.
+        """
+        if last.support.min() < 0 or (self.contamination and last.trimming is None):
+            return None
+        if last.trimming:
+            return standing_ball(last, find_outside(), int(self.contamination * n_points))
+        return None if len(find_outside()) else last
 
     def enclose(
         self,

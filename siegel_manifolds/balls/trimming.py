@@ -24,7 +24,8 @@ _LOPSIDED = 0.3  # Of the radius. With the mean so far off centre, distant choic
 _CREDIT = 0.25  # Of the points: in a steady signal, so many are replaced before a new anchor.
 _STEADY = 0.08  # Of the radius. Noise alone puts the halves of 500 points this far apart.
 _DENSE = 0.04  # Of the radius: the depth of the last ten kept points, if none matters much.
-_SOLVE_CHARGE = 4  # In points. A changing signal moves the rim at each update, and pays more.
+_RIM_CHARGE = 4  # In points. A changing signal moves the rim at each update, and pays more.
+_SHALLOW = 0.005  # Of the radius. Leaving out points so near the rim gains less than `_STRAY`.
 _STRAY = 0.01  # Half of the 2% by which a stream's radius may differ from a fresh one.
 
 
@@ -126,9 +127,14 @@ def _trimmed_from(
     solve: Solve,
     tol: float,
     last: Ball | None,
-) -> tuple[Ball, np.ndarray]:
-    """Keep the nearest points and enclose them, in turn. Return the ball and the others."""
+) -> tuple[Ball, np.ndarray, int]:
+    """Keep the nearest points and enclose them, in turn.
+
+    Return the ball, the points left out, and `Trimming.spare`.
+    """
     distances, best, n_iter = points.distances(anchor), None, 0
+    rim = np.partition(distances, n_kept - 1)[:n_kept]
+    spare = int(np.count_nonzero(rim >= (1 - _SHALLOW) * rim.max())) - 1
     for _ in range(_MAX_ROUNDS):
         kept = np.sort(largest(-distances, n_kept))
         if best is not None and best.radius <= (1 + tol) * distances[kept].max():
@@ -145,7 +151,22 @@ def _trimmed_from(
         distances[left_out] = points.subset(left_out).distances(best.center)
         points.remember(best.center, distances)
     assert best is not None
-    return best._replace(n_iter=n_iter), left_out
+    return best._replace(n_iter=n_iter), left_out, spare
+
+
+def standing_ball(last: Ball, outside: np.ndarray, n_allowed: int) -> Ball | None:
+    """Leave out the new points that are ``outside``, in the places of those that have gone.
+
+    Return None if there are too few places, or so many that the ball ought to shrink.
+    """
+    trimming = last.trimming
+    assert trimming is not None
+    gone = trimming.left_out < 0
+    left_out = np.concatenate([trimming.left_out[~gone], outside])
+    credit = trimming.credit - _RIM_CHARGE * max(int(gone.sum()), len(outside))
+    if credit <= 0 or not 0 <= n_allowed - len(left_out) <= trimming.spare:
+        return None
+    return last._replace(trimming=trimming._replace(credit=credit, left_out=left_out))
 
 
 def trimmed_ball(
@@ -156,17 +177,19 @@ def trimmed_ball(
     The last centre would not do. It clings to its own points, though the signal has left them.
     """
     if last and (earlier := last.trimming) and earlier.credit > 0:
-        ball, left_out = _trimmed_from(earlier.anchor, points, n_kept, solve, tol, last)
+        ball, left_out, spare = _trimmed_from(earlier.anchor, points, n_kept, solve, tol, last)
         if abs(ball.radius - earlier.radius) <= _STRAY * earlier.radius:
-            credit = earlier.credit - _SOLVE_CHARGE
-            return ball._replace(trimming=earlier._replace(credit=credit, left_out=left_out))
+            credit = earlier.credit - _RIM_CHARGE
+            trimming = earlier._replace(credit=credit, left_out=left_out, spare=spare)
+            return ball._replace(trimming=trimming)
     anchor, credit = None, 0.0
     if points.description.nonpositive_curvature:
         with contextlib.suppress(ValueError):  # A bad sample is met again below.
             anchor, credit = _flat_start(points, n_kept / len(points))
     anchor = _medoid(points) if anchor is None else anchor
-    ball, left_out = _trimmed_from(anchor, points, n_kept, solve, tol, None)
+    ball, left_out, spare = _trimmed_from(anchor, points, n_kept, solve, tol, None)
     # A few wild points that had to be kept can decide the ball, and the anchor not show it.
     if not credit or points.description.dist(anchor, ball.center[None]) > _LOPSIDED * ball.radius:
         return ball
-    return ball._replace(trimming=Trimming(anchor, ball.radius, credit * len(points), left_out))
+    trimming = Trimming(anchor, ball.radius, credit * len(points), left_out, spare)
+    return ball._replace(trimming=trimming)

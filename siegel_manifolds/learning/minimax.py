@@ -17,7 +17,12 @@ from siegel_manifolds.data.measuring import BORDERLINE, careful_distances, dista
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.data.recent_points import RecentPoints
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.descriptions.fingerprint import fingerprint, is_opaque
+from siegel_manifolds.geometry.descriptions.fingerprint import (
+    Fingerprint,
+    fingerprint,
+    matches,
+    settled,
+)
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_count, require_verbosity
 from siegel_manifolds.inputs.feature_names import check_feature_names
@@ -28,7 +33,6 @@ from siegel_manifolds.learning.common.progress import progress_bar
 History = list[tuple[float, float, float]]
 
 _COPIED_BYTES = 2**25  # A copy for `partial_fit`, which may never be called, must not be felt.
-_N_PROBES = 8  # So few distances cost no more than their call.
 
 
 class MinimaxCenter(OutlierMixin, SpaceEstimator):
@@ -103,14 +107,12 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     offset_: float
     history_: dict[str, np.ndarray]
     n_samples_seen_: int
-    _solved_for: object
-    """The `_problem` of the ball. Any other value, as in an older pickle, has it solved anew."""
+    _solved_for: Fingerprint
+    """The `_problem` of the ball. An older pickle's has other keys, so it is solved anew."""
     _n_enclosed: int
     """The length of what `support_` indexes. The remembered points are its last ones."""
     _recent: RecentPoints | None = None
     _trimming: tuple | None = None
-    _probes: tuple[np.ndarray, np.ndarray] | None = None
-    """For an opaque metric, a few points and their distances from the centre."""
 
     def __init__(
         self,
@@ -153,6 +155,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         """
         space, description, samples = self._read_training(X, lazy=True)
         solver, limit = self._check_parameters(description)
+        problem = _problem(description, solver)
         history: History = []
         with self._progress(solver, history) as report:
             if not samples.lazy:
@@ -167,23 +170,22 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
                 from siegel_manifolds.data.dask_points import DaskPoints
 
                 ball = solver.enclose(DaskPoints(description, samples), report)
-        n_samples, recent, probes = len(samples.array), None, None
+        n_samples, recent = len(samples.array), None
         small = is_in_memory(samples) and n_samples * ball.center.nbytes <= _COPIED_BYTES
         if small or self.max_samples is not None:
-            points = _latest(description, samples, limit)
-            recent, probes = RecentPoints(points), _probe(description, ball.center, points)
-        problem = _problem(description, solver)
-        self._store(space, samples, n_samples_seen_=n_samples, _recent=recent, _probes=probes)
+            recent = RecentPoints(_latest(description, samples, limit))
+        problem = settled(problem, _problem(description, solver))
+        self._store(space, samples, n_samples_seen_=n_samples, _recent=recent)
         self._store_ball(ball, solver, history, n_samples, problem)
         return self
 
     def partial_fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Add points, forget all but the latest ``max_samples``, and enclose the rest.
 
-        The ball stands if it holds the new points, and loses none of `support_` or of those
-        left out; then only the new points are measured. With ``contamination``, the radius is
-        within about 2% of that of `fit`. If a parameter or the metric has changed, even in
-        place, all the points are enclosed anew.
+        The ball stands if it holds the new points, or may leave them out, and loses none of
+        `support_`; then only the new points are measured. With ``contamination``, it is also
+        solved again as often as keeps the radius within about 2% of that of `fit`. If a
+        parameter or the metric has changed, even in place, all the points are enclosed anew.
         """
         space, description, samples = self._read_batch(X)
         solver, limit = self._check_parameters(description)
@@ -191,9 +193,12 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         n_kept = min(len(recent or ()) + n_new, limit)
         last = None if recent is None else self._last_ball(description, problem, n_new, n_kept)
         history: History = []
-        if recent and last and solver.may_keep(last, n_kept) and _holds(description, last, samples):
-            ball = last
+        ball = last and solver.keep(
+            last, n_kept, partial(_outside, description, last, samples, n_kept)
+        )
+        if recent and ball:
             recent.advance(_latest(description, samples, limit), n_kept)
+            problem = self._solved_for
         else:
             description.points.check(samples)
             points = _latest(description, samples, limit)
@@ -203,7 +208,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             with self._progress(solver, history) as report, measuring:
                 enclosed = ArrayPoints(description, points)
                 ball = solver.enclose(enclosed, report, last=last if warm else None)
-            recent, self._probes = RecentPoints(points), _probe(description, ball.center, points)
+            recent, problem = RecentPoints(points), settled(problem, _problem(description, solver))
         if self._recent is None:
             self._store(space, samples)
         self.space_, self._recent = copy.copy(space), recent
@@ -240,15 +245,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         return space, description, samples._replace(array=np.asarray(samples.array), lazy=False)
 
     def _last_ball(
-        self, description: Description, problem: tuple, n_new: int, n_kept: int
+        self, description: Description, problem: Fingerprint, n_new: int, n_kept: int
     ) -> Ball | None:
         """Return the last ball, numbered for the points to come, unless the problem is new."""
-        same = problem == self._solved_for
-        if same and self._probes:
-            points, distances = self._probes
-            # Kernels and NumPy differ in the last digits.
-            same = np.allclose(description.dist(self.center_, points), distances, 1e-12, 0)
-        if not same:
+        if not matches(self._solved_for, problem):
             remembered = Input(self.points_, "points_")
             description.points.require_stack(remembered)
             description.points.check(remembered)
@@ -260,7 +260,12 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         return ball.shifted(self._n_enclosed + n_new - n_kept, n_new)
 
     def _store_ball(
-        self, ball: Ball, solver: BallSolver, history: History, n_enclosed: int, problem: tuple
+        self,
+        ball: Ball,
+        solver: BallSolver,
+        history: History,
+        n_enclosed: int,
+        problem: Fingerprint,
     ) -> None:
         history[-1:] = [(history[-1][0] if history else 0.0, ball.radius, ball.lower_bound)]
         self.__dict__.update(
@@ -319,23 +324,16 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             self._recent = RecentPoints(state["_recent"])
 
 
-def _problem(description: Description, solver: BallSolver) -> tuple:
+def _problem(description: Description, solver: BallSolver) -> Fingerprint:
     """Return, as plain values, all that decides whether a ball is the answer."""
     settings = solver.name, solver.tol, solver.max_iter, solver.contamination, solver.shares
-    return fingerprint(description), is_opaque(description), *settings
+    return {("solver",): settings, **fingerprint(description)}
 
 
-def _probe(
-    description: Description, center: np.ndarray, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    if not is_opaque(description):
-        return None
-    probes = points[:: -(-len(points) // _N_PROBES)].copy()
-    return probes, description.dist(center, probes)
-
-
-def _holds(description: Description, ball: Ball, samples: Input) -> bool:
-    return _scores(description, ball.center, ball.radius, samples).min() >= -ball.radius
+def _outside(description: Description, ball: Ball, samples: Input, n_points: int) -> np.ndarray:
+    """Return the indices of the samples outside the ball, as the last of so many points."""
+    scores = _scores(description, ball.center, ball.radius, samples)
+    return np.flatnonzero(scores < -ball.radius) + n_points - len(scores)
 
 
 def _latest(description: Description, samples: Input, count: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import threading
 import tracemalloc
 import warnings
 
@@ -80,13 +81,13 @@ def test_a_batch_inside_costs_its_own_distances_and_one_outside_starts_from_the_
         ball.partial_fit(0.1 * rng.normal(size=(7, 4)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(origins) == 10 * (7 + 8)  # Eight more show that a user's metric has not changed.
+    assert len(origins) == 70
     assert peak < stream.nbytes / 10
     assert ball.n_iter_ == 0
     assert_array_equal(ball.points_[ball.support_], support)
     origins.clear()
     ball.partial_fit([[9.0, 0, 0, 0]])
-    assert_array_equal(origins[8 + 1], center)
+    assert_array_equal(origins[1], center)
     assert ball.radius_ > 6
 
 
@@ -222,6 +223,31 @@ def own_metric():
     space = Euclidean(2, equip=False).equip_with_metric(Weighted)
     space.metric.settings = {"weights": [1, 1]}
     return sm.MinimaxCenter(space, max_iter=20), np.random.normal(size=(30, 2)), change
+
+
+def shared_weights(through):
+    """The weights are no attribute of the instance."""
+    weights = np.ones(2)
+
+    class Shared(EuclideanMetric):
+        scales = weights if through == "class" else 1
+
+        def dist(self, point_a, point_b):
+            return np.linalg.norm(self.scales * self.stretch(point_b - point_a), axis=-1)
+
+    space = Euclidean(2, equip=False).equip_with_metric(Shared)
+    space.metric.stretch = (lambda x: weights * x) if through == "closure" else np.asarray
+    space.metric.lock = threading.Lock()  # It cannot be pickled.
+    return sm.MinimaxCenter(space, max_iter=20), weights
+
+
+@pytest.mark.parametrize("through", ["class", "closure"])
+def test_a_change_behind_a_metric_is_seen(through, rng):
+    ball, weights = shared_weights(through)
+    assert ball.fit(rng.normal(size=(30, 2))).partial_fit(ball.center_[None]).n_iter_ == 0
+    weights *= 3
+    ball.partial_fit(ball.center_[None])
+    assert ball.radius_ == pytest.approx(copy.copy(ball).fit(ball.points_).radius_)
 
 
 def new_step():

@@ -25,11 +25,6 @@ from siegel_manifolds.linalg.matrices import (
 from siegel_manifolds.linalg.takagi import takagi
 
 
-def cone_order(chart: Chart) -> int:
-    """Return the order of the real matrices that stand for the chart's points."""
-    return chart.n * (1 if chart.real else 2 if chart.symmetric else 4)
-
-
 def _is_real(matrices: np.ndarray) -> bool:
     return not matrices.imag.any()
 
