@@ -24,7 +24,7 @@ FEATURES = {
     "autoregressive": sm.ReflectionCoefficients(order=2),
 }
 CASES = [("steady", space, share) for share in (0.0, 0.05) for space in FEATURES]
-CASES += [("steady", "spd-affine", 0.1), ("drifting", "spd-affine", 0.05)]
+CASES += [("steady", "spd-affine", 0.1), ("steady", "upper", 0.1), ("drifting", "spd-affine", 0.05)]
 
 
 def signal(kind: str) -> np.ndarray:

@@ -25,7 +25,7 @@ _CREDIT = 0.25  # Of the points: in a steady signal, so many are replaced before
 _STEADY = 0.08  # Of the radius. Noise alone puts the halves of 500 points this far apart.
 _DENSE = 0.04  # Of the radius: the depth of the last ten kept points, if none matters much.
 _RIM_CHARGE = 4  # In points. A changing signal moves the rim at each update, and pays more.
-_SHALLOW = 0.005  # Of the radius. Leaving out points so near the rim gains less than `_STRAY`.
+_CROWD = 25  # For each so many points within `_DENSE` of the rim, one more there hardly counts.
 _STRAY = 0.01  # Half of the 2% by which a stream's radius may differ from a fresh one.
 
 
@@ -134,7 +134,7 @@ def _trimmed_from(
     """
     distances, best, n_iter = points.distances(anchor), None, 0
     rim = np.partition(distances, n_kept - 1)[:n_kept]
-    spare = int(np.count_nonzero(rim >= (1 - _SHALLOW) * rim.max())) - 1
+    spare = int(np.count_nonzero(rim >= (1 - _DENSE) * rim.max())) // _CROWD
     for _ in range(_MAX_ROUNDS):
         kept = np.sort(largest(-distances, n_kept))
         if best is not None and best.radius <= (1 + tol) * distances[kept].max():

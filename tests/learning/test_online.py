@@ -323,6 +323,21 @@ def test_a_trimmed_stream_stays_near_fit(kind, name):
     assert kind != "steady" or n_stood > 24
 
 
+def test_a_new_outlier_takes_the_place_of_a_forgotten_one():
+    stream = signal("steady", "spd-affine")[:500]
+    stream[:2] *= 9
+    ball = sm.MinimaxCenter("spd-affine", contamination=0.2, max_samples=500).fit(stream)
+    radius, wild = ball.radius_, stream[:1]
+    # The first two updates free a place each, and the last two take one each.
+    for point in (ball.center_[None], wild, wild):
+        assert ball.partial_fit(point).n_iter_ == 0
+        assert ball.radius_ == radius
+        assert (ball.predict(ball.points_) == -1).sum() <= 100
+    ball.partial_fit(np.repeat(wild, 4, axis=0))
+    assert ball.radius_ > radius
+    assert (ball.predict(ball.points_) == -1).sum() <= 100
+
+
 def test_a_new_space_must_hold_the_remembered_points():
     ball = sm.MinimaxCenter().fit([[[2j]], [[3j]]]).set_params(space="poincare")
     with pytest.raises(ValueError, match=r"^points_\[0\]"):
