@@ -50,7 +50,7 @@ def _parameters(description: Description, place: tuple) -> Iterator[tuple[tuple,
 
 def _attributes(owner: Any) -> dict[str, Any]:
     """Return an object's own attributes, and those of its classes that are the user's."""
-    found = {}
+    found: dict[str, Any] = {}
     for holder in (*reversed(type(owner).__mro__), owner):
         if holder is owner or holder.__module__.partition(".")[0] not in _LIBRARIES:
             found.update(getattr(holder, "__dict__", {}))
