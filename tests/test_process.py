@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import siegel_manifolds as sm
+from siegel_manifolds.kernels.runtime import cache
 from siegel_manifolds.kernels.runtime.threads import (
     blas_on_one_thread,
     for_each_range,
@@ -245,6 +246,68 @@ assert (compiles(), compiles()) == (True, True)
 assert list(file.parent.iterdir()) == [file]
 """
     install[1](code, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid"), reason="this system has no file modes")
+def test_a_file_that_others_could_write_is_not_loaded(install, tmp_path):
+    code = """
+import os
+def compiles():
+    cache.loaded.clear()
+    return run()[1]
+os.umask(0)
+assert (compiles(), compiles()) == (True, False)
+(file,), (key,) = Path("cache").rglob("*.kernel"), cache.loaded
+for mode in (0o664, 0o646):
+    file.chmod(mode)
+    assert not cache.is_stored(key)
+    assert (compiles(), compiles()) == (True, False)
+if not os.geteuid():
+    os.chown(file, 1234, -1)
+os.geteuid = lambda: 4321
+assert not cache.is_stored(key)
+"""
+    install[1](code, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+
+
+def test_no_cache_is_relative_to_the_working_folder(monkeypatch):
+    monkeypatch.setattr(cache, "_setting", lambda name: None)
+    monkeypatch.setattr(os.path, "expanduser", lambda path: path)  # As for a user without a home.
+    for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.delenv(name, raising=False)
+    assert cache._folders() == [PACKAGE / "kernels" / "__pycache__"]
+
+
+def test_a_new_build_drops_those_that_nobody_has_used_for_long(monkeypatch, tmp_path):
+    key, now = ("tiny.double", ()), time.time()
+    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path])
+    monkeypatch.setattr(cache, "loaded", {key: None})
+    days = {"tiny.double-old": 40, "tiny.double-recent": 5, "other.one": 40, cache._stem(key): 40}
+    for stem, age in days.items():
+        (file := tmp_path / f"{stem}-cpu.kernel").touch()
+        os.utime(file, (now - age * 86_400, 0))
+    cache._store("tiny.double-new-cpu.kernel", b"code")
+    kept = {file.name.removesuffix("-cpu.kernel") for file in tmp_path.iterdir()}
+    assert kept == days.keys() ^ {"tiny.double-old", "tiny.double-new"}
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_child_forked_during_a_job_has_the_users_threads():
+    code = """
+import os, threading
+from siegel_manifolds.kernels.runtime import threads
+def fork():
+    if not os.fork():
+        threads.for_each_range(lambda *span: None, 4, 1)
+        os._exit(threads._counts() != before)
+    print(os.wait()[1])
+before = threads._counts()
+with threads.blas_on_one_thread():
+    fork()
+    (other := threading.Thread(target=fork)).start()
+    other.join()
+"""
+    assert python(code).split() == ["0", "0"]
 
 
 def test_a_zip_compiles_once_into_the_users_folder(install, tmp_path):

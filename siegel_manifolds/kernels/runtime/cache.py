@@ -11,6 +11,7 @@ import importlib
 import os
 import sys
 import threading
+import time
 import uuid
 import warnings
 import zlib
@@ -24,6 +25,9 @@ import numpy as np
 from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE, SINGULARITY_MARGIN
 
 _PACKAGE = "siegel_manifolds.kernels"
+_UNUSED_FOR = 30 * 86_400
+"""Seconds after which a kernel's other builds are taken to belong to no installation."""
+_BESIDE_PACKAGE = Path(__file__).parents[1] / "__pycache__"
 _compiling = threading.RLock()
 loaded: dict[tuple, Callable[..., None]] = {}
 _given_up = False
@@ -101,17 +105,42 @@ def _folders() -> list[Path]:
         return [Path(chosen, "siegel_manifolds")]
     user = os.getenv("XDG_CACHE_HOME") or os.getenv("LOCALAPPDATA") or "~/.cache"
     own = Path(os.path.expanduser(user), "siegel_manifolds")
-    return [Path(__file__).parents[1] / "__pycache__", own]
+    # Without a home, that path would be relative to whatever folder we work in.
+    return [_BESIDE_PACKAGE, own] if own.is_absolute() else [_BESIDE_PACKAGE]
 
 
 def _stem(key: tuple) -> str:
     return f"{key[0]}-{_digest(_SOURCES, key, sys.implementation.cache_tag)}"
 
 
+def _read(path: Path) -> bytes | None:
+    """Return a file's code, unless it is damaged, or a stranger could have written it.
+
+    Loading runs that code. Whoever can write beside the package can change its bytecode anyway.
+    """
+    with contextlib.suppress(OSError, zlib.error), path.open("rb") as file:
+        if path.parent != _BESIDE_PACKAGE and hasattr(os, "geteuid"):
+            status = os.fstat(file.fileno())
+            if status.st_uid not in (0, os.geteuid()) or status.st_mode & 0o022:
+                return None
+        return zlib.decompress(file.read())
+    return None
+
+
 def is_stored(key: tuple) -> bool:
     """Tell whether the disk has this kernel, though perhaps for another numba or CPU."""
     folders = filter(os.path.isdir, _folders())
-    return any(any(folder.glob(f"{_stem(key)}-*.kernel")) for folder in folders)
+    return any(_read(file) for folder in folders for file in folder.glob(f"{_stem(key)}-*.kernel"))
+
+
+def _drop_stale(folder: Path, name: str) -> None:
+    """Delete a kernel's old builds. A recent one may serve another environment or CPU."""
+    in_use = tuple(map(_stem, loaded))
+    for file in folder.glob(f"{name.partition('-')[0]}-*.kernel"):
+        with contextlib.suppress(OSError):
+            last_use = max(file.stat().st_atime, file.stat().st_mtime)
+            if time.time() - last_use > _UNUSED_FOR and not file.name.startswith(in_use):
+                file.unlink()
 
 
 def _store(name: str, code: bytes) -> None:
@@ -119,8 +148,10 @@ def _store(name: str, code: bytes) -> None:
         draft = folder / uuid.uuid4().hex  # No other process may meet half a file.
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            draft.touch(0o644)  # Whatever the umask, `_read` must trust it.
             draft.write_bytes(zlib.compress(code))  # Its checksum finds any later damage.
             draft.replace(folder / name)
+            _drop_stale(folder, name)
             return
         except OSError:
             with contextlib.suppress(OSError):
@@ -143,9 +174,9 @@ def _obtain(missing: Missing, may_compile: bool) -> None:
     if not is_usable():
         return
     function, file = getattr(source, name), f"{_stem(key)}-{_digest(compiler.target())}.kernel"
-    for folder in _folders():
-        with contextlib.suppress(Exception):  # A file that is unfit may raise anything.
-            loaded[key] = compiler.load(function, zlib.decompress((folder / file).read_bytes()))
+    for code in filter(None, (_read(folder / file) for folder in _folders())):
+        with contextlib.suppress(Exception):  # Code that is unfit may raise anything.
+            loaded[key] = compiler.load(function, code)
             return
     if may_compile:
         code = compiler.build(function, missing.arguments)
