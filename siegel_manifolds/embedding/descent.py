@@ -5,7 +5,6 @@ partners and moves by Adam's rule, with one step length for all its axes. The st
 length and the rounding of the corners, the loss's and the metric's, fall together.
 """
 
-import contextlib
 import math
 from collections.abc import Callable
 
@@ -17,7 +16,7 @@ from siegel_manifolds.embedding.layouts.base import Layout, Nodes
 from siegel_manifolds.embedding.partner_pool import Pool, draw_pool
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import LANES
-from siegel_manifolds.kernels.runtime.policy import Work, pinned_job
+from siegel_manifolds.kernels.runtime.policy import Work
 from siegel_manifolds.kernels.runtime.threads import for_each_range
 from siegel_manifolds.linalg.matrices import ratio
 
@@ -34,7 +33,7 @@ _NOISE = 0.05
 _JITTER = 0.3
 """How far a node wanders about its place, in units of its rate."""
 _PAIRS_PER_TASK = 4096
-_PLACING_STEPS, _PLACING_PARTNERS = 300, 32
+PLACING_STEPS, _PLACING_PARTNERS = 300, 32
 _PAIR_COST = 3.0
 """Of a pair's share of a step in NumPy, in distances."""
 
@@ -43,9 +42,14 @@ def _between(ends: tuple[float, float], progress: float) -> float:
     return ends[0] * (ends[1] / ends[0]) ** progress
 
 
-def _on_one_path(layout: Layout, n_pairs: int) -> contextlib.AbstractContextManager[None]:
-    """Begin a descent, which would turn a change in the last bits into another embedding."""
-    return pinned_job(Work(n_pairs, math.isqrt(layout.dimension), _PAIR_COST))
+def _n_partners(n_nodes: int) -> int:
+    return 8 if n_nodes > 2048 else min(max(8192 // n_nodes, 16), 32)
+
+
+def descent_work(layout: Layout, n_nodes: int, n_steps: int) -> Work:
+    """Return the size of a descent."""
+    n_pairs = n_nodes * _n_partners(n_nodes) * n_steps
+    return Work(n_pairs, math.isqrt(layout.dimension), _PAIR_COST)
 
 
 class _Descent:
@@ -101,49 +105,46 @@ def embed(
     n_steps: int,
     rng: np.random.Generator,
     report: Callable[[float], None],
-) -> Array:
-    """Return a point for each node of the table. ``report`` hears each step's distortion."""
-    n_partners = 8 if len(graph) > 2048 else min(max(8192 // len(graph), 16), 32)
+) -> Nodes:
+    """Return the graph's distinct nodes, placed. ``report`` hears each step's distortion."""
+    n_partners = _n_partners(len(graph))
     pool = draw_pool(graph.rows, len(graph), graph.groups, n_partners, n_steps, lambda: rng)
     flat = classical_scaling(graph, layout.dimension, rng)
     flat += _NOISE * rng.normal(size=flat.shape) / math.sqrt(layout.dimension)
     radius = max(np.linalg.norm(flat, axis=1).max(), 0.5 * pool.lengths.max())
     size, largest_size = (float(share * layout.reach / radius) for share in _RADIUS)
     nodes = layout.nodes(np.repeat(layout.origin(), len(graph), axis=0))
-    with _on_one_path(layout, len(graph) * n_partners * n_steps):
-        for _ in range(8):
-            nodes = layout.move(nodes, size * flat / 8)
-        descent = _Descent(layout, nodes, pool, n_steps)
-        for number in range(n_steps):
-            # Nodes of a tight cluster first move with it, and then ever more within it.
-            rates = pool.spacings * np.minimum(pool.spacings, 1) ** (number / n_steps - 1)
-            distortion, growth = descent.step(number, descent.nodes, size, rates)
-            size = min(size * math.exp(min(max(growth, -0.02), 0.02)), largest_size)
-            report(distortion)
-    return layout.points(descent.nodes)[graph.groups]
+    for _ in range(8):
+        nodes = layout.move(nodes, size * flat / 8)
+    descent = _Descent(layout, nodes, pool, n_steps)
+    for number in range(n_steps):
+        # Nodes of a tight cluster first move with it, and then ever more within it.
+        rates = pool.spacings * np.minimum(pool.spacings, 1) ** (number / n_steps - 1)
+        distortion, growth = descent.step(number, descent.nodes, size, rates)
+        size = min(size * math.exp(min(max(growth, -0.02), 0.02)), largest_size)
+        report(distortion)
+    return descent.nodes
 
 
-def place(layout: Layout, fitted: Nodes, lengths: Array) -> tuple[Array, Array]:
+def place(layout: Layout, fitted: Nodes, lengths: Array) -> tuple[Nodes, Array]:
     """Place new nodes, each by itself, from the distances that they should have to fitted ones.
 
-    Returns their points, and which of them lie far beyond the layout's reach.
+    Returns them, and which of them lie far beyond the layout's reach.
     """
     pool = draw_pool(
         lengths.__getitem__,
         len(lengths),
         np.arange(lengths.shape[1]),
         _PLACING_PARTNERS,
-        _PLACING_STEPS,
+        PLACING_STEPS,
         lambda: np.random.default_rng(0),
     )
     nearest, gaps = lengths.argmin(axis=1), lengths.min(axis=1)
     aside = np.random.default_rng(0).normal(size=layout.dimension)
     steps = np.outer(0.1 * np.minimum(gaps, layout.reach), aside / np.linalg.norm(aside))
-    # The fitted nodes decide, so that a new one lands alike in any company.
-    with _on_one_path(layout, len(fitted[0]) * _PLACING_PARTNERS * _PLACING_STEPS):
-        start = layout.move(tuple(array[nearest] for array in fitted), steps)
-        descent = _Descent(layout, start, pool, _PLACING_STEPS)
-        for number in range(_PLACING_STEPS):
-            descent.step(number, fitted, 1.0, 0.5 * pool.spacings)
-        reached = layout.measure(descent.nodes, fitted, nearest[None], 0.0).distances[0]
-    return layout.points(descent.nodes), gaps - reached > 0.25 * np.maximum(gaps, layout.reach)
+    start = layout.move(tuple(array[nearest] for array in fitted), steps)
+    descent = _Descent(layout, start, pool, PLACING_STEPS)
+    for number in range(PLACING_STEPS):
+        descent.step(number, fitted, 1.0, 0.5 * pool.spacings)
+    reached = layout.measure(descent.nodes, fitted, nearest[None], 0.0).distances[0]
+    return descent.nodes, gaps - reached > 0.25 * np.maximum(gaps, layout.reach)

@@ -7,12 +7,9 @@ import numpy as np
 from siegel_manifolds.embedding.graph import usable
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.kernels.runtime.policy import pinned_job
 
 _PAIRS_AT_ONCE = 2**20
 """Some tens of megabytes of distances and their temporaries."""
-_DEAREST_PAIR = 5
-"""A distance between Klein points in NumPy, in distances between real ones."""
 
 
 def scale_and_distortion(
@@ -23,7 +20,6 @@ def scale_and_distortion(
     The mean is over all pairs. Beyond 1,024 nodes, the scale is the best for some rows.
     """
     nodes, height = np.arange(len(points)), max(1, _PAIRS_AT_ONCE // len(points))
-    work = description.work(_DEAREST_PAIR * len(points) ** 2)
 
     def lengths_before(rows: Array) -> Array:
         lengths = np.divide(table[rows, : rows[-1]], unit, dtype=float)
@@ -32,8 +28,7 @@ def scale_and_distortion(
     def stretches(rows: Array) -> Array:
         lengths = lengths_before(rows)
         kept = usable(lengths)
-        with pinned_job(work):
-            return description.dist_matrix(points[rows], points[: rows[-1]])[kept] / lengths[kept]
+        return description.dist_matrix(points[rows], points[: rows[-1]])[kept] / lengths[kept]
 
     blocks = np.array_split(nodes[1:], math.ceil((len(points) - 1) / height))
     active = np.concatenate([rows[usable(lengths_before(rows)).any(axis=1)] for rows in blocks])

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.embedding import stand_ins
-from siegel_manifolds.embedding.descent import embed, place
+from siegel_manifolds.embedding.descent import PLACING_STEPS, descent_work, embed, place
 from siegel_manifolds.embedding.distortion import scale_and_distortion
 from siegel_manifolds.embedding.graph import Graph
 from siegel_manifolds.embedding.layouts.choice import layout_of
@@ -20,6 +20,7 @@ from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, require_count, require_verbosity
 from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_distance_table
 from siegel_manifolds.inputs.feature_names import check_feature_names
+from siegel_manifolds.kernels.runtime.policy import pinned_job
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.learning.common.progress import progress_bar
@@ -28,6 +29,8 @@ _PLACED_AT_ONCE = 512
 """Each new node's partners are drawn ahead, so this bounds the memory."""
 _WITNESSES = 32
 """The columns of the table that a fit keeps, to tell a node's twin from a false 0."""
+_DEAREST_PAIR = 5
+"""A distance between Klein points in NumPy, in distances between real ones."""
 
 
 class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -112,11 +115,16 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         table = read_distance_table(X, "X")
         graph = Graph(table)
         rng = np.random.default_rng(list(source.bytes(16)))
-        with progress_bar(self, max_iter, "step") as advance:
-            points = embed(
+        # A descent would turn a change in the last bits into another embedding.
+        work = descent_work(layout, len(graph), max_iter)
+        with pinned_job(work), progress_bar(self, max_iter, "step") as advance:
+            placed = embed(
                 layout, graph, max_iter, rng, partial(advance, "distortion about {:.2%}")
             )
-        scale, distortion = scale_and_distortion(description, points, table.array, graph.unit)
+        points = layout.points(placed)[graph.groups]
+        # The distances have kernels of their own, which few embeddings repay.
+        with pinned_job(description.work(_DEAREST_PAIR * len(points) ** 2)):
+            scale, distortion = scale_and_distortion(description, points, table.array, graph.unit)
         self._store(
             space, table, embedding_=points, scale_=scale, distortion_=distortion, n_iter_=max_iter
         )
@@ -163,10 +171,14 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
         out = self.embedding_[rows.argmin(axis=1)]
         self._require_true_zeros(table)
         new = np.flatnonzero(rows.min(axis=1) > np.float64(stand_ins.NEGLIGIBLE * unit))
+        # The fit decides the path, so that a new node lands alike in any company.
+        work = descent_work(layout, self.n_features_in_, max(self.n_iter_, PLACING_STEPS))
         for start in range(0, len(new), _PLACED_AT_ONCE):
             chosen = new[start : start + _PLACED_AT_ONCE]
             lengths = np.divide(rows[chosen], unit, dtype=float)
-            out[chosen], strays[chosen] = place(layout, fitted, lengths)
+            with pinned_job(work):
+                placed, strays[chosen] = place(layout, fitted, lengths)
+            out[chosen] = layout.points(placed)
         if strays.any():
             warnings.warn(
                 f"X[{strays.argmax()}] lies farther from the fitted nodes than the space reaches "

@@ -5,13 +5,14 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import siegel_manifolds as sm
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.inputs import Input
 from siegel_manifolds.kernels.runtime import cache, policy, threads
+from siegel_manifolds.learning.common import window_transformer
 from tests.catalogue import MODELS, sample_for
 from tests.kernels.cases import ALL, metric_and_points, operations
 
@@ -76,16 +77,69 @@ def test_an_ordinary_fit_compiles_nothing(name, shop):
     assert not shop.orders
 
 
-@pytest.mark.skipif(threads.n_threads() < 2, reason="BLAS has one thread already")
+def blas_counts():
+    return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+
+needs_threads = pytest.mark.skipif(threads.n_threads() < 2, reason="BLAS has one thread already")
+
+
+@needs_threads
 @pytest.mark.parametrize(
     ("name", "n", "serial"),
-    [("upper", 32, True), ("klein", 8, True), ("klein", 32, False), ("upper", 129, False)],
+    [("upper", 32, True), ("klein", 8, True), ("klein", 32, True), ("upper", 129, False)],
 )
 def test_blas_keeps_its_threads_only_for_huge_matrices(name, n, serial):
     description = describe(sm.get_space(name, n))
     with description.measuring(Input(np.empty((0, n, n)), "X")):
-        counts = {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
-    assert (counts == {1}) == serial
+        assert (blas_counts() == {1}) == serial
+
+
+@needs_threads
+def test_large_newton_systems_get_the_users_threads_back():
+    before, seen = blas_counts(), []
+
+    def look(*_):
+        with policy.newton_systems(64):
+            seen.append(blas_counts())
+
+    with policy.job(policy.Work(100, 32)):
+        with policy.newton_systems(16):
+            assert blas_counts() == {1}
+        with policy.newton_systems(64):
+            assert blas_counts() == before
+            threads.for_each_range(look, 2, 1)
+            assert blas_counts() == before
+        assert blas_counts() == {1}
+        assert threads.n_threads() > 1
+    with threadpool_limits(1), policy.job(policy.Work(100, 32)):
+        look()
+    assert seen == [{1}] * 3
+    assert blas_counts() == before
+
+
+@needs_threads
+@pytest.mark.parametrize("transformer", [sm.SiegelFeatures, sm.ReflectionCoefficients])
+def test_whitening_wakes_no_blas_threads(transformer, monkeypatch, rng):
+    seen, power = [], window_transformer.hermitian_power
+    spy = lambda *arguments: seen.append(blas_counts()) or power(*arguments)  # noqa: E731
+    monkeypatch.setattr(window_transformer, "hermitian_power", spy)
+    transformer(whiten=True).fit(rng.normal(size=(5, 3, 60)))
+    assert seen == [{1}]
+
+
+def test_a_compiled_fit_places_new_nodes_in_kernels_however_few_it_has(monkeypatch):
+    model = sm.MetricEmbedding("upper", 2, max_iter=2, random_state=0).fit(1 - np.eye(3))
+    paths = []
+
+    def place(layout, fitted, lengths):
+        paths.append(kernels.forced_path.get())
+        return tuple(array[:1] for array in fitted), False
+
+    monkeypatch.setattr("siegel_manifolds.learning.embedding.place", place)
+    for model.n_iter_ in (2, 1500):
+        model.transform(np.ones((1, 3)))
+    assert paths == [False, True]
 
 
 def test_compiled_kernels_serve_every_call(monkeypatch, rng):

@@ -40,11 +40,6 @@ class ConeProgram(NamedTuple):
     cone: type[Cone]
     chart: Chart
 
-    @property
-    def order(self) -> int:
-        """The order of the real matrices in the inequality."""
-        return self.chart.n * (1 if self.chart.real else 2 if self.chart.symmetric else 4)
-
 
 class Description(abc.ABC):
     """A metric on its space, over NumPy arrays whatever the backend.
@@ -119,7 +114,7 @@ class Description(abc.ABC):
     @contextlib.contextmanager
     def measuring(self, samples: Input) -> Iterator[None]:
         """Begin an estimator's work on samples: all of it is one job, and names a bad sample."""
-        job = policy.job(self.work(len(samples.array)), self.program.order if self.program else 0)
+        job = policy.job(self.work(len(samples.array)))
         with job if self.checks_input else contextlib.nullcontext():
             # Inside the block, samples become doubles and forget their precision.
             if not self.checks_input or samples.precision > EPSILON:

@@ -28,8 +28,8 @@ _PINNED = 0.5
 
 _SERIAL_ORDER = 16
 """Up to it, BLAS starts no threads anyway."""
-_THREADED_PROGRAMS = range(48, 97)
-"""Only between these orders does a cone program spend its time on one huge Newton matrix."""
+_THREADED_PROGRAM = 48
+"""From this order on, a cone program's Newton matrix is large enough for BLAS's threads."""
 
 _trying: ContextVar[bool] = ContextVar("trying", default=False)
 _job_size: ContextVar[float] = ContextVar("job_size", default=0)
@@ -61,13 +61,12 @@ def _holding(variable: ContextVar, value: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def job(one_pass: Work, program_order: int = 0) -> Iterator[None]:
+def job(one_pass: Work) -> Iterator[None]:
     """Begin an estimator's work, which makes at least one pass over its samples.
 
     Our threads share small matrices out. BLAS's would only spin on their cores after each call.
     """
-    needs_blas = one_pass.order > MAX_ORDER or program_order in _THREADED_PROGRAMS
-    blas = contextlib.nullcontext() if needs_blas else threads.blas_on_one_thread()
+    blas = contextlib.nullcontext() if one_pass.order > MAX_ORDER else threads.blas_on_one_thread()
     with blas, _holding(_job_size, one_pass.n_pairs):
         yield
 
@@ -78,6 +77,11 @@ def pinned_job(work: Work) -> Iterator[None]:
     decided = forced_path.get()
     with job(work), forced(work.seconds >= _PINNED if decided is None else decided):
         yield
+
+
+def newton_systems(order: int) -> contextlib.AbstractContextManager[None]:
+    """Begin the part of a job that factors the Newton matrices of a cone program."""
+    return threads.blas_as_it_was() if order >= _THREADED_PROGRAM else contextlib.nullcontext()
 
 
 def repays_threads(work: Work) -> bool:

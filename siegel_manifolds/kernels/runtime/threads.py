@@ -9,8 +9,9 @@ import contextvars
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import repeat
 from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
@@ -37,14 +38,18 @@ def _counts() -> list[int]:
     return [each.lib_controllers[0].num_threads or 0 for each in _blas()]
 
 
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 @contextlib.contextmanager
-def _serial_blas() -> Iterator[None]:
+def _blas_on(counts: Iterable[int]) -> Iterator[None]:
     with contextlib.ExitStack() as limits:
-        for controller, count in zip(_blas(), _counts(), strict=True):
-            if count > 1:
-                limit = controller.limit(limits=1)
+        for controller, before, count in zip(_blas(), _counts(), counts, strict=False):
+            if before not in (0, count):
+                limit = controller.limit(limits=count)
                 # OpenBLAS ignores us while another thread owns its count: nothing to undo then.
-                if controller.lib_controllers[0].num_threads == 1:
+                if controller.lib_controllers[0].num_threads != before:
                     limits.enter_context(limit)
         yield
 
@@ -57,15 +62,30 @@ def blas_on_one_thread() -> Iterator[None]:
     ``threadpool_limits`` could be ignored, or could save our count and restore it for good.
     """
     global _users_counts
-    if _users_counts or threading.current_thread() is not threading.main_thread():
+    if _users_counts or not _is_main_thread():
         yield
         return
     try:
         _users_counts = _counts()
-        with _serial_blas():
+        with _blas_on(repeat(1)):
             yield
     finally:
         _users_counts = []
+
+
+@contextlib.contextmanager
+def blas_as_it_was() -> Iterator[None]:
+    """Undo `blas_on_one_thread` for a while, unless tasks run side by side."""
+    global _users_counts
+    if _share.get() or not _is_main_thread():
+        yield
+        return
+    counts, _users_counts = _users_counts, []
+    try:
+        with _blas_on(counts):
+            yield
+    finally:
+        _users_counts = counts
 
 
 _pool: ThreadPoolExecutor
@@ -117,12 +137,12 @@ def for_each_range(task: Callable[[int, int], None], total: int, length: int) ->
                 pass
 
     def help_out() -> None:
-        with _serial_blas() if lowered else contextlib.nullcontext():  # MKL counts by thread.
+        with _blas_on(repeat(1)) if lowered else contextlib.nullcontext():  # MKL counts by thread.
             work()
 
     helpers: list[Future[None]] = []
     with blas_on_one_thread() if n_helpers else contextlib.nullcontext():
-        lowered = _users_counts and threading.current_thread() is threading.main_thread()
+        lowered = _users_counts and _is_main_thread()
         with contextlib.suppress(RuntimeError):  # The pool closes when the main thread ends.
             for _ in range(n_helpers):
                 helpers.append(_pool.submit(contextvars.copy_context().run, help_out))

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from siegel_manifolds.inputs import Array, ArrayLike, require_flag, require_number
 from siegel_manifolds.inputs.axes import Rate
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
+from siegel_manifolds.kernels.runtime.policy import Work, job
 from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_power, transpose, unit_diagonal
 from siegel_manifolds.signals import moments
@@ -158,21 +159,22 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
     ) -> Channels:
         """Find the mean of the checked covariances; if ``robust``, spikes count for less."""
         weights, variances = np.full(len(windows), 1 / len(windows)), None
-        if self.shrinkage:
-            each = _variances(windows)
-            typical = typical_weights(each)
-            typical /= typical.sum()
-            variances, weights = fill_flat(typical @ each), typical if robust else weights
 
         def weighted(batch: Batch) -> Array:
             return np.tensordot(weights[batch.rows], covariances(batch, variances), 1)
 
-        mean = np.asarray(sum(windows.map(weighted)))
-        whitening = np.eye(windows.n_channels)
-        if self.whiten:
-            # Going through correlations makes the result free of each channel's unit.
-            correlation, deviations = unit_diagonal(mean)
-            whitening = hermitian_power(correlation, -0.5) / deviations
+        with job(Work(len(windows), windows.n_channels)):
+            if self.shrinkage:
+                each = _variances(windows)
+                typical = typical_weights(each)
+                typical /= typical.sum()
+                variances, weights = fill_flat(typical @ each), typical if robust else weights
+            mean = np.asarray(sum(windows.map(weighted)))
+            whitening = np.eye(windows.n_channels)
+            if self.whiten:
+                # Going through correlations makes the result free of each channel's unit.
+                correlation, deviations = unit_diagonal(mean)
+                whitening = hermitian_power(correlation, -0.5) / deviations
         return Channels(whitening, diagonal(mean).copy() if variances is None else variances)
 
     def _dropout(self, channels: Channels, least: float = 0.0) -> Array:
