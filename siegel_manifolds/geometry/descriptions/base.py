@@ -40,6 +40,11 @@ class ConeProgram(NamedTuple):
     cone: type[Cone]
     chart: Chart
 
+    @property
+    def order(self) -> int:
+        """The order of the real matrices in the inequality."""
+        return self.chart.n * (1 if self.chart.real else 2 if self.chart.symmetric else 4)
+
 
 class Description(abc.ABC):
     """A metric on its space, over NumPy arrays whatever the backend.
