@@ -6,20 +6,19 @@ In a symmetric space that is an isometry with a closed form (Yair, Ben-Chen and 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import expm, solve_triangular
 
 from siegel_manifolds.geometry import transitions
 from siegel_manifolds.geometry.charts import Chart, KleinChart, PoincareChart, SPDChart
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.descriptions.bures import BuresWasserstein
+from siegel_manifolds.geometry.descriptions.bures import BuresWasserstein, aligned_factors
 from siegel_manifolds.geometry.descriptions.by_chart import ByChart
 from siegel_manifolds.geometry.descriptions.by_methods import ByMethods, call
 from siegel_manifolds.geometry.descriptions.composite import Product
-from siegel_manifolds.geometry.descriptions.flat import Frobenius, LogEuclidean
+from siegel_manifolds.geometry.descriptions.flat import Frobenius
 from siegel_manifolds.geometry.protocols import Metric
 from siegel_manifolds.inputs import Array, Input
 from siegel_manifolds.linalg import singular
-from siegel_manifolds.linalg.matrices import adjoint, positive_log, transpose
+from siegel_manifolds.linalg.matrices import adjoint, transpose
 
 Motion = Callable[[Array], Array]
 """Moves a stack of clean points. Rounding may leave them a little asymmetric."""
@@ -39,11 +38,9 @@ def translation(description: Description, start: Array, end: Array, stretch: flo
             )
         case ByChart(chart=chart):
             motion = _moebius(chart, start, end)
-        case LogEuclidean():  # Padé's exponential keeps small channels' digits; eigh's does not.
-            origin, goal = positive_log(start), positive_log(end)
-            return lambda x: expm(goal + stretch * (positive_log(x) - origin))
-        case Frobenius():
-            return lambda x: end + stretch * (x - start)
+        case Frobenius(flatten=flatten, unflatten=unflatten):
+            origin, goal = flatten(start), flatten(end)
+            return lambda x: unflatten(goal + stretch * (flatten(x) - origin))
         case BuresWasserstein():
             return _same_deformation(start, end)
         case ByMethods(metric=metric):
@@ -111,14 +108,11 @@ def _same_deformation(start: Array, end: Array) -> Motion:
     Bures-Wasserstein space has no isometry from a to g, and parallel transport can carry a
     point out of it. This never does, and it takes a set's mean from a to g exactly.
     """
-    # With the large channels first, an SVD keeps the digits of the small ones.
-    shuffle = np.eye(len(start))[np.argsort(-start.diagonal())]
-    root, end_root = np.linalg.cholesky(shuffle @ np.stack([start, end]) @ shuffle.T)
-    change = solve_triangular(root, end_root, lower=True)
+    end_factor = np.linalg.cholesky(end)
 
     def move(points: Array) -> Array:
-        roots = np.linalg.cholesky(shuffle @ points @ shuffle.T)
-        moved = shuffle.T @ roots @ singular.apply(transpose(roots) @ root, singular.SIGN) @ change
+        factor, other = aligned_factors(start, points)
+        moved = other @ np.linalg.solve(factor, end_factor[None])
         return moved @ transpose(moved)
 
     return move

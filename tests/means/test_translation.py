@@ -25,13 +25,13 @@ def test_it_is_log_then_transport_then_exp(name, stretch):
     assert_allclose(moved, metric.exp(stretch * vectors, end), atol=1e-10)
 
 
+def of(function, matrix):
+    values, vectors = mp.eigsy((matrix + matrix.T) / 2)
+    return vectors * mp.diag([function(value) for value in values]) * vectors.T
+
+
 def in_high_precision(name, start, end, point):
     a, g, x = (mp.matrix(matrix.tolist()) for matrix in (start, end, point))
-
-    def of(function, matrix):
-        values, vectors = mp.eigsy((matrix + matrix.T) / 2)
-        return vectors * mp.diag([function(value) for value in values]) * vectors.T
-
     root = of(mp.sqrt, a)
     if name == "spd-log-euclidean":
         return of(mp.exp, of(mp.log, x) - of(mp.log, a) + of(mp.log, g))
@@ -42,15 +42,36 @@ def in_high_precision(name, start, end, point):
     return optimal_map * g * optimal_map
 
 
-@pytest.mark.parametrize("units", [(1e-6, 1, 1e3), (1, 1e5, 1e-5), (1e4, 1e-4, 1)], ids=str)
+UNITS = [(1e-6, 1, 1e3), (1, 1e5, 1e-5), (1e4, 1e-4, 1), (1e-13, 1e-5, 1e-13, 1e-5)]
+
+
+@pytest.mark.parametrize("units", UNITS, ids=str)
 @pytest.mark.parametrize("name", ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein"])
 def test_channels_in_other_units_keep_their_digits(name, units):
     scales = np.outer(units, units)
-    start, end, point = sample_for(name, 3, 3) * scales
-    moved = translation(describe(sm.get_space(name, 3)), start, end)(point[None])[0]
+    start, end, point = sample_for(name, 3, len(units)) * scales
+    moved = translation(describe(sm.get_space(name, len(units))), start, end)(point[None])[0]
     with mp.workdps(120):
         expected = np.array(in_high_precision(name, start, end, point).tolist(), float)
     assert_allclose(moved / scales, expected / scales, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("units", [*UNITS, (1e-13, 1e-5) * 13], ids=lambda units: str(units[:4]))
+@pytest.mark.parametrize("name", ["spd-log-euclidean", "spd-bures-wasserstein"])
+def test_midpoints_and_means_keep_the_small_channels(name, units):
+    scales, space = np.outer(units, units), sm.get_space(name, len(units))
+    points = sample_for(name, 2, len(units)) * scales
+    with mp.workdps(60):
+        a, b = (mp.matrix(matrix.tolist()) for matrix in points)
+        if name == "spd-log-euclidean":
+            middle = of(mp.exp, (of(mp.log, a) + of(mp.log, b)) / 2)
+        else:
+            root = of(mp.sqrt, a)
+            cross = root * of(mp.sqrt, root * b * root) * root**-1
+            middle = (a + b + cross + cross.T) / 4
+    expected = np.array(middle.tolist(), float) / scales
+    assert_allclose(describe(space).mover(points[0])(points[1], 0.5) / scales, expected, 0, 1e-9)
+    assert_allclose(sm.TangentFeatures(space).fit(points).mean_ / scales, expected, 0, 1e-5)
 
 
 def test_the_upper_space_keeps_units_and_very_quiet_or_loud_points():

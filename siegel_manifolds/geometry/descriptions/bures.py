@@ -5,16 +5,32 @@ a radius errs by percents.
 """
 
 import numpy as np
+import scipy.linalg
 
 from siegel_manifolds.geometry.descriptions.base import Description, Mover, NormalCoordinates
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import pack, positive_log, symmetric_part, transpose, unpack
 
+_LARGEST_QR = 25
+"""Above this order NumPy's SVD divides and conquers, which loses the small singular vectors."""
+_GRADED = 1e-6
+"""At this ratio of the extreme singular values, it has lost six digits of them."""
 
-def _factor_and_step(start: Array, end: Array) -> tuple[Array, Array]:
-    factor, other = np.linalg.cholesky(start), np.linalg.cholesky(end)
-    left, _, right = np.linalg.svd(transpose(other) @ factor)
-    return factor, other @ left @ right - factor
+
+def aligned_factors(start: Array, end: Array) -> tuple[Array, Array]:
+    """Return the closest F and G with ``F Fᵀ = start`` and ``G Gᵀ = end``.
+
+    With the large channels first, an SVD keeps the digits of the small ones.
+    """
+    order = np.argsort(-(start.diagonal(0, -2, -1) + end.diagonal(0, -2, -1)))
+    shuffle = np.eye(start.shape[-1])[order]
+    factor, other = (np.linalg.cholesky(shuffle @ x @ transpose(shuffle)) for x in (start, end))
+    overlap = transpose(other) @ factor
+    left, values, right = np.linalg.svd(overlap)
+    if start.shape[-1] > _LARGEST_QR:
+        for index in map(tuple, np.argwhere(values[..., -1] < _GRADED * values[..., 0])):
+            left[index], _, right[index] = scipy.linalg.svd(overlap[index], lapack_driver="gesvd")
+    return transpose(shuffle) @ factor, transpose(shuffle) @ other @ left @ right
 
 
 class BuresWasserstein(Description):
@@ -22,14 +38,15 @@ class BuresWasserstein(Description):
 
     def dist(self, a: Array, b: Array) -> Array:
         a, b = self.points.clean(a), self.points.clean(b)
-        distances = np.linalg.norm(_factor_and_step(a, b)[1], axis=(-2, -1))
+        factor, other = aligned_factors(a, b)
+        distances = np.linalg.norm(other - factor, axis=(-2, -1))
         return np.where((a == b).all(axis=(-2, -1)), 0.0, distances)
 
     def mover(self, start: Array) -> Mover:
         def move(target: Array, share: float) -> Array:
             nonlocal start
-            factor, step = _factor_and_step(start, target)
-            moved = factor + share * step
+            factor, other = aligned_factors(start, target)
+            moved = factor + share * (other - factor)
             start = moved @ transpose(moved)
             return start
 
@@ -41,8 +58,9 @@ class BuresWasserstein(Description):
         scales = np.sqrt(2 * sums)
 
         def encode(points: Array) -> Array:
-            factor, step = _factor_and_step(base, points)
-            return pack(axes.T @ (2 * symmetric_part(step @ transpose(factor))) @ axes / scales)
+            factor, other = aligned_factors(base, points)
+            velocity = 2 * symmetric_part((other - factor) @ transpose(factor))
+            return pack(axes.T @ velocity @ axes / scales)
 
         def decode(vectors: Array) -> Array:
             stretch = np.eye(len(base)) + axes @ (unpack(vectors) * scales / sums) @ axes.T

@@ -1,12 +1,12 @@
 """Metrics that are Euclidean in some coordinates."""
 
 import numpy as np
+from scipy.linalg import expm
 
 from siegel_manifolds.geometry.descriptions.base import Description, Mover, NormalCoordinates
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import (
     from_real_vectors,
-    from_spectrum,
     pack,
     positive_log,
     real_inner,
@@ -21,14 +21,16 @@ class Frobenius(Description):
 
     nonpositive_curvature = True
 
-    def _flatten(self, points: Array) -> Array:
+    def flatten(self, points: Array) -> Array:
+        """Return the matrices whose Euclidean distances are the metric's."""
         return points
 
-    def _unflatten(self, flat: Array) -> Array:
+    def unflatten(self, flat: Array) -> Array:
+        """Undo `flatten`."""
         return flat
 
     def dist(self, a: Array, b: Array) -> Array:
-        step = self._flatten(self.points.clean(b)) - self._flatten(self.points.clean(a))
+        step = self.flatten(self.points.clean(b)) - self.flatten(self.points.clean(a))
         with np.errstate(over="ignore"):
             distances = np.sqrt(real_inner(step, step))
         if not np.isfinite(distances).all():
@@ -36,12 +38,12 @@ class Frobenius(Description):
         return distances
 
     def mover(self, start: Array) -> Mover:
-        here = self._flatten(start)
+        here = self.flatten(start)
 
         def move(target: Array, share: float) -> Array:
             nonlocal here
-            here = here + share * (self._flatten(target) - here)
-            return self._unflatten(here)
+            here = here + share * (self.flatten(target) - here)
+            return self.unflatten(here)
 
         return move
 
@@ -59,16 +61,16 @@ class LogEuclidean(Frobenius):
     when channels differ in unit. This works from Cholesky factors.
     """
 
-    def _flatten(self, points: Array) -> Array:
+    def flatten(self, points: Array) -> Array:
         return positive_log(points)
 
-    def _unflatten(self, flat: Array) -> Array:
-        values, vectors = np.linalg.eigh(flat)
-        return symmetric_part(from_spectrum(vectors, np.exp(values)))
+    def unflatten(self, flat: Array) -> Array:
+        # Padé's exponential keeps the digits of small channels, and eigenvectors do not.
+        return symmetric_part(expm(flat))
 
     def coordinates(self, base: Array) -> NormalCoordinates:
-        origin = self._flatten(base)
+        origin = self.flatten(base)
         return NormalCoordinates(
-            lambda points: pack(self._flatten(points) - origin),
-            lambda vectors: self._unflatten(origin + unpack(vectors)),
+            lambda points: pack(self.flatten(points) - origin),
+            lambda vectors: self.unflatten(origin + unpack(vectors)),
         )
