@@ -4,7 +4,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from siegel_manifolds.data.measuring import distance_matrix
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, Input, as_numbers, require_choice
@@ -37,7 +36,8 @@ class NearestMean(NearestCenter, IncrementalEstimator):
     ----------
     classes_ : ndarray, shape (n_classes,)
     centers_ : ndarray, shape (n_classes, ...)
-        The means. A class that `partial_fit` was told of, but has not seen, has NaN.
+        The means. A class that `partial_fit` was told of, but has not seen, has a count of 0
+        and a copy of another's mean, which is never used.
     class_count_ : ndarray, shape (n_classes,)
         The weight of the samples in each mean. Scale it down to let new ones count for more.
     priors_ : ndarray of shape (n_classes,), or None
@@ -58,11 +58,11 @@ class NearestMean(NearestCenter, IncrementalEstimator):
     """
 
     n_iter_: int
-    # These defaults serve pickles from before `priors` and `partial_fit`.
-    priors: ArrayLike | Literal["empirical", "uniform"] | None = None
-    priors_: np.ndarray | None = None
-    class_count_: np.ndarray | None = None
-    _past_loss: tuple | None = ()
+    priors_: np.ndarray | None
+    class_count_: np.ndarray | None
+    _seen: np.ndarray
+    """Whether each class has had samples."""
+    _past_loss: tuple | None
     """None if no sample has been measured. Empty if that is not known: the temperature stays."""
 
     def __init__(
@@ -80,9 +80,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Average the points of each label. A weight of k counts as k copies of a sample."""
-        space, description, samples = self._read_training(X)
-        self._store(space, samples, **self._learn(description, samples, y, None, sample_weight))
-        return self
+        return self._fit(X, y, None, sample_weight)
 
     def partial_fit(
         self,
@@ -97,11 +95,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
         ``classes``: until it appears, its distance is infinite and its probability 0.
         """
         if not hasattr(self, "centers_"):
-            space, description, samples = self._read_training(X)
-            self._store(
-                space, samples, **self._learn(description, samples, y, classes, sample_weight)
-            )
-            return self
+            return self._fit(X, y, classes, sample_weight)
         if self.class_count_ is None:
             raise ValueError(
                 "This NearestMean was pickled before partial_fit existed, so it does not know how "
@@ -110,6 +104,11 @@ class NearestMean(NearestCenter, IncrementalEstimator):
             )
         description, samples = self._read_more(X)
         self.__dict__.update(self._learn(description, samples, y, classes, sample_weight, True))
+        return self
+
+    def _fit(self, X: ArrayLike, y: ArrayLike, classes: Any, sample_weight: Any) -> Self:
+        space, description, samples = self._read_training(X)
+        self._store(space, samples, **self._learn(description, samples, y, classes, sample_weight))
         return self
 
     def _learn(
@@ -127,12 +126,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
         labels, weights = read_labels(y, n_new), read_weights(sample_weight, n_new)
         classes = _all_classes(labels[weights > 0], declared, self.classes_ if goes_on else None)
         if goes_on:
-            description.points.check(samples)
-            known = _has_mean(self.centers_)
-            stack = np.concatenate([description.points.clean(samples.array), self.centers_[known]])
-            samples, labels = Input(stack, samples.name), np.r_[labels, self.classes_[known]]
-            earlier = _read_per_class(self.class_count_, "class_count_", self.classes_)
-            weights = np.r_[weights, np.maximum(earlier[known], _LEAST_WEIGHT)]
+            samples, labels, weights = self._with_means(description, samples, labels, weights)
         present, members = group_by_class(labels, weights)
         with np.errstate(over="ignore"):
             totals = np.minimum([weights[rows].sum() for rows in members], _LARGEST_WEIGHT)
@@ -152,7 +146,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
         for k, (mean, _) in zip(moving, found, strict=True):
             means[k], own[k] = mean.point, mean.distances[: len(new[k])]
             portions[k] = 1 - weights[members[k][len(new[k]) :]].sum() / totals[k]
-        centers = np.full((len(classes), *description.shape), np.nan, means.dtype)
+        centers = np.repeat(means[:1], len(classes), axis=0)
         centers[places] = means
 
         past = self._past_loss if goes_on else None
@@ -176,18 +170,28 @@ class NearestMean(NearestCenter, IncrementalEstimator):
             "centers_": centers,
             "class_count_": counts,
             "priors_": priors,
+            "_seen": counts > 0,
             "temperature_": heat,
             "_past_loss": past,
             "n_iter_": max(n_iter for _, n_iter in found),
         }
 
+    def _with_means(
+        self, description: Description, samples: Input, labels: np.ndarray, weights: np.ndarray
+    ) -> tuple[Input, np.ndarray, np.ndarray]:
+        """Append the means so far to a batch, with their labels and weights."""
+        description.points.check(samples)
+        stack = np.concatenate([description.points.clean(samples.array), self.centers_[self._seen]])
+        counts = _read_per_class(self.class_count_, "class_count_", self.classes_)
+        return (
+            Input(stack, samples.name),
+            np.r_[labels, self.classes_[self._seen]],
+            np.r_[weights, np.maximum(counts[self._seen], _LEAST_WEIGHT)],
+        )
+
     def _distances(self, X: ArrayLike) -> np.ndarray:
-        description, samples = self._read(X)
-        known = _has_mean(self.centers_)
-        distances = np.full((len(samples.array), len(known)), np.inf)
-        with description.measuring(samples):
-            distances[:, known] = distance_matrix(description, samples.array, self.centers_[known])
-        return distances
+        distances = super()._distances(X)
+        return np.where(self._seen, distances, np.inf)
 
     def _costs(self, X: ArrayLike) -> np.ndarray:
         distances = self._distances(X)
@@ -195,10 +199,6 @@ class NearestMean(NearestCenter, IncrementalEstimator):
             return distances
         with np.errstate(divide="ignore"):
             return distances - self.temperature_ * np.log(self.priors_ / self.priors_.max())
-
-
-def _has_mean(centers: np.ndarray) -> np.ndarray:
-    return ~np.isnan(centers.reshape(len(centers), -1)[:, 0])
 
 
 def _all_classes(

@@ -22,9 +22,10 @@ def require_riemannian(description: Description, alternative: str) -> None:
         raise ValueError(
             f"space must have a Riemannian metric, but {description.finsler} is a Finsler metric: "
             "it has no inner product, and its mean need not be unique. For the same points, use "
-            "'upper', 'poincare' in place of 'kobayashi', 'spd-affine' in place of "
-            "'spd-thompson', or SiegelKleinDisk(n).equip_with_metric(SiegelRiemannianMetric) in "
-            f"place of 'klein'. To keep the metric, use {alternative}."
+            "'poincare' in place of 'kobayashi', 'spd-affine' in place of 'spd-thompson', "
+            "SiegelKleinDisk(n).equip_with_metric(SiegelRiemannianMetric) in place of 'klein', or "
+            "SiegelRiemannianMetric in place of a Finsler metric that you equipped a space with. "
+            f"To keep the metric, use {alternative}."
         )
 
 

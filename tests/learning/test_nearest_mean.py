@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 import siegel_manifolds as sm
 from tests.learning.points import RIEMANNIAN, points_of
@@ -65,6 +66,8 @@ def test_a_class_may_come_late_and_be_named_early():
     assert list(unnamed.classes_) == ["b", "c"]
     assert_allclose(named.predict_proba(points), np.c_[np.zeros(24), unnamed.predict_proba(points)])
     assert_array_equal(named.predict(points), unnamed.predict(points))
+    assert named.space_.belongs(named.centers_).all()
+    assert named.class_count_[0] == 0
     for model in (named, unnamed):
         model.partial_fit(points[~early], LABELS[~early])
         assert_allclose(model.centers_, sm.NearestMean().fit(points, LABELS).centers_, atol=1e-8)
@@ -91,7 +94,7 @@ def test_a_failed_batch_changes_nothing():
 def test_an_older_pickle_goes_on_once_it_is_given_the_counts():
     points = points_of("upper", 24)
     model, old = sm.NearestMean().fit(points, LABELS), sm.NearestMean.__new__(sm.NearestMean)
-    added = "priors", "priors_", "class_count_", "_past_loss"
+    added = "priors", "priors_", "class_count_", "_past_loss", "_seen"
     old.__setstate__(
         {k: v for k, v in model.__getstate__().items() if k not in added} | {"_format": 2}
     )
@@ -100,6 +103,14 @@ def test_an_older_pickle_goes_on_once_it_is_given_the_counts():
     old.class_count_ = [6, 6, 12]
     assert old.partial_fit(points[:1], ["c"]).temperature_ == model.temperature_
     assert_array_equal(old.centers_, model.partial_fit(points[:1], ["c"]).centers_)
+
+
+def test_an_older_pickle_that_was_not_fitted_stays_so():
+    points, old = points_of("upper", 24), sm.NearestMean.__new__(sm.NearestMean)
+    old.__setstate__({"space": "upper", "tol": 1e-9, "max_iter": 300, "_format": 2})
+    with pytest.raises(NotFittedError):
+        old.predict(points)
+    assert old.fit(points, LABELS).priors_ is None
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ import types
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from siegel_manifolds.geometry.adapter import describe, describe_by_methods
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.descriptions.by_methods import ByMethods, singular_basis
@@ -46,6 +48,7 @@ _CLOSED_FORMS_OF_FORMAT_1 = {
 
 _ADDED: dict[str, dict[str, Any]] = {
     "MinimaxCenter": {"max_samples": None},
+    "NearestMean": {"priors": None},
     "WindowTransformer": {"_variances": None},
 }
 """By class, the attributes that some earlier format lacks."""
@@ -90,6 +93,9 @@ def upgrade(stored: object, state: dict[str, Any]) -> dict[str, Any]:
         by_methods = version == 1 and metric not in _CLOSED_FORMS_OF_FORMAT_1
         by_methods = state.pop("_basis_from_methods", by_methods)
         state["_describer"] = "methods" if by_methods else "singular"
+    if "NearestMean" in kinds and "centers_" in state:  # Not in `_ADDED`: these mark it as fitted.
+        seen = np.ones(len(state["classes_"]), bool)
+        state = {"priors_": None, "class_count_": None, "_past_loss": (), "_seen": seen} | state
     if "MinimaxClassifier" in kinds and "centers_" in state and "temperature_" not in state:
         description, radius = describe(state["space_"]), float(state["radii_"].mean())
         state["temperature_"] = guess_temperature(description, state["centers_"], radius)
