@@ -6,6 +6,9 @@ that domain's classes is for calibration, and the second half for the test, so n
 test window. A calibration takes 90 windows at most: balanced, or two thirds from one class,
 where the classes take turns among a fold's test domains. pyRiemann takes covariances alone; with
 labels it gets weights that balance the classes. The score is the mean accuracy of the classes.
+
+For speed, both have their defaults. `TLCenter` takes no tolerance and finds its means more closely
+than ours are found, so the table gives the gap, as a share of the domain's spread.
 """
 
 import sys
@@ -14,6 +17,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from joblib import Parallel, delayed
 from pyriemann.transfer import TLCenter, TLScale, encode_domains
 from seglearn.datasets import load_watch
 from sklearn.linear_model import LogisticRegression
@@ -114,30 +118,39 @@ def calibrations(early: list[np.ndarray], turns: slice) -> Iterator[tuple[str, n
         yield "the same, with labels", rows, True
 
 
-def transfer(title: str, data: Data, folds: list[tuple[list[str], list[str]]]) -> None:
-    windows, labels, domains = data
+Folds = list[tuple[list[str], list[str]]]
+"""The domains to learn from, and those to test on."""
+
+
+def score(name: str, data: Data, folds: Folds) -> list[float]:
+    """Return a method's mean accuracy for each kind of calibration."""
+    (windows, labels, domains), (features, space, method) = data, METHODS[name]
+    scores = defaultdict(lambda: defaultdict(list))
+    for sources, targets in folds:
+        known = np.isin(domains, sources)
+        points = features.fit_transform(windows[known])
+        moved, adapt = method(space, (points, labels[known], domains[known]))
+        tangent = sm.TangentFeatures(space, tol=1e-3)
+        model = make_pipeline(tangent, LogisticRegression(max_iter=1000)).fit(moved, labels[known])
+        for turn, target in enumerate(targets):
+            points, signs = (
+                features.transform(windows[domains == target]),
+                labels[domains == target],
+            )
+            classes = [np.flatnonzero(signs == k) for k in model.classes_]
+            early, late = zip(*(np.array_split(rows, 2) for rows in classes), strict=True)
+            test = np.concatenate(late)
+            for column, rows, labelled in calibrations(early, slice(turn, None, len(targets))):
+                adapted = adapt(points[rows], signs[rows] if labelled else None, points[test])
+                right = balanced_accuracy_score(signs[test], model.predict(adapted))
+                scores[column][target].append(right)
+    return [np.mean([*map(np.mean, column.values())]) for column in scores.values()]
+
+
+def transfer(title: str, data: Data, folds: Folds) -> None:
     header(title, "balanced", "two thirds of one class", "the same, with labels")
-    for name, (features, space, method) in METHODS.items():
-        scores = defaultdict(lambda: defaultdict(list))
-        for sources, targets in folds:
-            known = np.isin(domains, sources)
-            points = features.fit(windows[known]).transform(windows)
-            moved, adapt = method(space, (points[known], labels[known], domains[known]))
-            tangent = sm.TangentFeatures(space, tol=1e-3)
-            model = make_pipeline(tangent, LogisticRegression(max_iter=1000))
-            model.fit(moved, labels[known])
-            for turn, target in enumerate(targets):
-                classes = [
-                    np.flatnonzero((domains == target) & (labels == k)) for k in model.classes_
-                ]
-                early, late = zip(*(np.array_split(rows, 2) for rows in classes), strict=True)
-                test = np.concatenate(late)
-                for column, rows, labelled in calibrations(early, slice(turn, None, len(targets))):
-                    adapted = adapt(points[rows], labels[rows] if labelled else None, points[test])
-                    scores[column][target].append(
-                        balanced_accuracy_score(labels[test], model.predict(adapted))
-                    )
-        means = (np.mean([*map(np.mean, column.values())]) for column in scores.values())
+    table = Parallel(n_jobs=-1)(delayed(score)(name, data, folds) for name in METHODS)
+    for name, means in zip(METHODS, table, strict=True):
         row(name, *(f"{mean:.1%}" for mean in means))
 
 
@@ -154,25 +167,30 @@ def accuracy() -> None:
 
 
 def speed() -> None:
-    header("`fit_transform` of 4 domains", "ours", "`TLCenter`", "ratio", "distances differ by")
+    columns = "ours", "`TLCenter`", "ratio", "distances differ by", "means differ by"
+    header("`fit_transform` of 4 domains", *columns)
     for n, count in [(22, 576), (64, 200)]:
         windows, labels = recording(n, count)
         points = sm.SiegelFeatures("spd").fit_transform(windows)
         domains = np.arange(len(points)) * 4 // len(points)
         encoded = encode_domains(points, labels, domains)[1]
+        model, other = sm.Recentering("spd-affine"), TLCenter("0")
         calls = [
-            partial(sm.Recentering("spd-affine").fit_transform, points, labels, domains),
-            partial(TLCenter("0").fit_transform, points, encoded),
+            partial(model.fit_transform, points, None, domains),
+            partial(other.fit_transform, points, encoded),
         ]
         mine, peer = map(best_time, calls)
-        a, b = (sm.get_space("spd-affine", n).metric.dist_pairwise(call()[:40]) for call in calls)
-        title = f"{len(points)} covariances, n = {n}"
-        row(title, duration(mine), duration(peer), f"{peer / mine:.2g}×", f"{abs(a - b).max():.0e}")
+        metric = model.space_.metric
+        a, b = (metric.dist_pairwise(call()[:40]) for call in calls)
+        whitened = other.centers_["0"].transform(model.means_[0][None])[0]
+        gaps = abs(a - b).max(), metric.dist(whitened, np.eye(n)) / model.spreads_[0]
+        times = duration(mine), duration(peer), f"{peer / mine:.2g}×"
+        row(f"{len(points)} covariances, n = {n}", *times, *(f"{gap:.0e}" for gap in gaps))
 
     windows, labels, domains = emg(step=1)
     points = sm.SiegelFeatures("spd").fit_transform(windows)
     header("covariances, n = 8", "domains", "`fit_transform`", "per sample")
-    for count, n_domains in [(5_000, 2), (50_000, 2), (1_000, 20), (10_000, 200)]:
+    for count, n_domains in [(5_000, 2), (50_000, 2), (500, 10), (5_000, 100)]:
         many, groups = np.resize(points, (count, 8, 8)), np.arange(count) % n_domains
         seconds = best_time(partial(sm.Recentering("spd-affine").fit_transform, many, None, groups))
         row(f"{count:,}", f"{n_domains:,}", duration(seconds), duration(seconds / count))

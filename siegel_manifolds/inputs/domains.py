@@ -61,14 +61,14 @@ def _plain(label: Any, row: int) -> Hashable:
 
 def read_classes(y: Any, n_samples: int) -> list[Hashable]:
     """Return each sample's class; or None for each, unless ``y`` is one column of classes."""
-    values, unknown = np.asarray(y), [None] * n_samples
-    if values.ndim == 0 or values.size != len(values):
-        return list(unknown)
+    values = np.asarray(y)
+    if values.ndim == 0 or values.size != len(values) or values.dtype.kind in "mMV":
+        return [None] * n_samples  # No column, or one of times or records.
     values = values.ravel()
     numbers = np.array(values.tolist()) if values.dtype == object else values
     if numbers.dtype.kind in "iufc" and len(numbers) == n_samples:
         finite = numbers[np.isfinite(numbers)]
         mostly_distinct = n_samples > _FEW_TARGETS and len(np.unique(finite)) > n_samples / 2
         if mostly_distinct or (finite != finite.real.round()).any():
-            return list(unknown)
+            return [None] * n_samples
     return read_labels(values, n_samples).tolist()

@@ -24,10 +24,10 @@ from siegel_manifolds.inputs.domains import read_classes, read_domains
 from siegel_manifolds.learning.common.incremental import IncrementalEstimator
 from siegel_manifolds.means.balanced import (
     ENOUGH_SAMPLES,
+    TOLERANCE,
     BalancedMean,
     Summary,
     mean_of,
-    tolerance_of,
 )
 from siegel_manifolds.means.fitting import riemannian_counterpart
 from siegel_manifolds.means.translation import Motion, require_translations, translation
@@ -170,7 +170,8 @@ class Recentering(
             _require_samples(domain, each.n_distinct, 2, remedy)
         stack = np.stack([each.mean.point for each in found.values()])
         with description.measuring(Input(stack, "the means")):
-            reference, kept = mean_of(description, stack), _kept(found)
+            reference = mean_of(description, stack, np.full(len(stack), 1 / len(stack)))
+            kept = _kept(found)
         self._store(
             space,
             samples,
@@ -265,7 +266,7 @@ def _find_means(
             zip(domains, for_each_group(description, solve, [*domains.values()]), strict=True)
         )
     for domain, each in found.items():
-        if each.mean.residual > tolerance_of(description):
+        if each.mean.residual > TOLERANCE:
             warnings.warn(
                 f"The mean of the domain {domain!r} did not converge: it may be off by "
                 f"{each.mean.residual:.2g} of the domain's spread.",

@@ -9,13 +9,14 @@ from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.inputs.domains import rows_by_label
-from siegel_manifolds.means.frechet import Mean, frechet_mean
+from siegel_manifolds.means.frechet import Mean, after_newton_step, frechet_mean
+from siegel_manifolds.means.hessian import repays_hessian
 from siegel_manifolds.means.outliers import gross_outliers
 
-_TIGHTEST, _MOST_STEPS = 1e-9, 300
-"""The defaults of the estimators that let the user choose, so that their means agree."""
-_PER_ENTRY, _LOOSEST = 1e-10, 1e-7
-"""Large points, whose passes are dear, stop one sooner. That is still far below sampling error."""
+TOLERANCE, _MOST_STEPS = 1e-8, 300
+"""The share of a set's spread by which its mean may be off, and the steps that it may take."""
+_NEAR = 1e-3
+"""Passes over large matrices are dear. From here, one Newton step ends far below sampling error."""
 ENOUGH_SAMPLES = 8
 """A mean of n samples errs by their spread over √n: with fewer, by over a third of it."""
 _REMEMBERED = 32
@@ -24,15 +25,12 @@ _ROUNDS = 4
 """Of leaving out and averaging again. One that changes nothing ends them, mostly the second."""
 
 
-def tolerance_of(description: Description) -> float:
-    """Return the share of a set's spread by which its mean may be off."""
-    return min(max(_TIGHTEST, _PER_ENTRY * description.points.size), _LOOSEST)
-
-
-def mean_of(description: Description, points: Array, shares: Array | None = None) -> Mean:
+def mean_of(description: Description, points: Array, shares: Array) -> Mean:
     """Return the Fréchet mean of clean points, and mostly their logarithms there."""
-    data, tolerance = ArrayPoints(description, points), tolerance_of(description)
-    mean, _ = frechet_mean(data, tolerance, _MOST_STEPS, shares, keep_logarithms=True)
+    data, large = ArrayPoints(description, points), repays_hessian(description)
+    mean, _ = frechet_mean(data, _NEAR if large else TOLERANCE, _MOST_STEPS, shares, True)
+    if TOLERANCE < mean.residual <= _NEAR and large:
+        return after_newton_step(description, mean, shares)
     return mean
 
 

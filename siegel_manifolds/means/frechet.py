@@ -146,6 +146,21 @@ def _descend(
     return mean, max_iter
 
 
+def after_newton_step(description: Description, mean: Mean, shares: Array) -> Mean:
+    """Gain about two digits without a pass, given a close mean with its logarithms.
+
+    No pass confirms the step, and the logarithms are only shifted, as in a flat space.
+    """
+    if mean.logarithms is None:
+        return mean
+    hessian = variance_hessian(description, mean.point, mean.logarithms, shares)
+    step = mean.pull if hessian is None else _solve(hessian, mean.pull)
+    point = description.coordinates(mean.point).decode(step[None])[0]
+    logarithms = mean.logarithms - mean.pull
+    squares = np.vecdot(logarithms, logarithms)
+    return Mean(point, shares @ logarithms, float(shares @ squares), np.sqrt(squares), logarithms)
+
+
 def _joined(description: Description, means: tuple[Mean, ...]) -> Mean:
     logarithms = [mean.logarithms for mean in means if mean.logarithms is not None]
     return Mean(

@@ -7,6 +7,7 @@ only matrix products. On EEG covariances it is right to under 1%.
 
 import math
 from collections.abc import Callable
+from typing import TypeGuard
 
 import numpy as np
 
@@ -17,10 +18,15 @@ from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels.runtime.threads import for_each_range
 from siegel_manifolds.linalg.matrices import adjoint
 
-_LEAST_ORDER = 32
+_LEAST_ORDER = 20
 """Below it, a pass over the data costs no more than the products do."""
 _POINTS_PER_TASK = 8
 """Enough to outweigh a task's overhead at that order, and few enough to share out a class."""
+
+
+def repays_hessian(description: Description) -> TypeGuard[ByChart]:
+    """Tell whether the metric has this Hessian, and points so large that it saves time."""
+    return isinstance(description, ByChart) and description.chart.n >= _LEAST_ORDER
 
 
 def variance_hessian(
@@ -30,7 +36,7 @@ def variance_hessian(
 
     Return None where it would cost more than it saves.
     """
-    if not isinstance(description, ByChart) or description.chart.n < _LEAST_ORDER:
+    if not repays_hessian(description):
         return None
     chart = description.chart
     n, single = chart.n, np.complex64 if np.iscomplexobj(base) else np.float32

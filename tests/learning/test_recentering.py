@@ -176,6 +176,17 @@ def test_on_emg_the_means_and_distances_are_those_of_pyriemann(emg_windows, path
     assert_allclose(*(distances("spd-affine", x[:20]) for x in (ours, theirs)), atol=1e-9)
 
 
+@pytest.mark.parametrize("length", [30, 200])
+def test_large_matrices_have_their_mean_to_four_digits_of_the_spread(length, rng):
+    windows = rng.normal(size=(40, 22, length)) * rng.lognormal(0, 0.3, size=(40, 22, 1))
+    points = windows @ windows.mT
+    model, mean = sm.Recentering("spd-affine").fit(points), mean_of("spd-affine", points)
+    dist = model.space_.metric.dist
+    spread = np.mean(dist(mean, points) ** 2) ** 0.5
+    assert dist(model.means_[None], mean) < 1e-4 * spread
+    assert_allclose(model.spreads_[None], spread, rtol=1e-6)
+
+
 RARE = (np.arange(30) < 4).astype(int)
 
 
@@ -192,8 +203,14 @@ def test_classes_count_equally_however_far_a_rare_one_lies(y):
 
 @pytest.mark.parametrize(
     "y",
-    [RARE + 0.5, np.c_[RARE, RARE], np.maximum(np.arange(30), 9), np.where(RARE, np.nan, 0.5)],
-    ids=["continuous", "multi-output", "ages", "gaps"],
+    [
+        RARE + 0.5,
+        np.c_[RARE, RARE],
+        np.maximum(np.arange(30), 9),
+        np.where(RARE, np.nan, 0.5),
+        RARE.astype("m8[s]"),
+    ],
+    ids=["continuous", "multi-output", "ages", "gaps", "durations"],
 )
 def test_other_targets_are_ignored(y):
     points = points_of("upper", 30)
