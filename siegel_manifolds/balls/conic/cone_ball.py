@@ -12,6 +12,7 @@ from siegel_manifolds.balls.conic.certificates import TRUSTED_REACH
 from siegel_manifolds.balls.conic.lagrangian import rounds
 from siegel_manifolds.balls.conic.matrix_inequality import BestBall, solve_programs
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.kernels.runtime.policy import newton_systems
 
 SMALL_ORDER = 20  # Up to it, an interior-point step costs about as little as a Lagrangian one.
 _SMALL_BLOCKS = 32  # Only the interior-point method gains from two blocks, so it pays for longer.
@@ -73,5 +74,6 @@ def cone_ball(
             if steps_left and not best.ball.is_within(tol):
                 steps_left = _descend(best, tol, steps_left, finishes, report)
     if finishes:
-        solve_programs(best, tol)
+        with newton_systems(block_order):
+            solve_programs(best, tol)
     return best.ball._replace(cut_short=not (finishes or steps_left or best.ball.is_within(tol)))
