@@ -139,7 +139,8 @@ class Recentering(
             return self.fit(X, y, sample_domain)
         description, samples, domains = self._check(*self._read_more(X), sample_domain)
         found = _find_means(description, samples, domains, y, self._summaries)
-        self.__dict__.update({name: vars(self)[name] | new for name, new in _kept(found).items()})
+        for name, new in _kept(found).items():
+            setattr(self, name, getattr(self, name) | new)
         self._motions = {}
         return self
 

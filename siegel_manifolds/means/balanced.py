@@ -64,20 +64,24 @@ class BalancedMean:
         self._counts = np.r_[past.counts, np.ones(len(whole))]
         self._variances = np.r_[past.variances, np.zeros(len(whole))]
         self._average()
-        labels = self._labels[self._n_merged :]
-        shares, classes = _balanced(np.ones(len(labels)), labels), _classes(labels)
-        for _ in range(_ROUNDS):
-            kept = ~gross_outliers(description, self.mean, self._logarithms[whole], shares, classes)
-            if np.array_equal(kept, self._counts[whole]):
-                break
-            self._counts[whole] = kept
-            self._average()
+        self._leave_out_outliers(whole)
         self.spread = float(self._shares @ (self.mean.distances**2 + self._variances)) ** 0.5
         distinct: set[bytes] = set()
         for row in whole[self._counts[whole] > 0]:
             if len(distinct) < ENOUGH_SAMPLES:
                 distinct.add(self._points[row].tobytes())
         self.n_distinct = max(past.n_distinct, len(distinct))
+
+    def _leave_out_outliers(self, rows: Array) -> None:
+        labels = [self._labels[row] for row in rows]
+        shares, classes = _balanced(np.ones(len(rows)), labels), _classes(labels)
+        for _ in range(_ROUNDS):
+            logarithms = self._logarithms[rows]
+            kept = ~gross_outliers(self._description, self.mean, logarithms, shares, classes)
+            if np.array_equal(kept, self._counts[rows]):
+                break
+            self._counts[rows] = kept
+            self._average()
 
     def _average(self) -> None:
         self._shares = _balanced(self._counts, self._labels)

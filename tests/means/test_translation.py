@@ -56,8 +56,11 @@ def test_channels_in_other_units_keep_their_digits(name, units):
     assert_allclose(moved / scales, expected / scales, rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize("units", [*UNITS, (1e-13, 1e-5) * 13], ids=lambda units: str(units[:4]))
-@pytest.mark.parametrize("name", ["spd-log-euclidean", "spd-bures-wasserstein"])
+@pytest.mark.parametrize(
+    ("name", "units"),
+    [(name, units) for name in ("spd-log-euclidean", "spd-bures-wasserstein") for units in UNITS]
+    + [("spd-bures-wasserstein", (1e-13, 1e-5) * 13)],  # LAPACK's SVD changes above order 25.
+)
 def test_midpoints_and_means_keep_the_small_channels(name, units):
     scales, space = np.outer(units, units), sm.get_space(name, len(units))
     points = sample_for(name, 2, len(units)) * scales
