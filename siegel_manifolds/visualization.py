@@ -12,7 +12,6 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.geometry.adapter import describe
@@ -35,7 +34,7 @@ from siegel_manifolds.inputs import (
     require_number,
     require_symmetric,
 )
-from siegel_manifolds.learning.explanation import read_center, split_squared_distance
+from siegel_manifolds.learning.explanation import last_step, read_center, split_squared_distance
 from siegel_manifolds.learning.registry import get_space
 from siegel_manifolds.linalg.matrices import real_inner
 from siegel_manifolds.linalg.power import operator_norm
@@ -238,9 +237,11 @@ def plot_scores(
 ) -> Axes:
     """Draw each point's distance to the centre of a fitted `MinimaxCenter`, and its radius.
 
-    Points outside the ball are marked. ``times`` defaults to the samples' indices.
+    Points outside the ball are marked. ``times`` defaults to the samples' indices. ``ball`` may
+    be a pipeline that ends in one, and ``X`` is then what that takes.
     """
-    distances = -np.asarray(ball.score_samples(X))
+    ball, points = last_step(ball, X)
+    distances = -np.asarray(ball.score_samples(points))
     ax, places = _time_axis(ax, times, len(distances))
     ax.plot(places, distances, **{"linewidth": 0.6, **style})
     ax.axhline(ball.radius_, color="0.2", linestyle="--", label=f"radius {ball.radius_:.4g}")
@@ -258,10 +259,11 @@ def plot_changes(
 
     ``ball`` and ``X`` are as in `split_squared_distance`, and ``times`` as in `plot_scores`.
     """
-    parts = split_squared_distance(ball, X)
+    ball, points = last_step(ball, X)
+    parts = split_squared_distance(ball, points)
     ax, places = _time_axis(ax, times, len(parts["covariance"]))
     ax.stackplot(places, *parts.values(), **{"labels": list(parts), "step": "mid", **style})
-    if radius := getattr(ball[-1] if isinstance(ball, Pipeline) else ball, "radius_", None):
+    if radius := getattr(ball, "radius_", None):
         ax.axhline(radius**2, color="0.2", linestyle="--", label="squared radius")
     ax.set_ylabel("squared distance to the centre")
     ax.legend(loc="upper left", ncols=2)
@@ -316,6 +318,12 @@ def plot_spectrum(
         two_sided = given.array.imag.any() or cloud.array.imag.any()
         frequencies = rate / step * np.linspace(-0.5 * two_sided, 0.5, 257)
     places = np.atleast_1d(as_numbers(frequencies, "frequencies"))
+    # The bound leaves room for rounding. Beyond it, a rhythm would be drawn where it is not.
+    if step > 1 and np.abs(places).max(initial=0) * step / rate > 0.5 + 1e-9:
+        raise ValueError(
+            f"At lag {step} the spectrum ends at ±{rate / step / 2:.10g}, which is sampling_rate / "
+            f"(2 * lag), but frequencies reach {np.abs(places).max():g}. Pass lower ones."
+        )
     models = AutoregressiveSpace(space.n, space.order)
 
     def power(point: Input) -> Array:

@@ -29,11 +29,13 @@ RIEMANNIAN = [f"{space}-riemannian" for space in SPACES]
 SIEGEL = [f"{space}-{metric}" for space in SPACES for metric in INVARIANT]
 SIEGEL += ["klein-hilbert", "klein_full-hilbert"]
 ALL = [*SIEGEL, "spd-thompson"]
-NEWEST = ["autoregressive", "hpd-affine"]
+NEWEST = ["autoregressive", "hpd-affine", "multiscale"]
 
 
 def make(name, n):
     """Return the equipped space of a name such as "upper-kobayashi"."""
+    if name == "multiscale":  # The default has 13 factors, and none of another size.
+        return sm.MultiscaleSpace(n, order=1, lags=(1, 3), level=True)
     if name in NEWEST:
         return sm.get_space(name, n)
     space, metric = name.split("-")

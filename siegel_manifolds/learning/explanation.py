@@ -15,6 +15,13 @@ from siegel_manifolds.geometry.factor_spaces import HermitianCovariances
 from siegel_manifolds.inputs import Array, ArrayLike, Input, raise_first, read
 
 
+def last_step(ball: Any, X: ArrayLike) -> tuple[Any, ArrayLike]:
+    """Return the end of a pipeline, and what reaches it."""
+    while isinstance(ball, Pipeline):
+        ball, X = ball[-1], ball[:-1].transform(X) if len(ball) > 1 else X
+    return ball, X
+
+
 def read_center(center: Any, name: str) -> tuple[Any, Input]:
     """Return a point, or a fitted ball's centre, and before it the signal space of its shape."""
     if isinstance(center, BaseEstimator):
@@ -68,8 +75,7 @@ def split_squared_distance(ball: Any, X: ArrayLike) -> dict[str, Array]:
     >>> {key: part.round(1) for key, part in split_squared_distance(usual, new).items()}
     {'level': array([3.5]), 'covariance': array([0.]), 'lag1': array([0.]), 'lag4': array([0.])}
     """
-    while isinstance(ball, Pipeline):
-        ball, X = ball[-1], ball[:-1].transform(X) if len(ball) > 1 else X
+    ball, X = last_step(ball, X)
     space, center = read_center(ball, "ball")
     description, samples = describe(getattr(ball, "space_", space)), read(X, "X")
     if len(factors := description.unscaled.factors) != space.shape[0]:
@@ -78,16 +84,15 @@ def split_squared_distance(ball: Any, X: ArrayLike) -> dict[str, Array]:
     parts: dict[str, Array] = {}
     with description.measuring(samples):
         centers, stacks = map(description.points.split, (center.array, samples.array))
-        for k, name in enumerate(space._factor_names()):
-            group, scale = name.partition("_")[0], description.scale
-            squares = (scale * distances_from(factors[k], centers[k], stacks[k])) ** 2
-            if k == 0 and getattr(space, "level", False):
-                alone = _covariance_distances(centers[0], stacks[0]) * scale * factors[0].scale
-                # Their eigenvalues interlace those with the level, so only rounding is cut here.
-                parts["level"] = np.maximum(squares - alone**2, 0)
-                squares -= parts["level"]
-            parts[group] = parts.get(group, 0) + squares
-    return parts
+        for name, *factor in zip(space._factor_names(), factors, centers, stacks, strict=True):
+            group = name.partition("_")[0]
+            parts[group] = parts.get(group, 0) + distances_from(*factor) ** 2
+        if getattr(space, "level", False):
+            alone = factors[0].scale * _covariance_distances(centers[0], stacks[0])
+            # Their eigenvalues interlace those with the level, so only rounding is cut here.
+            level = np.maximum(parts["covariance"] - alone**2, 0)
+            parts = {"level": level, **parts, "covariance": parts["covariance"] - level}
+    return {group: description.scale**2 * part for group, part in parts.items()}
 
 
 def _covariance_distances(center: Array, stack: Array) -> Array:

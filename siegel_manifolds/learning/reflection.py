@@ -1,7 +1,8 @@
 """From windows of a signal to a covariance and reflection coefficients, at one lag or several."""
 
 import abc
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,12 @@ from siegel_manifolds.signals.covariances import Shrinkage, diagonal
 from siegel_manifolds.signals.diagnosis import overflow_faults, predictable_fault
 from siegel_manifolds.signals.lattice import reflection_coefficients
 from siegel_manifolds.signals.levels import Levels, with_levels
+
+
+@functools.lru_cache
+def _shared_space(kind: Callable[..., SignalSpace], *sizes: Any) -> SignalSpace:
+    """Return a space that no user gets to see. Making one for every window would be slow."""
+    return kind(*sizes)
 
 
 class _LatticeFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -97,13 +104,19 @@ class _LatticeFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: 
             by_lag = reflection_coefficients(signal, first, self.order, lags, self.shrinkage)
             batch.require(list(map(predictable_fault, by_lag)))
             if levels:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    means = self._mean_weight() * levels.whitened(batch.samples, channels.whitening)
-                    first = with_levels(batch, first, means, bool(self.shrinkage))
+                first = self._with_levels(batch, first, channels, levels)
             points[batch.rows] = stack.join([first, *np.hstack(by_lag).swapaxes(0, 1)])
 
         list(windows.map(fill))
         return points
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _with_levels(
+        self, batch: Batch, covariances: Array, channels: Channels, levels: Levels
+    ) -> Array:
+        deviations = 1.0 if self.whiten or channels.variances is None else channels.variances**0.5
+        means = levels.whitened(batch.samples, channels.whitening, deviations)
+        return with_levels(batch, covariances, self._mean_weight() * means, bool(self.shrinkage))
 
     def _whitened(self, batch: Batch, channels: Channels) -> tuple[Array, Array]:
         """Return centred windows in the new channels, and positive-definite covariances."""
@@ -180,7 +193,7 @@ class ReflectionCoefficients(_LatticeFeatures, auto_wrap_output_keys=None):  # t
         return (require_count(self.lag, "lag", 1),)
 
     def _space(self, n: int) -> SignalSpace:
-        return AutoregressiveSpace(n, self.order)
+        return _shared_space(AutoregressiveSpace, n, int(self.order))
 
 
 class MultiscaleFeatures(_LatticeFeatures, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -238,4 +251,5 @@ class MultiscaleFeatures(_LatticeFeatures, auto_wrap_output_keys=None):  # type:
         return require_number(self.mean_weight, "mean_weight", at_least=0)
 
     def _space(self, n: int) -> SignalSpace:
-        return MultiscaleSpace(n, self.order, self._lags(), self._mean_weight() > 0)
+        level = self._mean_weight() > 0
+        return _shared_space(MultiscaleSpace, n, int(self.order), self._lags(), level)

@@ -40,15 +40,17 @@ class Levels(NamedTuple):
         usual = np.median(means, axis=0)
         return cls(usual, np.abs(means - usual).mean(axis=0), flat)
 
-    def whitened(self, samples: Array, whitening: Array) -> Array:
+    def whitened(self, samples: Array, whitening: Array, deviations: Array | float) -> Array:
         """Return how far each window's level is from the usual one, in the whitened channels.
 
         A flat channel has no variance to be whitened by. Its unit is the spread of its levels
-        or, if they never differed, the very change that it shows now.
+        or, if they never differed, the very change that it shows now. That unit counts as its
+        entry of ``deviations``, which are the usual ones after ``whitening``.
         """
-        shifts = moments.means(samples) - self.usual
+        shifts = moments.means(samples, self.usual)
         in_spreads = np.divide(shifts, self.spreads, out=np.sign(shifts), where=self.spreads > 0)
-        return np.where(self.flat, in_spreads, np.where(self.flat, 0, shifts) @ whitening.T)
+        live = np.where(self.flat, 0, shifts) @ whitening.T
+        return np.where(self.flat, in_spreads * deviations, live)
 
 
 def with_levels(batch: Batch, covariances: Array, levels: Array, shrunk: bool) -> Array:
@@ -68,5 +70,5 @@ def with_levels(batch: Batch, covariances: Array, levels: Array, shrunk: bool) -
     )
     batch.require([Fault(lost & (not shrunk), lambda index: text)])
     diagonal(joint)[lost, :-1] += floors[lost]
-    bordered = np.pad(covariances, [(0, 0), (0, 1), (0, 1)])
-    return hermitian_part(joint + bordered)
+    joint[:, :-1, :-1] += covariances
+    return hermitian_part(joint)

@@ -31,9 +31,13 @@ def centred(samples: Array) -> Array:
 
 
 @_QUIETLY
-def means(samples: Array) -> Array:
-    """Return each channel's mean, which for a flat channel is exactly its value."""
-    return samples[..., 0] + _sums(shifted(samples))[..., 0] / samples.shape[-1]
+def means(samples: Array, origin: Array | float = 0.0) -> Array:
+    """Return each channel's mean less ``origin``, which goes first so that no digit is lost.
+
+    The mean of a flat channel is exactly its value.
+    """
+    firsts = samples[..., 0] - np.asarray(origin)  # An array, so that the difference is in doubles.
+    return firsts + _sums(shifted(samples))[..., 0] / samples.shape[-1]
 
 
 @_QUIETLY

@@ -4,6 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from autograd import grad
+from autograd.tracer import getval
 from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
@@ -129,3 +131,15 @@ def test_the_name(monkeypatch):
     monkeypatch.setattr("siegel_manifolds.learning.registry._registered", {})
     sm.register_metric("multiscale", sm.SiegelUpperSpace)
     assert sm.MinimaxCenter("multiscale").fit([[[1j]], [[4j]]]).radius_ == pytest.approx(np.log(2))
+
+
+def test_a_traced_result_is_laid_out_as_a_plain_one(points):
+    def entry(step):
+        end = SPACE.metric.exp(step * vector, points[0])
+        assert_allclose(
+            getval(end), SPACE.metric.geodesic(*points[:2])(getval(step))[0], atol=1e-12
+        )
+        return end[3, 0, 1]
+
+    vector = SPACE.metric.log(points[1], points[0])
+    assert grad(entry)(0.3) == pytest.approx((entry(0.3001) - entry(0.2999)) / 2e-4, rel=1e-6)

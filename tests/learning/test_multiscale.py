@@ -70,6 +70,20 @@ def test_no_unit_or_offset_matters(windows, channel, mean_weight, shrinkage):
     assert_allclose(found, expected, atol=1e-8)
 
 
+def test_a_huge_offset_costs_no_digit(windows):
+    offsets = np.c_[[1e12, -1e9, 0]] * (1 + 1j if np.iscomplexobj(windows) else 1)
+    shifted = windows + offsets
+    expected = distances(shifted - offsets, mean_weight=1)
+    assert_allclose(distances(shifted, mean_weight=1), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("shrinkage", [1e-3, "auto"])
+def test_a_common_unit_never_matters_to_a_set_point(windows, shrinkage):
+    windows[:, 1] = np.c_[np.arange(10) % 3]
+    options = {"mean_weight": 1, "shrinkage": shrinkage, "whiten": False}
+    assert_allclose(distances(1e5 * windows, **options), distances(windows, **options), atol=1e-9)
+
+
 def test_it_sees_a_slow_rhythm_and_a_level(rng):
     labels, echo = np.arange(60) % 3, np.r_[1, np.zeros(15), -0.6]
     windows = rng.normal(size=(60, 2, 200))

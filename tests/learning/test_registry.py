@@ -44,7 +44,7 @@ def test_bad_factories():
         sm.get_space("bare", 2)
 
 
-@pytest.mark.parametrize("name", ["autoregressive", "hpd-affine"])
+@pytest.mark.parametrize("name", ["autoregressive", "hpd-affine", "multiscale"])
 def test_a_program_keeps_its_own_meaning_of_a_newer_name(name):
     sm.register_metric(name, Euclidean)
     assert sm.available_metrics().count(name) == 1

@@ -9,12 +9,12 @@ from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from numpy.testing import assert_allclose
 
 import siegel_manifolds as sm
-from tests.catalogue import ALL, make
+from tests.catalogue import ALL, NEWEST, make
 
 torch = pytest.importorskip("torch")
 geoopt = pytest.importorskip("geoopt")
 
-NAMES = [*ALL, "autoregressive", "hpd-affine", "spd-affine", "frobenius", "scaled"]
+NAMES = [*ALL, *NEWEST, "spd-affine", "frobenius", "scaled"]
 
 
 def manifold_of(name, n=2):
@@ -22,7 +22,7 @@ def manifold_of(name, n=2):
         space = sm.SiegelUpperSpace(n)
         space.equip_with_metric(ScalarProductMetric(space, 4.0))
     else:
-        space = make(name, n) if name in ALL else sm.get_space(name, n)
+        space = make(name, n) if name in ALL + NEWEST else sm.get_space(name, n)
     torch.manual_seed(0)
     return sm.geoopt_manifold(space), space
 
@@ -119,11 +119,9 @@ def test_geoopt_s_scaled(name, learnable):
 
 
 @pytest.mark.parametrize("dtype", [torch.float64, torch.float32])
-@pytest.mark.parametrize("name", ["upper", "poincare", "klein", "hpd-affine", "autoregressive"])
+@pytest.mark.parametrize("name", ["upper", "poincare", "klein", *NEWEST])
 def test_a_line_search_shortens_a_step_that_leaves_the_space(name, dtype):
-    space = sm.get_space(name, 2)
-    manifold = sm.geoopt_manifold(space)
-    torch.manual_seed(0)
+    manifold, space = manifold_of(name)
     start, target = manifold.random(2, *space.shape, bound=0.5, dtype=dtype)
     point = geoopt.ManifoldParameter(start.clone(), manifold=manifold)
     search = geoopt.optim.RiemannianLineSearch([point])

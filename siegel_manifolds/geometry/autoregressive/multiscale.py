@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import autograd.numpy as anp
 import geomstats.backend as gs
@@ -13,7 +13,6 @@ from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
 from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.geometry.factor_spaces import Contractions, HermitianCovariances
 from siegel_manifolds.geometry.normal_coordinates import coordinate_places
-from siegel_manifolds.geometry.spaces import SiegelSpace
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
@@ -23,6 +22,7 @@ from siegel_manifolds.inputs import (
     as_numbers,
     detach,
     finite_fault,
+    is_traced,
     raise_first,
     read,
     require_count,
@@ -48,19 +48,30 @@ def without_level(joint: Array) -> Array:
     return hermitian_part(joint[..., :-1, :-1] - squared_level)
 
 
-def _labels(level: bool, order: int, lags: Sequence[int]) -> list[int]:
-    return [int(level), *(lag for lag in lags for _ in range(order))]
+class _Sizes(NamedTuple):
+    """The parameters of a `MultiscaleSpace`, which each of its points carries."""
 
+    n: int
+    order: int
+    lags: tuple[int, ...]
+    level: bool
 
-def _options_of(point: Array) -> dict[str, Any] | None:
-    """Undo `_labels`, for one point. Return None if no space has its labels."""
-    labels = np.round(point[:, -1, -1].real)
-    if not np.isfinite(labels).all() or (labels[1:] < 1).any():
-        return None
-    level, lags = bool(labels[0]), tuple(map(int, dict.fromkeys(labels[1:]))) or (1,)
-    n, order = point.shape[-1] - level, (len(point) - 1) // len(lags)
-    good = n > 0 and _labels(level, order, lags) == list(labels)
-    return {"n": n, "order": order, "lags": lags, "level": level} if good else None
+    @property
+    def labels(self) -> list[int]:
+        return [int(self.level), *(lag for lag in self.lags for _ in range(self.order))]
+
+    @classmethod
+    def of(cls, point: Array) -> Self | None:
+        """Read them from one point. Return None if no space has its labels."""
+        labels = np.round(point[:, -1, -1].real)
+        if not np.isfinite(labels).all() or (labels[1:] < 1).any():
+            return None
+        level, lags = bool(labels[0]), tuple(map(int, dict.fromkeys(labels[1:]))) or (1,)
+        sizes = cls(point.shape[-1] - level, (len(point) - 1) // len(lags), lags, level)
+        return sizes if sizes.n > 0 and sizes.labels == list(labels) else None
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self._asdict().items())
 
 
 _UNLABELLED = (
@@ -72,19 +83,28 @@ _UNLABELLED = (
 class _LabelledStack(FactorStack):
     """Zeros border each factor's matrix, and their last entry labels it. Vectors have no label."""
 
-    def __init__(self, name: str, spaces: Sequence[SiegelSpace], labels: Sequence[int]) -> None:
-        super().__init__(name, (len(spaces), spaces[0].n + 1, spaces[0].n), spaces)
-        self._labelled, self._border = np.zeros(self.shape), np.ones(self.shape, bool)
-        self._labelled[:, -1, -1] = labels
+    def __init__(self, name: str, sizes: _Sizes) -> None:
+        m, coefficients = sizes.n + sizes.level, [Contractions(sizes.n)] * len(sizes.labels[1:])
+        super().__init__(
+            name, (len(sizes.labels), m + 1, m), [HermitianCovariances(m), *coefficients]
+        )
+        self._sizes, self._labelled = sizes, np.zeros(self.shape)
+        self._labelled[:, -1, -1] = sizes.labels
+        self._border = np.ones(self.shape, bool)
         for part in self._cut(self._border):
             part[...] = False
 
     def join_vectors(self, parts: Sequence[Array]) -> Array:
-        def bordered(part: Array) -> Array:
-            widths = [(0, 0)] * (part.ndim - 2) + [(0, k - part.shape[-1]) for k in self.shape[1:]]
-            return anp.pad(part, widths, "constant")
+        if is_traced(*parts):  # autograd cannot follow an assignment.
+            return super().join_vectors(list(map(self._bordered, parts)))
+        joined = np.zeros((*parts[0].shape[:-2], *self.shape), np.result_type(*parts))
+        for place, part in zip(self._cut(joined), parts, strict=True):
+            place[...] = part
+        return joined
 
-        return super().join_vectors(list(map(bordered, parts)))
+    def _bordered(self, part: Array) -> Array:
+        widths = [(0, 0)] * (part.ndim - 2) + [(0, k - part.shape[-1]) for k in self.shape[1:]]
+        return anp.pad(part, widths, "constant")
 
     def join(self, parts: Sequence[Array]) -> Array:
         return self.join_vectors(parts) + self._labelled
@@ -94,13 +114,11 @@ class _LabelledStack(FactorStack):
         close = np.abs(points[..., self._border] - self._labelled[self._border]) < 0.5
 
         def explain(index: Index) -> str:
-            theirs, ours = _options_of(points[index]), _options_of(self._labelled)
-            if theirs is None or ours is None or theirs == ours:
+            if (theirs := _Sizes.of(points[index])) in (None, self._sizes):
                 return _UNLABELLED
-            found, wanted = (", ".join(f"{k}={v}" for k, v in x.items()) for x in (theirs, ours))
             return (
-                f"was made with {found}, but this {self._name} has {wanted}. Make all the points "
-                "with one MultiscaleFeatures."
+                f"was made with {theirs}, but this {self._name} has {self._sizes}. Make all the "
+                "points with one MultiscaleFeatures."
             )
 
         return Fault(~close.all(axis=-1), explain)
@@ -171,8 +189,8 @@ class MultiscaleSpace(SignalSpace):
         """Return the space of a stack of points, from its shape and its first point's labels."""
         given = read(points, "points", lazy=True)
         name, shape = given.name, given.array.shape
-        refuse_signal_points(given, "the multiscale space", cls(1, 0).shape)
         if len(shape) != 4 or 0 in shape or shape[2] != shape[3] + 1:
+            refuse_signal_points(given, "the multiscale space", cls(1).shape)
             raise ValueError(
                 f"{name} must have shape (n_samples, n_matrices, m + 1, m), with at least one "
                 f"sample, but has shape {shape}. For a signal, use sliding_windows and "
@@ -180,16 +198,14 @@ class MultiscaleSpace(SignalSpace):
             )
         first = np.asarray(detach(given.array)[:1])
         raise_first([finite_fault(first, 3)], name)
-        if (options := _options_of(first[0])) is None:
+        if (sizes := _Sizes.of(first[0])) is None:
             raise ValueError(f"{name}[0] {_UNLABELLED}")
-        return cls(**options)
+        return cls(*sizes)
 
     @functools.cached_property
     def _stack(self) -> _LabelledStack:
-        labels = _labels(self.level, self.order, self.lags)
-        coefficients = [Contractions(self.n)] * (len(labels) - 1)
-        spaces = [HermitianCovariances(self.n + self.level), *coefficients]
-        return _LabelledStack(type(self).__name__, spaces, labels)
+        sizes = _Sizes(self.n, self.order, self.lags, self.level)
+        return _LabelledStack(type(self).__name__, sizes)
 
     def _factor_names(self) -> list[str]:
         orders = range(1, self.order + 1)
