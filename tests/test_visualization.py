@@ -98,6 +98,16 @@ def test_the_spectrum_at_a_lag_is_that_of_the_decimated_signal(lag, rng, ax):
         assert_allclose(power, (1 - pole ** (2 * step)) / abs(response) ** 2 * step / 100, rtol=0.1)
     with pytest.raises(ValueError, match=r"lag must be one of the points' lags, \(4, 1\)"):
         draw.plot_spectrum(points[0], lag=2)
+    with pytest.raises(ValueError, match=r"At lag 4 the spectrum ends at ±12\.5"):
+        draw.plot_spectrum(points[0], frequencies=[0, 20], sampling_rate=100, lag=4)
+
+
+@pytest.mark.parametrize(("plot", "power"), [(draw.plot_scores, 1), (draw.plot_changes, 2)])
+def test_the_radius_is_found_at_the_end_of_pipelines(rng, ax, plot, power):
+    windows, ball = rng.normal(size=(6, 2, 60)), sm.MinimaxCenter("multiscale")
+    detector = make_pipeline(sm.MultiscaleFeatures(1, (2,)), make_pipeline(ball)).fit(windows)
+    [dashed] = [line for line in plot(detector, windows, ax=ax).lines if line.is_dashed()]
+    assert dashed.get_ydata()[0] == ball.radius_**power
 
 
 def test_changes(rng, ax):

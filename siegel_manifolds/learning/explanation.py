@@ -84,9 +84,10 @@ def split_squared_distance(ball: Any, X: ArrayLike) -> dict[str, Array]:
     parts: dict[str, Array] = {}
     with description.measuring(samples):
         centers, stacks = map(description.points.split, (center.array, samples.array))
-        for name, *factor in zip(space._factor_names(), factors, centers, stacks, strict=True):
+        for k, name in enumerate(space._factor_names()):
             group = name.partition("_")[0]
-            parts[group] = parts.get(group, 0) + distances_from(*factor) ** 2
+            distances = distances_from(factors[k], centers[k], stacks[k])
+            parts[group] = parts.get(group, 0) + distances**2
         if getattr(space, "level", False):
             alone = factors[0].scale * _covariance_distances(centers[0], stacks[0])
             # Their eigenvalues interlace those with the level, so only rounding is cut here.

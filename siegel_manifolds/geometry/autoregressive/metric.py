@@ -86,8 +86,9 @@ class AutoregressiveMetric(ComplexRiemannianMetric):
         return self._space._stack
 
     def _describe(self) -> Description:
+        plain = {space: ByChart(space.metric) for space in set(self._stack.spaces)}
         pairs = zip(self._stack.spaces, self.weights, strict=True)
-        factors = [Scaled(ByChart(space.metric), math.sqrt(w)) for space, w in pairs]
+        factors = [Scaled(plain[space], math.sqrt(weight)) for space, weight in pairs]
         return Product(type(self).__name__, self._stack, factors)
 
     def _each(self, method: str, **arguments: ArrayLike | None) -> list[Any]:

@@ -84,10 +84,9 @@ class _LabelledStack(FactorStack):
     """Zeros border each factor's matrix, and their last entry labels it. Vectors have no label."""
 
     def __init__(self, name: str, sizes: _Sizes) -> None:
-        m, coefficients = sizes.n + sizes.level, [Contractions(sizes.n)] * len(sizes.labels[1:])
-        super().__init__(
-            name, (len(sizes.labels), m + 1, m), [HermitianCovariances(m), *coefficients]
-        )
+        count, m = len(sizes.labels), sizes.n + sizes.level
+        spaces = [HermitianCovariances(m), *[Contractions(sizes.n)] * (count - 1)]
+        super().__init__(name, (count, m + 1, m), spaces)
         self._sizes, self._labelled = sizes, np.zeros(self.shape)
         self._labelled[:, -1, -1] = sizes.labels
         self._border = np.ones(self.shape, bool)
@@ -114,7 +113,8 @@ class _LabelledStack(FactorStack):
         close = np.abs(points[..., self._border] - self._labelled[self._border]) < 0.5
 
         def explain(index: Index) -> str:
-            if (theirs := _Sizes.of(points[index])) in (None, self._sizes):
+            theirs = _Sizes.of(points[index])
+            if theirs is None or theirs.labels == self._sizes.labels:
                 return _UNLABELLED
             return (
                 f"was made with {theirs}, but this {self._name} has {self._sizes}. Make all the "
