@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
@@ -22,7 +21,7 @@ from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_dis
 from siegel_manifolds.inputs.feature_names import check_feature_names
 from siegel_manifolds.kernels.runtime.policy import pinned_job
 from siegel_manifolds.learning import registry
-from siegel_manifolds.learning.common.base import SpaceEstimator
+from siegel_manifolds.learning.common.base import PointTransformer, SpaceEstimator
 from siegel_manifolds.learning.common.progress import progress_bar
 
 _PLACED_AT_ONCE = 512
@@ -33,7 +32,7 @@ _DEAREST_PAIR = 5
 """A distance between Klein points in NumPy, in distances between real ones."""
 
 
-class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class MetricEmbedding(PointTransformer, SpaceEstimator):
     """Place the nodes of a graph in a space, so that its distances match the graph's.
 
     It minimises the mean of ``|scale * d / D - 1|`` over the points and the scale, for
@@ -205,10 +204,6 @@ class MetricEmbedding(TransformerMixin, SpaceEstimator, auto_wrap_output_keys=No
                     f"X[{i}, {k}] is {row[k]}, which is not the distance of nodes {twin} and {k}"
                 )
                 raise stand_ins.false_zero(table, i, twin, reason, square=False)
-
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Keep returning arrays: points fit no table, but a pipeline's later steps may."""
-        return self
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the rows of a point, which are the next step's input features."""

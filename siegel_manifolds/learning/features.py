@@ -41,7 +41,7 @@ _QUIETEST = {"poincare": 1e-12, "klein": 1e-6}
 """The least multiple of I that each disk holds with digits to spare."""
 
 
-class SiegelFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class SiegelFeatures(WindowTransformer):
     """Turn each window into ``scale * S + iΣ``: its covariance Σ, and its dynamics S.
 
     Windows have shape (n_windows, n_channels, width), as `sliding_windows` returns

@@ -9,7 +9,6 @@ from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, Input, as_numbers, require_choice
 from siegel_manifolds.inputs.labels import read_labels, read_weights
 from siegel_manifolds.learning.common import temperature
-from siegel_manifolds.learning.common.incremental import IncrementalEstimator
 from siegel_manifolds.learning.common.nearest_center import NearestCenter, group_by_class
 from siegel_manifolds.means.fitting import find_means, require_riemannian
 
@@ -17,7 +16,7 @@ _LEAST_WEIGHT, _LARGEST_WEIGHT = np.finfo(float).tiny, np.finfo(float).max
 """Between them, a mean is never lost to a weight of 0, nor a sum to infinity."""
 
 
-class NearestMean(NearestCenter, IncrementalEstimator):
+class NearestMean(NearestCenter):
     """Find each class's Fréchet mean, and predict the class of the nearest one.
 
     On ``"spd-affine"`` it predicts what pyRiemann's ``MDM`` does.
@@ -138,7 +137,7 @@ class NearestMean(NearestCenter, IncrementalEstimator):
         moving = [k for k, rows in enumerate(members) if rows[0] < n_new]
         groups = [members[k] for k in moving]
         found = find_means(
-            description, samples, groups, weights, self.tol, self.max_iter, stacklevel=4
+            description, samples, groups, weights, self.tol, self.max_iter, stacklevel=5 - goes_on
         )
         means = description.points.clean(samples.array[[rows[0] for rows in members]])
         new = [rows[rows < n_new] for rows in members]

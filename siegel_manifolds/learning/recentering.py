@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from siegel_manifolds.data.measuring import for_each_group
@@ -21,7 +21,7 @@ from siegel_manifolds.inputs import (
     require_number,
 )
 from siegel_manifolds.inputs.domains import read_classes, read_domains
-from siegel_manifolds.learning.common.incremental import IncrementalEstimator
+from siegel_manifolds.learning.common.base import PointTransformer, SpaceEstimator
 from siegel_manifolds.means.balanced import (
     ENOUGH_SAMPLES,
     TOLERANCE,
@@ -45,12 +45,7 @@ _NO_ROOM = (
 )
 
 
-class Recentering(
-    OneToOneFeatureMixin,
-    TransformerMixin,
-    IncrementalEstimator,
-    auto_wrap_output_keys=None,  # type: ignore[call-arg]
-):
+class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
     """Move the points of each domain, such as a session or a person, to a common mean.
 
     The result is points of the same space, so any estimator can follow. Without ``rescale``,
@@ -242,10 +237,6 @@ class Recentering(
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         return state | {"_motions": {}} if "_motions" in state else state
-
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Keep returning arrays: points fit no table, but a pipeline's later steps may."""
-        return self
 
 
 def _find_means(

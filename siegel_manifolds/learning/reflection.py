@@ -27,7 +27,7 @@ def _shared_space(kind: Callable[..., SignalSpace], *sizes: Any) -> SignalSpace:
     return kind(*sizes)
 
 
-class _LatticeFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class _LatticeFeatures(WindowTransformer):
     """Whitens each window once, and runs the lattice on it at every lag."""
 
     order: int
@@ -139,7 +139,7 @@ class _LatticeFeatures(WindowTransformer, auto_wrap_output_keys=None):  # type: 
         return np.array(self._space(self.n_features_in_)._factor_names(), object)
 
 
-class ReflectionCoefficients(_LatticeFeatures, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class ReflectionCoefficients(_LatticeFeatures):
     """Turn each window into its covariance and ``order`` matrix reflection coefficients.
 
     These are the points of the space "autoregressive". They hold the spectrum of every
@@ -196,7 +196,7 @@ class ReflectionCoefficients(_LatticeFeatures, auto_wrap_output_keys=None):  # t
         return _shared_space(AutoregressiveSpace, n, int(self.order))
 
 
-class MultiscaleFeatures(_LatticeFeatures, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class MultiscaleFeatures(_LatticeFeatures):
     """Turn each window into its covariance, its level, and reflection coefficients at several lags.
 
     These are the points of the space "multiscale", laid out as `MultiscaleSpace` says. Short

@@ -18,7 +18,7 @@ from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels.runtime.threads import for_each_range
 from siegel_manifolds.linalg.matrices import adjoint
 
-_LEAST_ORDER = 20
+_LEAST_ORDER = 32
 """Below it, a pass over the data costs no more than the products do."""
 _POINTS_PER_TASK = 8
 """Enough to outweigh a task's overhead at that order, and few enough to share out a class."""

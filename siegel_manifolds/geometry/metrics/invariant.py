@@ -96,7 +96,8 @@ class InvariantMetric(ChartMetric):
 
     def _kernel_dist(self, a: Operand, b: Operand, out: Array) -> None:
         sinh = calls.gram_sinh(self._chart.model, a, b)[:, : self._n_lengths]
-        out[:] = np.where(self._gram_suffices(sinh), self._gauge(length_from_sinh(sinh)), np.nan)
+        out[:] = self._gauge(length_from_sinh(sinh))
+        out[np.logical_not(self._gram_suffices(sinh))] = np.nan
 
     def _kernel_gradients(self, a: Operand, b: Operand, *outs: Array) -> None:
         if (slopes := self._fixed_slopes()) is None:

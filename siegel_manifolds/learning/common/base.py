@@ -1,8 +1,9 @@
 """What the estimators over a space share."""
 
 import copy
-from typing import Any
+from typing import Any, Self
 
+from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.data.measuring import distance_matrix
@@ -14,6 +15,17 @@ from siegel_manifolds.inputs import Array, ArrayLike, Input, read
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.common.pickling import Estimator
+
+
+class PointTransformer(TransformerMixin):
+    """A transformer whose output is points, which fit no table."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Keep returning arrays. A pipeline's later steps may still return tables."""
+        return self
 
 
 class SpaceEstimator(Estimator):
@@ -58,6 +70,17 @@ class SpaceEstimator(Estimator):
                 f"{description.shape}, and X has shape {shape}. Fit it on data of this size."
             )
         description.points.require_stack(samples)
+        return description, samples
+
+    def _read_more(self, X: ArrayLike) -> tuple[Description, Input]:
+        """Read for a `partial_fit` that goes on from means, and so cannot follow a new space."""
+        description, samples = self._read(X)
+        now, fitted = self._read_training(samples)[0], self.space_
+        if (type(now), type(now.metric)) != (type(fitted), type(fitted.metric)):
+            raise ValueError(
+                f"space has changed since the fit, whose means are those of {description.name} "
+                f"on {type(fitted).__name__}. Call fit to begin anew, or set space back."
+            )
         return description, samples
 
     def _distances_to(self, X: ArrayLike, attribute: str) -> Array:

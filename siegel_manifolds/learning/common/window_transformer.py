@@ -2,16 +2,16 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds.inputs import Array, ArrayLike, require_flag, require_number
 from siegel_manifolds.inputs.axes import Rate
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.kernels.runtime.policy import Work, job
+from siegel_manifolds.learning.common.base import PointTransformer
 from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_power, transpose, unit_diagonal
 from siegel_manifolds.signals import moments
@@ -44,7 +44,7 @@ class Channels(NamedTuple):
     """The usual variances, all positive. None if they are not known."""
 
 
-class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class WindowTransformer(PointTransformer, Estimator):
     """A transformer with ``shrinkage`` and ``whiten``. A failed fit leaves an earlier one whole."""
 
     shrinkage: Shrinkage
@@ -199,10 +199,6 @@ class WindowTransformer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         rate = windows.rates.get(windows.surest)
         self._rate = rate and rate[:]  # A plain tuple ties no pickle to a private class.
         store_feature_names(self, windows.given)
-
-    def set_output(self, *, transform: str | None = None) -> Self:
-        """Keep returning arrays: points fit no table, but a pipeline's later steps may."""
-        return self
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
