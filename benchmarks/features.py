@@ -57,11 +57,12 @@ for features, space, delays in [
     (sm.MultiscaleFeatures(), "multiscale", [1, 2, 3, 4, 6, 8, 12, 16, 24]),
     (sm.ReflectionCoefficients(ORDER), "autoregressive", list(range(1, ORDER + 1))),
 ]:
-    ours = best_time(
-        partial(make_pipeline(features, sm.TangentFeatures(space)).fit_transform, windows)
+    mine = partial(make_pipeline(features, sm.TangentFeatures(space)).fit_transform, windows)
+    peer = partial(
+        make_pipeline(TimeDelayCovariances(delays), TangentSpace()).fit_transform, windows
     )
-    peer = make_pipeline(TimeDelayCovariances(delays), TangentSpace())
-    theirs = min(once(partial(peer.fit_transform, windows)) for _ in range(2))
+    # The two take turns, so that a slow minute of the machine falls on both.
+    ours, theirs = np.min([(best_time(mine), once(peer)) for _ in range(3)], axis=0)
     row(f"`{features}`", duration(ours), delays, duration(theirs), f"{theirs / ours:.1f}")
 
 header("windows", "width", "order", "lags", "to points", "to tangent features", "extra memory")

@@ -183,3 +183,10 @@ def hilbert_gradients(model: Model, a: Operand, b: Operand, *outs: np.ndarray) -
     """Find the Hilbert distances and both gradients."""
     distances, *gradients = outs
     _run("chords.hilbert_gradients", (a, b, model), dilation_order(model), *gradients, distances)
+
+
+def inverse_roots(matrices: np.ndarray, limits: tuple[float, float, int]) -> np.ndarray:
+    """Return the inverse Hermitian roots of a stack. A failure is NaN in every entry."""
+    n, out = matrices.shape[-1], np.empty_like(matrices)
+    _run("roots.inverse_roots", (computed(matrices), n, limits), n, out)
+    return out

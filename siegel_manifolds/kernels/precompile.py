@@ -26,6 +26,7 @@ def _sample_calls(dtype: type) -> Iterator[Callable[[], object]]:
     yield partial(calls.transport, model, point, point, point, out)
     yield partial(partners.compiled_decomposition, zero, zero, np.zeros((1, 1), int), 1)
     yield partial(partners.compiled_advance, np.eye(2, dtype=dtype)[None], zero)
+    yield partial(calls.inverse_roots, zero, (1.0, 0.0, 1))
     if dtype is complex:
         yield partial(calls.convert, (1, KLEIN, SYMMETRIC), DISK, point, out)
         yield partial(calls.growths, model, point, point)

@@ -17,12 +17,9 @@ import numpy as np
 
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.linalg.matrices import adjoint, scaled
-from siegel_manifolds.signals.covariances import Shrinkage, diagonal, oas_intensity, shrink
+from siegel_manifolds.signals.covariances import Shrinkage, oas_intensity, shrink
+from siegel_manifolds.signals.roots import inverse_root
 
-_MAX_STEPS = 22
-"""Steps of `_inverse_root` that reach eigenvalues down to about 1e-10."""
-_LAST_RESIDUAL = 1e-5
-"""One more step cubes a residual, and leaves a third of that: from here, rounding."""
 _MAX_NOISE = 1e-6
 """Of the signal's power. It is far above rounding, and too weak to move a coefficient."""
 _SAFE_SHARE = 1e-8
@@ -72,14 +69,14 @@ def _lattice(
             ]
         )
         own = shrink(np.stack([joint[:, :n, :n], joint[:, n:, n:]]) + noise, shares)
-        whiteners = _inverse_root(own)
+        whiteners = inverse_root(own)
         omega = scaled(1 - shares, whiteners[0] @ joint[:, :n, n:] @ whiteners[1])
         coefficients[:, k] = omega
         if last and shares.min() > _SAFE_SHARE:
             break
 
         omegas = np.stack([omega, adjoint(omega)])
-        gains = _inverse_root(np.eye(n) - omegas @ omegas[::-1], least_scale=0.5)
+        gains = inverse_root(np.eye(n) - omegas @ omegas[::-1], least_scale=0.5)
         coefficients[~np.isfinite(gains).all(axis=(0, 2, 3)), k] = np.nan
         if last:
             break
@@ -128,31 +125,3 @@ def _whitener(covariances: Array) -> Array:
     lower = np.linalg.cholesky(covariances)
     left, _, right = np.linalg.svd(lower)
     return left @ right @ adjoint(np.linalg.inv(adjoint(lower)))
-
-
-def _inverse_root(matrices: Array, least_scale: float = 0.0) -> Array:
-    """Return ``matrices^-½``; NaN where they are singular, beside their size or ``least_scale``.
-
-    The lattice's matrices are small and mostly near I. There the coupled Newton-Schulz
-    iteration of third order takes a third of the time of ``eigh``.
-    """
-    n, flat = matrices.shape[-1], matrices.reshape(*matrices.shape[:-2], -1)
-    mean = diagonal(matrices) @ np.full(n, 1 / n)
-    largest = mean + np.sqrt(np.abs(np.vecdot(flat, flat).real - n * mean**2))
-    # It converges for eigenvalues below 7/3, and fastest for those around 1.
-    scales = np.maximum(np.maximum(mean, largest / 2), least_scale)
-    inverse = identity = np.eye(n)
-    root = product = scaled(1 / scales, matrices)
-    for _ in range(_MAX_STEPS):
-        residual = identity - product
-        step = residual @ (0.875 * identity - 0.375 * product)
-        step += identity  # The series of (I - R)^-½, up to R².
-        inverse = step if inverse is identity else step @ inverse
-        unsettled = np.abs(residual) > _LAST_RESIDUAL
-        if not unsettled.any():
-            break
-        root = root @ step
-        product = inverse @ root
-    else:
-        inverse[unsettled.any(axis=(-2, -1))] = np.nan
-    return scaled(scales**-0.5, inverse)

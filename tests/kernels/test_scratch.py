@@ -5,6 +5,7 @@ import pytest
 
 from siegel_manifolds import kernels
 from siegel_manifolds.kernels import calls, partners
+from siegel_manifolds.signals.roots import inverse_root
 from tests.kernels.cases import in_kernels_alone, metric_and_points, operations
 
 GUARD = 4096
@@ -49,6 +50,13 @@ def test_compiled_partners(height, inner, order, unit, guarded, rng):
         assert np.isfinite(combine(values)).all()
         motions = unit * rng.normal(size=(9, 2 * order, 2 * order))
         assert np.isfinite(partners.advance(motions, 0.01 * left[:, :order, :order])).all()
+
+
+@pytest.mark.parametrize("n", [1, 3])
+@pytest.mark.parametrize("unit", [1.0, 1 + 0j])
+def test_compiled_roots(n, unit, guarded):
+    with kernels.forced(True):
+        np.testing.assert_allclose(inverse_root(4 * unit * np.eye(n)), np.eye(n) / 2, atol=1e-15)
 
 
 def test_a_compiled_kernel_refuses_too_little_scratch(monkeypatch):

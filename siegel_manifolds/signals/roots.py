@@ -1,0 +1,56 @@
+"""Inverse roots of many small matrices that are mostly near I, as the lattice's are.
+
+There the coupled Newton-Schulz iteration of third order takes a third of the time of ``eigh``.
+"""
+
+import numpy as np
+
+from siegel_manifolds.inputs import Array
+from siegel_manifolds.kernels import calls
+from siegel_manifolds.kernels.runtime import policy
+from siegel_manifolds.linalg.matrices import scaled
+from siegel_manifolds.signals.covariances import diagonal
+
+_MAX_STEPS = 22
+"""They reach eigenvalues down to about 1e-10."""
+_LAST_RESIDUAL = 1e-5
+"""One more step cubes a residual, and leaves a third of that: from here, rounding."""
+_COST = 0.2
+"""Of one root in NumPy, in distances."""
+_MAX_COMPILED_ORDER = 32
+"""Above it, BLAS multiplies about as fast as the kernel."""
+
+
+def inverse_root(matrices: Array, least_scale: float = 0.0) -> Array:
+    """Return ``matrices^-½``; NaN where they are singular, beside their size or ``least_scale``."""
+    n = matrices.shape[-1]
+    stack = np.ascontiguousarray(matrices).reshape(-1, n, n)
+    roots = policy.choose(
+        policy.Work(len(stack) * (n <= _MAX_COMPILED_ORDER), n, _COST),
+        lambda: calls.inverse_roots(stack, (least_scale, _LAST_RESIDUAL, _MAX_STEPS)),
+        lambda: _iterate(stack, least_scale),
+    )
+    return roots.reshape(matrices.shape)
+
+
+def _iterate(matrices: Array, least_scale: float) -> Array:
+    n, flat = matrices.shape[-1], matrices.reshape(*matrices.shape[:-2], -1)
+    mean = diagonal(matrices) @ np.full(n, 1 / n)
+    largest = mean + np.sqrt(np.abs(np.vecdot(flat, flat).real - n * mean**2))
+    # It converges for eigenvalues below 7/3, and fastest for those around 1.
+    scales = np.maximum(np.maximum(mean, largest / 2), least_scale)
+    inverse = identity = np.eye(n)
+    root = product = scaled(1 / scales, matrices)
+    for _ in range(_MAX_STEPS):
+        residual = identity - product
+        step = residual @ (0.875 * identity - 0.375 * product)
+        step += identity  # The series of (I - R)^-½, up to R².
+        inverse = step if inverse is identity else step @ inverse
+        unsettled = np.abs(residual) > _LAST_RESIDUAL
+        if not unsettled.any():
+            break
+        root = root @ step
+        product = inverse @ root
+    else:
+        inverse[unsettled.any(axis=(-2, -1))] = np.nan
+    return scaled(scales**-0.5, inverse)
