@@ -12,7 +12,10 @@ import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent
-SCRIPTS = {script.stem: script for script in sorted(DOCS.parent.glob("examples/*.py"))}
+FIRST = ["smartwatch", "new_session", "what_changed", "live_monitoring", "quickstart", "radar"]
+"""The examples on signals open the gallery. The others follow by name."""
+NAMES = [*FIRST, *sorted(script.stem for script in DOCS.parent.glob("examples/*.py"))]
+SCRIPTS = {name: DOCS.parent / "examples" / f"{name}.py" for name in NAMES}
 
 
 def task_and_code(script: Path) -> tuple[str, str, str]:

@@ -4,9 +4,10 @@ The paper's Poincaré walk translates all the points at each step, to keep the c
 Its Klein walk needs no translation, but finds distances by bisection. A third walk uses
 the closed form. The first two are plain NumPy, so the third is timed both in NumPy and
 compiled. All of them measure every point at every step. Saves paper_comparison.png.
+With --quick, it does not wait for the compilation, so the last row may be NumPy's too.
 """
 
-import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -46,7 +47,7 @@ def klein_walk(points: np.ndarray, bisect: bool) -> Iterator[float]:
 def run(walk: Callable, points: np.ndarray, n_steps: int, compiled: bool) -> tuple[float, list]:
     """Return the seconds per step, after a first step that is not timed, and the radii."""
     steps = walk(points)
-    with patch.dict(os.environ, {} if compiled else {"NUMBA_DISABLE_JIT": "1"}):
+    with patch("numba.config.DISABLE_JIT", not compiled):
         radii = [next(steps)]
         start = time.perf_counter()
         radii += islice(steps, n_steps)
@@ -61,6 +62,8 @@ WALKS = {
 }
 ORDERS, N_POINTS = [2, 4, 8, 16], 10_000
 
+if "--quick" not in sys.argv:
+    sm.compile_kernels()
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
 print("Microseconds per step and point\n\n| walk |", " | ".join(f"n = {n}" for n in ORDERS), "|")
 print("|---" * (len(ORDERS) + 1) + "|")
