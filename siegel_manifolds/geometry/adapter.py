@@ -35,6 +35,7 @@ _NONPOSITIVELY_CURVED = {
     poincare_half_space.PoincareHalfSpaceMetric,
     spd.SPDEuclideanMetric,
 }
+_LIBRARIES = "siegel_manifolds", "geomstats"
 _MEASURING = {"dist", "squared_dist", "geodesic", "exp", "log", "inner_product", "norm"}
 
 
@@ -83,8 +84,7 @@ def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
         members = getattr(owner, "__dict__", {})
         if flag is None and not changed and "has_nonpositive_curvature" in members:
             flag = bool(metric.has_nonpositive_curvature)
-        library = owner.__module__.partition(".")[0] in ("siegel_manifolds", "geomstats")
-        if owner is metric or not library:
+        if owner is metric or owner.__module__.partition(".")[0] not in _LIBRARIES:
             measures = not _MEASURING.isdisjoint(members)
             overridden |= measures
             changed |= (measures or "_gauge" in members) and not members.get("keeps_distances")

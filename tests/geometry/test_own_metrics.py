@@ -1,9 +1,13 @@
 """What a metric that we did not write gets, and what it does not inherit."""
 
+import pickle
+from types import SimpleNamespace
+
 import autograd
 import autograd.numpy as anp
 import numpy as np
 import pytest
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hpd_matrices import HPDMatrices
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.product_manifold import ProductManifold
@@ -158,3 +162,11 @@ def test_a_tangent_basis_does_not_depend_on_lapack_s_choice(monkeypatch):
     monkeypatch.setattr(by_methods, "singular_basis", lambda vectors: turn @ chosen(vectors))
     found = describe_by_methods(space).coordinates(points[0]).encode(points)
     assert_allclose(found, expected, atol=1e-12)
+
+
+def test_a_metric_may_be_any_object_with_the_methods():
+    space, points = Euclidean(2), np.array([[0.0, 0], [6, 8], [3, 3]])
+    space.metric = SimpleNamespace(dist=space.metric.dist, geodesic=space.metric.geodesic)
+    assert_allclose(sm.PairwiseDistances(space).fit_transform(points)[0], [0, 10, 18**0.5])
+    ball = pickle.loads(pickle.dumps(sm.MinimaxCenter(space).fit(points[::2])))
+    assert_allclose(ball.partial_fit(points[1:2]).radius_, 5)
