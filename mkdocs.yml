@@ -3,6 +3,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
+extra_css: [wide.css]
 exclude_docs: "*.py"
 nav:
   - Getting started: index.md

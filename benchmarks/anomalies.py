@@ -58,6 +58,7 @@ DETECTORS = {
     "ball, `ReflectionCoefficients()`": ball(sm.ReflectionCoefficients(), "autoregressive"),
     "ball, `MultiscaleFeatures()`": ball(sm.MultiscaleFeatures()),
     "the same, `mean_weight=1`": ball(sm.MultiscaleFeatures(mean_weight=1)),
+    "the same, `mean_weight=1, lags=1`": ball(sm.MultiscaleFeatures(3, (1,), 1)),
     "the same, `mean_weight=30, lags=1`": ball(sm.MultiscaleFeatures(3, (1,), 30)),
 }
 

@@ -11,7 +11,6 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import geoopt
@@ -92,7 +91,8 @@ def normed_layout(description: Normed) -> Layout:
 def normed(order: float) -> Euclidean:
     space = Euclidean(20)
     description = Normed(space, order)
-    space.metric = SimpleNamespace(dist=description.dist, _describe=lambda: description)
+    # Estimators go by the description alone, unless the metric's own dist is overridden.
+    space.metric._describe, space.dist = lambda: description, description.dist
     return space
 
 
@@ -185,7 +185,8 @@ def fit(space: object, table: np.ndarray, pairs: Pairs, **options: int) -> tuple
     model = sm.MetricEmbedding(space, random_state=0, **options).fit(table)
     seconds = time.perf_counter() - start
     parts = np.array_split(pairs.ends, len(pairs.lengths) // 2**16 + 1, axis=1)
-    found = np.concatenate([space.metric.dist(*model.embedding_[part]) for part in parts])
+    dist = getattr(space, "dist", space.metric.dist)
+    found = np.concatenate([dist(*model.embedding_[part]) for part in parts])
     errors = np.abs(model.scale_ * found / pairs.lengths - 1)
     np.testing.assert_allclose(errors.mean(), model.distortion_, rtol=1e-6)
     return model.distortion_, seconds

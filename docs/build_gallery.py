@@ -38,7 +38,10 @@ def page(script: Path, output: str, pictures: list[str]) -> str:
 
 def index() -> str:
     """Return the gallery's front page, from the pages that are there."""
-    parts = ["# Gallery", "Each example is one script in `examples/`, which runs by itself."]
+    parts = [
+        "# Gallery",
+        "Each example is one script in `examples/`. Its page names any extra it needs.",
+    ]
     for name, script in SCRIPTS.items():
         lines = (DOCS / "gallery" / f"{name}.md").read_text(encoding="utf-8").splitlines()
         picture = next(line for line in lines if line.startswith("!["))

@@ -65,14 +65,13 @@ ORDERS, N_POINTS = [2, 4, 8, 16], 10_000
 if "--quick" not in sys.argv:
     sm.compile_kernels()
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
-print("Microseconds per step and point\n\n| walk |", " | ".join(f"n = {n}" for n in ORDERS), "|")
-print("|---" * (len(ORDERS) + 1) + "|")
+print(f"{'µs per step and point':<28}", *(f"n = {n}".rjust(8) for n in ORDERS))
 for title, (model, walk, compiled) in WALKS.items():
     times = []
     for n in ORDERS:
         points = sm.get_space(model, n).random_point(2 * N_POINTS // n, random_state=0)
         times.append(1e6 * run(walk, points, 2, compiled)[0] / len(points))
-    print(f"| {title} |", " | ".join(f"{t:.1f}" for t in times), "|", flush=True)
+    print(f"{title:<28}", *(f"{t:8.1f}" for t in times), flush=True)
     left.loglog(ORDERS, times, "o-", label=title)
 left.set(xlabel="n", ylabel="µs per step and point", xticks=ORDERS, xticklabels=ORDERS)
 left.minorticks_off()

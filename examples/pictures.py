@@ -1,7 +1,13 @@
 """Draw one ball in three models, sections of larger balls, and how the solvers converge.
 
+The first picture has the same points and their smallest ball in Siegel's three models, which
+are plane figures at n = 1. The second cuts larger balls by a plane. The third shows how fast
+each solver closes the gap between its radius and the proved bound.
+
 Saves models.png, sections.png and convergence.png in the current folder.
 """
+
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -35,14 +41,15 @@ for pair, (name, title) in zip(
 figure.suptitle("Balls of radius 0.5, 1 and 2 at n = 3, inside the boundary of the disk")
 figure.savefig("sections.png", dpi=100)
 
+if "--quick" not in sys.argv:
+    sm.compile_kernels()  # So that no solver's time holds a compilation.
 windows = sm.sliding_windows(load_emg()[[f"c{k}" for k in range(8)]], 100)
 figure, axes = plt.subplots(1, 3, sharey=True, figsize=(11, 3.8), layout="constrained")
 for ax, name, model in zip(
     axes, ("upper", "kobayashi", "klein"), ("upper", "poincare", "klein"), strict=True
 ):
     points = sm.SiegelFeatures(model).fit_transform(windows)
-    walk = sm.MinimaxCenter(name, solver="bc", max_iter=1).fit(points)  # Loads the kernel.
-    walk.set_params(max_iter=2000).fit(points)
+    walk = sm.MinimaxCenter(name, solver="bc", max_iter=2000).fit(points)
     exact = sm.MinimaxCenter(name, solver="exact").fit(points)
     draw.plot_convergence(exact, ax=ax)
     draw.plot_convergence(walk, exact.lower_bound_, ax=ax, label="walk, against the exact bound")

@@ -1,5 +1,10 @@
 """The smallest ball around real EMG data, in three geometries.
 
+Each window of 0.4 seconds from an armband becomes a point. A ball is a centre with a radius,
+and the smallest one that holds all the points says how much the recording varies. The picture
+shows each window's distance from that centre. The certified gap is a proof: no ball is smaller
+by more than that share. The data are geomstats'.
+
 Prints each radius with its certified gap, and saves quickstart.png in the current folder.
 """
 

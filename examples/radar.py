@@ -71,14 +71,13 @@ def filter_bank(neighbours: np.ndarray, cells: np.ndarray) -> np.ndarray:
 stretches = [simulate() for _ in range(STRETCHES)]
 figure, (first, *axes) = plt.subplots(1, 4, figsize=(13, 3.6), layout="constrained")
 print(f"Simulated detection rates, at a false-alarm rate of {FALSE_ALARMS:.0%}\n")
-print("| detector | target |", " | ".join(f"{level} dB" for level in DECIBELS), "|")
-print("|---" * (len(DECIBELS) + 2) + "|")
+print(f"{'detector':<16}{'target, in dB':<18}", *(f"{level:5}" for level in DECIBELS))
 for name, detector in {"autoregressive": distance_to_centre, "filter bank": filter_bank}.items():
     scores = np.hstack([detector(*stretch).reshape(-1, TESTED) for stretch in stretches])
     threshold = np.quantile(scores[0], 1 - FALSE_ALARMS)
     rates = (scores[1:] > threshold).mean(axis=1).reshape(len(OFFSETS), -1)
     for ax, place, curve in zip(axes, OFFSETS, rates, strict=True):
-        print(f"| {name} | {place} |", " | ".join(f"{rate:.2f}" for rate in curve), "|")
+        print(f"{name:<16}{place:<18}", *(f"{rate:5.2f}" for rate in curve))
         ax.plot(DECIBELS, curve, "o-", label=name)
         ax.set(title=f"Target {place}", xlabel="target over clutter (dB)", ylim=(0, 1.02))
 axes[0].set_ylabel(f"detected, at {FALSE_ALARMS:.0%} false alarms")

@@ -39,7 +39,7 @@ labels = np.repeat([EXERCISES[watch["y_labels"][k]] for k in watch["y"]], counts
 people, folds = np.repeat(watch["subject"], counts), GroupKFold(2 if QUICK else 5)
 
 print(f"Accuracy on {len(windows):,} windows, with people held out\n")
-print("| features | tangent features, logistic regression | nearest mean |\n|---|---|---|")
+print(f"{'features':<26}{'logistic regression':>21}{'nearest mean':>14}")
 for name, features, space in [
     ("covariance", sm.SiegelFeatures("spd-affine"), "spd-affine"),
     ("multiscale", sm.MultiscaleFeatures(), "multiscale"),
@@ -52,7 +52,7 @@ for name, features, space in [
         cross_val_score(model, windows, labels, groups=people, cv=folds).mean()
         for model in (linear, make_pipeline(features, nearest))
     ]
-    print(f"| {name} | {scores[0]:.1%} | {scores[1]:.1%} |", flush=True)
+    print(f"{name:<26}{scores[0]:21.1%}{scores[1]:14.1%}", flush=True)
 
 # Without whitening, a point's spectrum is that of the sensors, in their units.
 points = sm.ReflectionCoefficients(7, whiten=False).fit_transform(windows)

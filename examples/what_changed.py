@@ -1,8 +1,9 @@
 """An alarm goes off: what changed? Four simulated sensors of a pump, with three faults.
 
 A ball learns ten minutes of normal running. Then one sensor's level shifts, later another gets
-noisier, and at last a slow oscillation replaces part of the noise. Prints the part of the
-distance that grew most in each period, and saves what_changed.png.
+noisier, and at last a slow oscillation replaces part of the noise. New normal windows often fall
+just outside the ball, so an alarm needs a quarter more than its radius. Prints the alarms, with
+the part of the distance that grew most in each period, and saves what_changed.png.
 """
 
 import matplotlib.pyplot as plt
@@ -34,7 +35,11 @@ signal[noisy, 1] += 2 * rng.normal(size=noisy.sum())
 signal[swinging, 2] = 0.6 * signal[swinging, 2] + 1.1 * np.sin(np.arange(swinging.sum()) / 5)
 windows, times = sm.sliding_windows(signal, WIDTH), minutes[WIDTH // 2 :: WIDTH]
 
-parts, alarms = sm.split_squared_distance(detector, windows), detector.predict(windows) == -1
+limit = 1.25 * detector[-1].radius_
+alarms = -detector.score_samples(windows) > limit
+normal = ~(shift | noisy | swinging)[WIDTH // 2 :: WIDTH]
+print(f"normal running: {alarms[normal].mean():.0%} alarms")
+parts = sm.split_squared_distance(detector, windows)
 for name, start in faults.items():
     during = (start < times) & (times < start + 2)
     growth = {key: part[during].mean() - part[times < 2].mean() for key, part in parts.items()}
@@ -48,5 +53,7 @@ for name, start in faults.items():
     top.text(start + 1, 5, name, ha="center")
 top.set_ylim(-36, 9)
 plot_changes(detector, windows, times, ax=bottom).set(xlabel="minutes", xlim=(0, 14))
+bottom.axhline(limit**2, color="0.2", linewidth=0.8)
+bottom.text(13.9, limit**2, "alarm", ha="right", va="bottom")
 bottom.margins(y=0.35)
 figure.savefig("what_changed.png", dpi=100)

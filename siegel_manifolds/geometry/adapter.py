@@ -77,8 +77,7 @@ def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
 
     Return the ``has_nonpositive_curvature`` that holds, if any; whether the user overrides a
     method that measures; and whether that, or a norm of their own, may have changed a distance.
-    A certificate that was declared before such a change is one of another metric. Methods
-    that come with their own description override nothing.
+    A certificate that was declared before such a change is one of another metric.
     """
     flag, overridden, changed = None, False, False
     for owner in (metric, *type(metric).__mro__):
@@ -86,7 +85,7 @@ def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
         if flag is None and not changed and "has_nonpositive_curvature" in members:
             flag = bool(metric.has_nonpositive_curvature)
         if owner is metric or owner.__module__.partition(".")[0] not in _LIBRARIES:
-            measures = not _MEASURING.isdisjoint(members) and "_describe" not in members
+            measures = not _MEASURING.isdisjoint(members)
             overridden |= measures
             changed |= (measures or "_gauge" in members) and not members.get("keeps_distances")
     return flag, overridden, changed

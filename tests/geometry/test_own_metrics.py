@@ -119,6 +119,12 @@ def test_a_subclass_may_declare_that_it_keeps_the_distances(parent):
     )
 
 
+def test_a_method_called_describe_earns_an_override_no_certificate():
+    parent = sm.SiegelRiemannianMetric
+    space = equipped(parent, dist=lambda *args: parent.dist(*args) ** 0.5, _describe=lambda _: "")
+    assert sm.MinimaxCenter(space, max_iter=5).fit(space.random_point(5)).solver_ == "bc"
+
+
 def test_a_far_sample_loosens_no_other_s_tolerance():
     far = [np.cosh(18), np.sinh(18), 0]
     near = [np.sqrt(1 + 0.3**2 + 900.0**2), 0.3, 900]

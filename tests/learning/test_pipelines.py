@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import sklearn
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.product_manifold import ProductManifold
@@ -203,3 +204,16 @@ def test_the_mean_of_equal_or_very_close_points():
 def test_tangent_features_need_a_riemannian_metric(name):
     with pytest.raises(ValueError, match=r"Finsler.*equip_with_metric\(SiegelRiemannianMetric\)"):
         sm.TangentFeatures(name).fit(sample_for(name, 5, 2))
+
+
+def test_a_subclass_with_flat_output_may_ask_for_tables(rng):
+    class Flat(sm.SiegelFeatures, auto_wrap_output_keys=("transform",)):
+        def transform(self, X):
+            return super().transform(X)[:, 0]
+
+        def get_feature_names_out(self, input_features=None):
+            return np.array(["a", "b"], object)
+
+    windows = rng.normal(size=(5, 2, 50))
+    with sklearn.config_context(transform_output="pandas"):
+        assert list(Flat("spd").fit(windows).transform(windows).columns) == ["a", "b"]

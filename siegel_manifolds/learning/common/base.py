@@ -21,7 +21,7 @@ class PointTransformer(TransformerMixin):
     """A transformer whose output is points, which fit no table."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs | {"auto_wrap_output_keys": None})
+        super().__init_subclass__(**{"auto_wrap_output_keys": None} | kwargs)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Keep returning arrays. A pipeline's later steps may still return tables."""
