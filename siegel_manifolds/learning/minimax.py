@@ -204,14 +204,14 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             points = _latest(description, samples, limit)
             points = points if recent is None else recent.stacked(points)[-n_kept:]
             warm = last and n_new < n_kept and last.center.dtype == points.dtype
-            measuring = description.measuring(Input(points, "points_"))
-            with self._progress(solver, history) as report, measuring:
+            with self._progress(solver, history) as report, description.job(len(points)):
                 enclosed = ArrayPoints(description, points)
                 ball = solver.enclose(enclosed, report, last=last if warm else None)
             recent, problem = RecentPoints(points), settled(problem, _problem(description, solver))
         if self._recent is None:
             self._store(space, samples)
         self.space_, self._recent = copy.copy(space), recent
+        self._tolerance = self._tolerance_with(samples)
         self.n_samples_seen_ = getattr(self, "n_samples_seen_", 0) + n_new
         self._store_ball(ball, solver, history, n_kept, problem)
         return self
@@ -249,7 +249,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     ) -> Ball | None:
         """Return the last ball, numbered for the points to come, unless the problem is new."""
         if not matches(self._solved_for, problem):
-            remembered = Input(self.points_, "points_")
+            remembered = Input(self.points_, "points_", atol=self._tolerance)
             description.points.require_stack(remembered)
             description.points.check(remembered)
             return None

@@ -103,6 +103,7 @@ class NearestMean(NearestCenter):
             )
         description, samples = self._read_more(X)
         self.__dict__.update(self._learn(description, samples, y, classes, sample_weight, True))
+        self._tolerance = self._tolerance_with(samples)
         return self
 
     def _fit(self, X: ArrayLike, y: ArrayLike, classes: Any, sample_weight: Any) -> Self:
@@ -183,7 +184,7 @@ class NearestMean(NearestCenter):
         stack = np.concatenate([description.points.clean(samples.array), self.centers_[self._seen]])
         counts = _read_per_class(self.class_count_, "class_count_", self.classes_)
         return (
-            Input(stack, samples.name),
+            Input(stack, samples.name, atol=self._tolerance_with(samples)),
             np.r_[labels, self.classes_[self._seen]],
             np.r_[weights, np.maximum(counts[self._seen], _LEAST_WEIGHT)],
         )

@@ -136,7 +136,7 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         found = _find_means(description, samples, domains, y, self._summaries)
         for name, new in _kept(found).items():
             setattr(self, name, getattr(self, name) | new)
-        self._motions = {}
+        self._motions, self._tolerance = {}, self._tolerance_with(samples)
         return self
 
     def transform(self, X: ArrayLike, sample_domain: Any = None) -> Array:
@@ -165,7 +165,7 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
             remedy = "Leave it out of fit, and calibrate it with partial_fit once it has more."
             _require_samples(domain, each.n_distinct, 2, remedy)
         stack = np.stack([each.mean.point for each in found.values()])
-        with description.measuring(Input(stack, "the means")):
+        with description.measuring(Input(stack, "the means", atol=samples.tolerance)):
             reference = mean_of(description, stack, np.full(len(stack), 1 / len(stack)))
             kept = _kept(found)
         self._store(
@@ -188,14 +188,14 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
             with contextlib.suppress(ValueError), np.errstate(all="ignore"):
                 chunk = points.clean(samples.array[rows]).astype(moved.dtype, copy=False)
                 result = points.clean(motion(chunk))
-                points.check(Input(result, "the result"))
+                points.check(Input(result, "the result", atol=self._tolerance_with(samples)))
                 return result
             if len(rows) == 1:
                 raise ValueError(f"{samples.name}[{rows[0]}] {_NO_ROOM}")
             # Halving finds the sample that failed.
             return np.concatenate([move(motion, half) for half in np.array_split(rows, 2)])
 
-        with description.measuring(samples):
+        with description.job(len(moved)):
             for domain, rows in domains.items():
                 for span in points.spans(len(rows)):
                     moved[rows[span]] = move(motions[domain], rows[span])
@@ -253,7 +253,7 @@ def _find_means(
             description, points, [labels[row] for row in rows], earlier.get(rows[0])
         )
 
-    with description.measuring(samples):
+    with description.job(len(labels)):
         found = dict(
             zip(domains, for_each_group(description, solve, [*domains.values()]), strict=True)
         )

@@ -114,7 +114,7 @@ class VantagePointTree:
         samples = given.array
         self._description.points.require_stack(given)
         self._description.points.check(given)
-        with self._description.measuring(given):
+        with self._description.job(len(samples)):
             found = [
                 self._search(self._description.points.clean(samples[span]), k, sign)
                 for span in spans(len(samples), len(self.points) // _LEAF_SIZE + k)

@@ -116,11 +116,14 @@ class Description(abc.ABC):
         n = self.shape[-1] if self.shape else 1
         return policy.Work(n_pairs * max(1, self.points.size // n**2), n)
 
+    def job(self, n_samples: int) -> contextlib.AbstractContextManager[None]:
+        """Begin an estimator's work on samples that have been checked: all of it is one job."""
+        return policy.job(self.work(n_samples)) if self.checks_input else contextlib.nullcontext()
+
     @contextlib.contextmanager
     def measuring(self, samples: Input) -> Iterator[None]:
-        """Begin an estimator's work on samples: all of it is one job, and names a bad sample."""
-        job = policy.job(self.work(len(samples.array)))
-        with job if self.checks_input else contextlib.nullcontext():
+        """Begin a `job` on samples as they came, and name the first bad one."""
+        with self.job(len(samples.array)):
             # Inside the block, samples become doubles and forget their precision.
             if not self.checks_input or samples.precision > EPSILON:
                 self.points.check(samples)

@@ -37,6 +37,8 @@ class SpaceEstimator(Estimator):
     space: str | Space
     space_: Space
     n_features_in_: int
+    _tolerance: float
+    """That of the least precise samples learnt. What is kept of them is no nearer the space."""
     _opened_with: str | None = None
     """The name of `space_`, in a pickle that could not bring its factory."""
 
@@ -92,7 +94,12 @@ class SpaceEstimator(Estimator):
     def _store(self, space: Space, samples: Input, **fitted: Any) -> None:
         # A copy keeps its metric if the user equips the space with another.
         self.__dict__.update(fitted, space_=copy.copy(space), n_features_in_=space.shape[0])
+        self._tolerance = samples.tolerance
         store_feature_names(self, samples)
+
+    def _tolerance_with(self, samples: Input) -> float:
+        """Return the tolerance for points that come of both these samples and the learnt ones."""
+        return max(self._tolerance, samples.tolerance)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

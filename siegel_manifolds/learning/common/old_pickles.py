@@ -16,6 +16,7 @@ from siegel_manifolds.geometry.adapter import describe, describe_by_methods
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.descriptions.by_methods import ByMethods, singular_basis
 from siegel_manifolds.geometry.protocols import Space
+from siegel_manifolds.inputs import read
 from siegel_manifolds.learning.common.temperature import guess_temperature
 
 FORMAT = 3
@@ -49,6 +50,8 @@ _CLOSED_FORMS_OF_FORMAT_1 = {
 _ADDED: dict[str, dict[str, Any]] = {
     "MinimaxCenter": {"max_samples": None},
     "NearestMean": {"priors": None},
+    # Their samples' precision is not known, and may have been single.
+    "SpaceEstimator": {"_tolerance": read(np.empty(0, np.float32), "X").tolerance},
     "WindowTransformer": {"_variances": None},
 }
 """By class, the attributes that some earlier format lacks."""
