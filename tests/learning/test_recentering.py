@@ -176,9 +176,9 @@ def test_on_emg_the_means_and_distances_are_those_of_pyriemann(emg_windows, path
     assert_allclose(*(distances("spd-affine", x[:20]) for x in (ours, theirs)), atol=1e-9)
 
 
-@pytest.mark.parametrize("length", [30, 200])
-def test_large_matrices_have_their_mean_to_four_digits_of_the_spread(length, rng):
-    windows = rng.normal(size=(40, 22, length)) * rng.lognormal(0, 0.3, size=(40, 22, 1))
+@pytest.mark.parametrize(("n", "length"), [(22, 30), (22, 200), (32, 44), (32, 200)])
+def test_large_matrices_have_their_mean_to_four_digits_of_the_spread(n, length, rng):
+    windows = rng.normal(size=(40, n, length)) * rng.lognormal(0, 0.3, size=(40, n, 1))
     points = windows @ windows.mT
     model, mean = sm.Recentering("spd-affine").fit(points), mean_of("spd-affine", points)
     dist = model.space_.metric.dist
