@@ -37,6 +37,14 @@ def emg_halves() -> dict[str, tuple[np.ndarray, ...]]:
     return halves
 
 
+def smartwatch() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return windows of four seconds, with the exercise and the person of each."""
+    watch = load_watch()
+    cut = [sm.sliding_windows(signal, 200) for signal in watch["X"]]
+    counts = [*map(len, cut)]
+    return np.concatenate(cut), np.repeat(watch["y"], counts), np.repeat(watch["subject"], counts)
+
+
 def ball(features: object, space: str = "multiscale") -> Callable:
     """Return a function from training windows to the function that scores how odd others are."""
 
@@ -72,7 +80,7 @@ def plant(rng: np.random.Generator, pole: float = 0.7) -> np.ndarray:
 
 def level_shifts() -> None:
     rng, first = np.random.default_rng(1), np.eye(6)[:, :1]
-    train, normal, watch = plant(rng), plant(rng), load_watch()
+    train, normal = plant(rng), plant(rng)
     faults = {
         "plant: a level moves by 0.3 σ": plant(rng) + 0.3 * first,
         "by 1 σ": plant(rng) + first,
@@ -80,10 +88,8 @@ def level_shifts() -> None:
         "all respond faster": plant(rng, 0.5),
     }
     cases = {name: [(train, normal, faulty)] for name, faulty in faults.items()}
-    windows = [sm.sliding_windows(signal, 200) for signal in watch["X"]]
-    counts = list(map(len, windows))
-    windows, exercises = np.concatenate(windows), np.repeat(watch["y"], counts)
-    known = np.repeat(watch["subject"] <= np.median(watch["subject"]), counts)
+    windows, exercises, people = smartwatch()
+    known = people <= np.median(np.unique(people))
     halves = [
         (windows[(exercises == k) & known], windows[(exercises == k) & ~known]) for k in range(7)
     ]

@@ -27,14 +27,19 @@ def recording(n: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.exp(gains) * (mixing @ rng.normal(size=(count, n, 500))), labels
 
 
+def once(function: Callable[..., object], *arguments: object, **options: object) -> float:
+    """Return the time of one call."""
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
 def best_time(function: Callable[[], object], seconds: float = 1.0) -> float:
     """Return the least time of at least three calls, after one that is not counted."""
     function()
     times: list[float] = []
     while len(times) < 3 or sum(times) < seconds:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
+        times.append(once(function))
     return min(times)
 
 

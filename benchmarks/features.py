@@ -4,9 +4,7 @@ The windows are mixed autoregressive noise of 8 channels by 256 samples. pyRiema
 covariances see as far back as the features beside them: 24 samples, or 7.
 """
 
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from statsmodels.tsa.stattools import pacf_burg
 
 import siegel_manifolds as sm
-from benchmarks.common import best_time, describe_machine, duration, header, row
+from benchmarks.common import best_time, describe_machine, duration, header, once, row
 
 COUNT, N, WIDTH, ORDER = 1000, 8, 256, 7
 rng = np.random.default_rng(0)
@@ -26,12 +24,6 @@ rng = np.random.default_rng(0)
 def simulate(count: int, width: int = WIDTH) -> np.ndarray:
     sources = lfilter([1], [1, -0.9, 0.4], rng.normal(size=(count, N, width)))
     return rng.normal(size=(N, N)) @ (sources * rng.lognormal(0, 0.3, (count, N, 1)))
-
-
-def once(function: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
 
 
 def extra_memory(features: sm.MultiscaleFeatures, windows: np.ndarray) -> str:

@@ -12,7 +12,6 @@ import runpy
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -23,7 +22,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from benchmarks.common import describe_machine, duration, header, recording, row
+from benchmarks.common import describe_machine, duration, header, once, recording, row
 
 ROOT = Path(__file__).parents[1]
 Job = Callable[[], object]
@@ -88,9 +87,7 @@ def time_here(title: str, mode: str) -> float:
     if mode == "warm":
         sm.compile_kernels()
         job()
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
+    return once(job)
 
 
 def time_in_new_process(title: str, mode: str) -> float:

@@ -7,15 +7,12 @@ proves anything. "From fit" is the largest difference from the radius of a fresh
 remembered points, at every tenth update.
 """
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 from pyriemann.artifact_detection import Potato
 from sklearn.base import clone
 
 import siegel_manifolds as sm
-from benchmarks.common import describe_machine, duration, header, row
+from benchmarks.common import describe_machine, duration, header, once, row
 
 MEMORY, N_CHANNELS, WIDTH, N_UPDATES = 500, 8, 250, 500
 FEATURES = {
@@ -35,17 +32,11 @@ def signal(kind: str) -> np.ndarray:
     return rng.normal(size=(N_CHANNELS, N_CHANNELS)) @ sources
 
 
-def timed(update: Callable[..., object], points: np.ndarray, **options: float) -> float:
-    start = time.perf_counter()
-    update(points, **options)
-    return time.perf_counter() - start
-
-
 def potato_time(windows: np.ndarray) -> float:
     covariances = windows @ windows.mT / WIDTH
     potato = Potato().fit(covariances[:MEMORY])
     later = covariances[MEMORY:, None]
-    return np.mean([timed(potato.partial_fit, point, alpha=1 / MEMORY) for point in later])
+    return np.mean([once(potato.partial_fit, point, alpha=1 / MEMORY) for point in later])
 
 
 def measure(space: str, contamination: float, windows: np.ndarray) -> list[str]:
@@ -54,11 +45,11 @@ def measure(space: str, contamination: float, windows: np.ndarray) -> list[str]:
     fresh, records = clone(ball), []
     ball.fit(points[:MEMORY])
     for point in points[MEMORY:, None]:
-        records.append((timed(ball.partial_fit, point), ball.n_iter_, ball.radius_))
+        records.append((once(ball.partial_fit, point), ball.n_iter_, ball.radius_))
     times, passes, radii = np.transpose(records)
     refits, errors = [], []
     for k in range(0, N_UPDATES, 10):
-        refits.append(timed(fresh.fit, points[k + 1 : k + 1 + MEMORY]))
+        refits.append(once(fresh.fit, points[k + 1 : k + 1 + MEMORY]))
         errors.append(abs(radii[k] / fresh.radius_ - 1))
     spans = np.median(times), times.mean(), times.max(), np.mean(refits), peer
     shares = f"{np.mean(passes == 0):.0%}", f"{max(errors):.1%}"

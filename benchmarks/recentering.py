@@ -19,14 +19,13 @@ from functools import partial
 import numpy as np
 from joblib import Parallel, delayed
 from pyriemann.transfer import TLCenter, TLScale, encode_domains
-from seglearn.datasets import load_watch
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score, log_loss
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.class_weight import compute_sample_weight
 
 import siegel_manifolds as sm
-from benchmarks.anomalies import emg_halves
+from benchmarks.anomalies import emg_halves, smartwatch
 from benchmarks.common import best_time, describe_machine, duration, header, recording, row
 
 N_CALIBRATING = 90
@@ -41,14 +40,6 @@ def emg(step: int = 4) -> Data:
     ]
     windows, labels, names = zip(*parts, strict=True)
     return np.concatenate(windows), np.concatenate(labels), np.repeat(names, [*map(len, labels)])
-
-
-def smartwatch() -> Data:
-    watch = load_watch()
-    cut = [sm.sliding_windows(signal, 200) for signal in watch["X"]]
-    counts = [*map(len, cut)]
-    people = np.repeat(watch["subject"], counts).astype(str)
-    return np.concatenate(cut), np.repeat(watch["y"], counts), people
 
 
 def unmoved(space: str, train: Data) -> tuple[np.ndarray, Callable]:
@@ -161,7 +152,8 @@ def accuracy() -> None:
     sessions = [([a], [b]) for person in people for a, b in (person, person[::-1])]
     transfer("EMG, the other session", data, sessions)
     transfer("EMG, the other person", data, [tuple(people), tuple(people[::-1])])
-    data = smartwatch()
+    windows, exercises, wearers = smartwatch()
+    data = windows, exercises, wearers.astype(str)
     halves = np.array_split(sorted(set(data[2])), 2)
     transfer("smartwatch, five other people", data, [tuple(halves), tuple(halves[::-1])])
 

@@ -22,7 +22,7 @@ from siegel_manifolds.geometry.descriptions.point_sets import ChartPoints, Forei
 from siegel_manifolds.geometry.frobenius import FrobeniusMetric
 from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric, RealAffineMetric
 from siegel_manifolds.geometry.metrics.base import ChartMetric
-from siegel_manifolds.geometry.protocols import Space
+from siegel_manifolds.geometry.protocols import Space, is_library_class
 from siegel_manifolds.geometry.spaces import SiegelSpace
 
 # Exact types: a subclass may bend the geometry, as Minkowski's does the Euclidean one.
@@ -35,7 +35,6 @@ _NONPOSITIVELY_CURVED = {
     poincare_half_space.PoincareHalfSpaceMetric,
     spd.SPDEuclideanMetric,
 }
-_LIBRARIES = "siegel_manifolds", "geomstats"
 _MEASURING = {"dist", "squared_dist", "geodesic", "exp", "log", "inner_product", "norm"}
 
 
@@ -84,7 +83,7 @@ def _declarations(metric: Any) -> tuple[bool | None, bool, bool]:
         members = getattr(owner, "__dict__", {})
         if flag is None and not changed and "has_nonpositive_curvature" in members:
             flag = bool(metric.has_nonpositive_curvature)
-        if owner is metric or owner.__module__.partition(".")[0] not in _LIBRARIES:
+        if owner is metric or not is_library_class(owner):
             measures = not _MEASURING.isdisjoint(members)
             overridden |= measures
             changed |= (measures or "_gauge" in members) and not members.get("keeps_distances")

@@ -22,3 +22,8 @@ class Space(Protocol):
 def is_equipped(space: object) -> TypeGuard[Space]:
     """Tell whether this is a space with a metric that measures."""
     return hasattr(space, "shape") and hasattr(getattr(space, "metric", None), "dist")
+
+
+def is_library_class(kind: type) -> bool:
+    """Tell whether a class is ours or geomstats', and so not a user's."""
+    return kind.__module__.partition(".")[0] in ("siegel_manifolds", "geomstats")

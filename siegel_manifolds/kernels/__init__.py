@@ -28,10 +28,15 @@ forced_path: ContextVar[bool | None] = ContextVar("forced_path", default=None)
 
 
 @contextlib.contextmanager
-def forced(use_kernels: bool) -> Iterator[None]:
-    """Send every call in this block to the kernels, or none, however little work it is."""
-    token = forced_path.set(use_kernels)
+def holding(variable: ContextVar, value: object) -> Iterator[None]:
+    """Give a context variable this value for one block."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        forced_path.reset(token)
+        variable.reset(token)
+
+
+def forced(use_kernels: bool) -> contextlib.AbstractContextManager[None]:
+    """Send every call in this block to the kernels, or none, however little work it is."""
+    return holding(forced_path, use_kernels)

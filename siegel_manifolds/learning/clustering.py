@@ -136,10 +136,8 @@ def _farthest_first(points: ArrayPoints, first: int, count: int) -> tuple[np.nda
 
 def _covering_bound(points: ArrayPoints, seeds: np.ndarray, nearest: np.ndarray) -> float:
     """Return half the least distance among the seeds and the next one: two share a ball."""
-    apart, spread = (
-        nearest.max(),
-        np.concatenate([seeds, points.take(nearest.argmax(axis=0, keepdims=True))]),
-    )
+    apart = nearest.max()
+    spread = np.concatenate([seeds, points.take(nearest.argmax(axis=0, keepdims=True))])
     return 0.5 * min(
         rounded_down(points.description, apart, seed, spread[k + 1 :])
         for k, seed in enumerate(seeds)

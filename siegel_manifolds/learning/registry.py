@@ -107,8 +107,11 @@ def get_space(name: str, n: int) -> Space:
     return named_space(name, n, {}, "name")
 
 
-def _factory(name: str, carried: Carried, parameter: str) -> Factory:
+def _require_known(name: str, carried: Carried, parameter: str) -> None:
     require_choice(name, parameter, list(dict.fromkeys([*available_metrics(), *carried])))
+
+
+def _factory(name: str, carried: Carried) -> Factory:
     if is_ours(name, carried):
         return {**BUILT_IN, **_REPLACEABLE}[name]
     try:
@@ -121,8 +124,8 @@ def _factory(name: str, carried: Carried, parameter: str) -> Factory:
 
 def named_space(name: str, n: int, carried: Carried, parameter: str = "space") -> Space:
     """Do what `get_space` does, for an estimator that may carry names of its own."""
-    factory = _factory(name, carried, parameter)
-    space = factory(require_count(n, "n", 1))
+    _require_known(name, carried, parameter)
+    space = _factory(name, carried)(require_count(n, "n", 1))
     if not is_equipped(space):
         raise TypeError(f"The factory of {name!r} must return an equipped space; got {space!r}.")
     return space
@@ -137,7 +140,7 @@ def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
                 f"metric, such as 'upper' or SiegelUpperSpace(3); got {space!r}."
             )
         return space
-    _factory(space, carried, "space")
+    _require_known(space, carried, "space")
     shape = samples.array.shape
     if space == "frobenius" and len(shape) == 3 and 0 not in shape:
         return FrobeniusMatrices(*shape[1:])
@@ -146,7 +149,7 @@ def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
     elif space == "multiscale":
         return MultiscaleSpace.from_points(samples)
     elif space == "autoregressive":
-        refuse_signal_points(samples, "space='autoregressive'", AutoregressiveSpace(1, 0).shape)
+        refuse_signal_points(samples, "space='autoregressive'", point=(1, 1, 1))
         require_shape(samples, ("order + 1", "n", "n"))
         return AutoregressiveSpace(shape[-1], shape[1] - 1)
     else:

@@ -16,6 +16,11 @@ from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs import EPSILON, Array, detach, is_traced, namespace
 
+_LARGEST_QR = 25
+"""Above this order NumPy's SVD divides and conquers, which loses the small singular vectors."""
+_GRADED = 1e-6
+"""At this ratio of the extreme singular values, it has lost six digits of them."""
+
 Pullback = Callable[[Array], Array]
 """Takes the cotangent of a result, and returns that of an argument."""
 
@@ -159,6 +164,16 @@ def hermitian_power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return from_spectrum(vectors, values**exponent)
 
 
+def graded_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return SVDs that keep the small values and vectors of matrices whose large rows are first."""
+    left, values, right = np.linalg.svd(matrix)
+    if matrix.shape[-1] > _LARGEST_QR:
+        for index in map(tuple, np.argwhere(values[..., -1] < _GRADED * values[..., 0])):
+            careful = scipy.linalg.svd(matrix[index], lapack_driver="gesvd")
+            left[index], values[index], right[index] = careful
+    return left, values, right
+
+
 def positive_log(matrix: np.ndarray) -> np.ndarray:
     """Return the logarithm of real positive-definite matrices, whatever their rows' units.
 
@@ -166,11 +181,7 @@ def positive_log(matrix: np.ndarray) -> np.ndarray:
     """
     order = np.argsort(-matrix.diagonal(0, -2, -1), axis=-1)
     shuffle = np.eye(matrix.shape[-1])[order]
-    lower = np.linalg.cholesky(shuffle @ matrix @ transpose(shuffle))
-    axes, roots, _ = np.linalg.svd(lower)
-    # Above order 25, NumPy's SVD takes a value near the rounding of the largest for noise.
-    for index in map(tuple, np.argwhere(roots[..., -1] < 1e-10 * roots[..., 0])):
-        axes[index], roots[index], _ = scipy.linalg.svd(lower[index], lapack_driver="gesvd")
+    axes, roots, _ = graded_svd(np.linalg.cholesky(shuffle @ matrix @ transpose(shuffle)))
     return from_spectrum(transpose(shuffle) @ axes, 2 * np.log(roots))
 
 

@@ -5,16 +5,17 @@ a radius errs by percents.
 """
 
 import numpy as np
-import scipy.linalg
 
 from siegel_manifolds.geometry.descriptions.base import Description, Mover, NormalCoordinates
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.linalg.matrices import pack, positive_log, symmetric_part, transpose, unpack
-
-_LARGEST_QR = 25
-"""Above this order NumPy's SVD divides and conquers, which loses the small singular vectors."""
-_GRADED = 1e-6
-"""At this ratio of the extreme singular values, it has lost six digits of them."""
+from siegel_manifolds.linalg.matrices import (
+    graded_svd,
+    pack,
+    positive_log,
+    symmetric_part,
+    transpose,
+    unpack,
+)
 
 
 def aligned_factors(start: Array, end: Array) -> tuple[Array, Array]:
@@ -25,11 +26,7 @@ def aligned_factors(start: Array, end: Array) -> tuple[Array, Array]:
     order = np.argsort(-(start.diagonal(0, -2, -1) + end.diagonal(0, -2, -1)))
     shuffle = np.eye(start.shape[-1])[order]
     factor, other = (np.linalg.cholesky(shuffle @ x @ transpose(shuffle)) for x in (start, end))
-    overlap = transpose(other) @ factor
-    left, values, right = np.linalg.svd(overlap)
-    if start.shape[-1] > _LARGEST_QR:
-        for index in map(tuple, np.argwhere(values[..., -1] < _GRADED * values[..., 0])):
-            left[index], _, right[index] = scipy.linalg.svd(overlap[index], lapack_driver="gesvd")
+    left, _, right = graded_svd(transpose(other) @ factor)
     return transpose(shuffle) @ factor, transpose(shuffle) @ other @ left @ right
 
 

@@ -119,13 +119,10 @@ class ProductPoints(PointSet):
         # The factors' checks are fast, but know neither their number nor the others' faults.
         with contextlib.suppress(ValueError, TypeError):
             parts = self._cut(chunk.array)
-            for run in _runs(
-                [getattr(factor, "chart", factor) for factor in self._factors], len(chunk.array)
-            ):
-                factor, samples = (
-                    self._factors[run.start],
-                    chunk._replace(array=np.concatenate(parts[run])),
-                )
+            kinds = [getattr(factor, "chart", factor) for factor in self._factors]
+            for run in _runs(kinds, len(chunk.array)):
+                factor = self._factors[run.start]
+                samples = chunk._replace(array=np.concatenate(parts[run]))
                 factor.require_dtype(samples)
                 factor.check_chunk(samples)
             return

@@ -10,8 +10,7 @@ import numpy as np
 
 from siegel_manifolds.geometry.descriptions.base import Description
 from siegel_manifolds.geometry.descriptions.by_chart import ByChart
-
-_LIBRARIES = "siegel_manifolds", "geomstats", "abc", "builtins"
+from siegel_manifolds.geometry.protocols import is_library_class
 
 Fingerprint = dict[tuple, Any]
 """Plain values by their place in the metric. None stands for one that is no parameter."""
@@ -52,7 +51,7 @@ def _attributes(owner: Any) -> dict[str, Any]:
     """Return an object's own attributes, and those of its classes that are the user's."""
     found: dict[str, Any] = {}
     for holder in (*reversed(type(owner).__mro__), owner):
-        if holder is owner or holder.__module__.partition(".")[0] not in _LIBRARIES:
+        if holder is owner or not is_library_class(holder):
             found.update(getattr(holder, "__dict__", {}))
     return {name: value for name, value in found.items() if not name.startswith(("__", "_abc_"))}
 

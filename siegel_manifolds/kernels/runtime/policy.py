@@ -10,9 +10,9 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from siegel_manifolds.kernels import LANES, MAX_ORDER, forced, forced_path
+from siegel_manifolds.kernels import LANES, MAX_ORDER, forced, forced_path, holding
 from siegel_manifolds.kernels.runtime import cache, threads
 
 _Result = TypeVar("_Result")
@@ -52,22 +52,13 @@ class Work(NamedTuple):
 
 
 @contextlib.contextmanager
-def _holding(variable: ContextVar, value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
-@contextlib.contextmanager
 def job(one_pass: Work) -> Iterator[None]:
     """Begin an estimator's work, which makes at least one pass over its samples.
 
     Our threads share small matrices out. BLAS's would only spin on their cores after each call.
     """
     blas = contextlib.nullcontext() if one_pass.order > MAX_ORDER else threads.blas_on_one_thread()
-    with blas, _holding(_job_size, one_pass.n_pairs):
+    with blas, holding(_job_size, one_pass.n_pairs):
         yield
 
 
@@ -104,7 +95,7 @@ def choose(work: Work, compiled: Callable[[], _Result], plain: Callable[[], _Res
         return plain() if decided is False else compiled()
     while _gains(work) and (decided or _is_worth_trying(work)) and cache.is_usable():
         try:
-            with _holding(_trying, True):
+            with holding(_trying, True):
                 return compiled()
         except cache.Missing as missing:
             if not (cache.obtain(missing, True) if decided else _buy(missing, work, paid)):
