@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hpd_matrices import HPDMatrices
 from geomstats.geometry.hyperboloid import Hyperboloid
@@ -22,7 +23,7 @@ from sklearn.preprocessing import FunctionTransformer
 import siegel_manifolds as sm
 from siegel_manifolds import visualization
 
-FITTED = "fitted", "embedded", "streaming", "recentering", "learning", "watching"
+FITTED = "fitted", "embedded", "streaming", "recentering", "learning", "watching", "monitor"
 LABELS = np.array(["a", "b"] * 6)
 NAMES = ["upper", "poincare", "kobayashi", "klein", "frobenius"]
 NAMES += ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson"]
@@ -73,6 +74,64 @@ def _watching():
         monitor = sm.Monitor(20, **options).fit(signal[:1200])
         monitor.update(signal[1200:1303])
         yield f"watching {k}", monitor, signal[1303:]
+
+
+def _log(n_rows, zone=None):
+    """Return a plant's log: three sensors that are read every minute, and a column of dates."""
+    noise = np.random.normal(size=(n_rows + 1, 3))
+    log = pd.DataFrame(noise[1:] + 0.6 * noise[:-1] + [20, 0, -3], columns=["flow", "heat", "hum"])
+    log.insert(0, "when", pd.date_range("2024-03-30", periods=n_rows, freq="min", tz=zone))
+    return log
+
+
+def _columns(log):
+    """Return a log as arrays, so that the data of a record open in any version of pandas."""
+    when = log["when"]
+    zone = None if when.dt.tz is None else str(when.dt.tz)
+    stamps = when if zone is None else when.dt.tz_convert(None)
+    return zone, stamps.to_numpy(), log[["flow", "heat", "hum"]].to_numpy()
+
+
+def as_log(zone, stamps, values):
+    """Undo `_columns`."""
+    log = pd.DataFrame(values, columns=["flow", "heat", "hum"])
+    log.insert(
+        0, "when", stamps if zone is None else pd.to_datetime(stamps, utc=True).tz_convert(zone)
+    )
+    return log
+
+
+def _monitors():
+    """Yield monitors of dated logs: fitted, and in the middle of a live recording."""
+    for title, zone, options in [
+        ("plain", None, {"width": 20}),
+        ("zoned", "Europe/Paris", {"width": "20min", "step": "4min", "follow": "4h"}),
+        ("chosen", None, {"width": 20, "channels": ["hum", "flow"], "max_windows": 40}),
+    ]:
+        log = _log(2000, zone)
+        log.loc[1580:1800, "hum"] += 8
+        healthy = [log[:700], log[760:1400]] if title == "chosen" else log[:1400]
+        monitor = sm.Monitor(**options).fit(healthy)
+        yield f"monitor fitted {title}", monitor, _columns(log[1400:])
+        monitor.update(log[1400:1633])
+        yield f"monitor live {title}", monitor, _columns(log[1633:])
+
+
+def _windows():
+    """Yield windows of arrays and of logs, whole and as a selection."""
+    arrays = {"ann": np.random.normal(size=(90, 2)), "bob": np.random.normal(size=(50, 2))}
+    yield "windows arrays", sm.cut_windows(arrays, 20, 10, labels=["rest", "walk"]), None
+    log = _log(300, "Europe/Paris").drop(range(100, 130))
+    log["state"] = np.where(log.index < 200, "idle", "busy")
+    log.loc[40, "heat"] = np.nan
+    windows = sm.cut_windows(log, "20min", labels="state")
+    yield "windows log", windows, None
+    yield "windows selection", windows[[7, 2]], None
+    timed = pd.DataFrame(np.random.normal(size=(100, 2)).astype(np.float32), columns=["x", "y"])
+    yield "windows timed", sm.cut_windows(timed.assign(time_ms=4 * timed.index), "80ms"), None
+    log = _log(400)
+    features = sm.SiegelFeatures().fit(sm.cut_windows(log, 40))
+    yield "fitted SiegelFeatures on a log", features, sm.cut_windows(log, 40)
 
 
 def objects():
@@ -156,6 +215,8 @@ def objects():
     yield "map Klein", sm.PoincareToKlein(), sm.convert(upper, "upper", "poincare")
     yield "group symplectic", sm.SymplecticGroup(2), upper
     yield "bare unequipped", sm.SiegelUpperSpace(2, equip=False), upper
+    yield from _monitors()
+    yield from _windows()
 
 
 def answers(name, stored, data):
@@ -187,6 +248,16 @@ def answers(name, stored, data):
         return [stored.predict_proba(data), stored.partial_fit(data, LABELS).centers_]
     if kind == "watching":
         return [stored.update(data), stored.p_values(data), stored.channel_shares(data)]
+    if kind == "monitor":
+        log = as_log(*data)
+        alarms = [f"{a.start} {a.end} {a.channel} {a.change}" for a in stored.alarms(log)]
+        current = stored.current_alarm_
+        since = "" if current is None else f"{current.start} {current.channel}"
+        return [since, stored.update(log), stored.p_values(log), alarms]
+    if kind == "windows":
+        times = [str(stamp) for stamp in (*stored.start, *stored.end)]
+        told = repr((stored.channels, stored.rate, stored.left_out))
+        return [np.asarray(stored), stored.labels, stored.groups, times, told]
     if kind == "unfitted":
         stored.fit(data, LABELS)
     methods = ["predict", "decision_function", "score_samples"]
