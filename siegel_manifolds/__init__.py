@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
     from siegel_manifolds.monitoring.episodes import Alarm
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _old_pickles.register_old_modules()
 
@@ -98,7 +98,9 @@ __all__ = [
 # Importing scikit-learn takes longer than all the geometry, so estimators load on first use.
 _LOADED_ON_USE = {
     "Alarm": "monitoring.episodes",
+    "GaussianMixture": "probability.mixture",
     "KCenters": "learning.clustering",
+    "KMeans": "learning.kmeans",
     "MetricEmbedding": "learning.embedding",
     "MinimaxCenter": "learning.minimax",
     "MinimaxClassifier": "learning.classifier",
@@ -108,9 +110,14 @@ _LOADED_ON_USE = {
     "PairwiseDistances": "learning.transformers",
     "Recentering": "learning.recentering",
     "ReflectionCoefficients": "learning.reflection",
+    "RiemannianGaussian": "probability.gaussians",
     "SiegelFeatures": "learning.features",
     "TangentFeatures": "learning.transformers",
+    "WrappedGaussian": "probability.gaussians",
     "compile_kernels": "kernels.precompile",
+    "frechet_mean": "centers.means",
+    "geometric_median": "centers.means",
+    "minimax_center": "centers.minimax",
     "split_squared_distance": "learning.explanation",
 }
 

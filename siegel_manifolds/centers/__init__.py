@@ -1,0 +1,1 @@
+"""The centres of many sets at once."""

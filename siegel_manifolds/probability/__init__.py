@@ -1,0 +1,1 @@
+"""Probability laws on spaces of points, and their mixtures."""
