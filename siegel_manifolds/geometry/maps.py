@@ -67,7 +67,9 @@ def convert(
 
     Raises
     ------
-    %(raises_boundary)s
+    ValueError
+        If a sample is not valid, or float64 cannot tell a result from the boundary of the
+        space. The message names the sample and the cause.
 
     Notes
     -----
@@ -148,7 +150,9 @@ class _ModelMap(Diffeo):
 
         Raises
         ------
-        %(raises_boundary)s
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
         """
         points = as_matrices(base_point, "base_point")
         return convert_input(points, self._source, self._target, "spectral")
@@ -169,7 +173,9 @@ class _ModelMap(Diffeo):
 
         Raises
         ------
-        %(raises_boundary)s
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
         """
         points = as_matrices(image_point, "image_point")
         return convert_input(points, self._target, self._source, "spectral")
@@ -198,7 +204,9 @@ class _ModelMap(Diffeo):
 
         Raises
         ------
-        %(raises_vector)s
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         if base_point is None:
             base_point = self.inverse(_required(image_point))
@@ -230,7 +238,9 @@ class _ModelMap(Diffeo):
 
         Raises
         ------
-        %(raises_vector)s
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         if image_point is None:
             image_point = self(_required(base_point))
@@ -323,7 +333,8 @@ def cross_ratio(point_a: ArrayLike, point_b: ArrayLike) -> Array:
 
     Raises
     ------
-    %(raises_point)s
+    ValueError
+        If a sample is not a point of the space. The message names the sample and the cause.
 
     References
     ----------

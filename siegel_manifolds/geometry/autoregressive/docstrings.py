@@ -1,11 +1,9 @@
-"""The text that the signal spaces' docstrings share; see `siegel_manifolds._docstrings`."""
+"""The parameters that the signal spaces' docstrings share; see `siegel_manifolds._docstrings`."""
 
 from siegel_manifolds.geometry.docstrings import geometry_text
-from siegel_manifolds.geometry.metrics.docstrings import METRIC_METHODS
 
 signal_text = geometry_text(
     "*point_shape",
-    **METRIC_METHODS,
     channels="""
     n : int
         The number of channels.

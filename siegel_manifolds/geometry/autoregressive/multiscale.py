@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 import autograd.numpy as anp
 import numpy as np
 
+from siegel_manifolds.geometry.autoregressive.base import SignalSpace
 from siegel_manifolds.geometry.autoregressive.docstrings import signal_text
-from siegel_manifolds.geometry.autoregressive.space import SignalSpace
 from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
 from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.geometry.factor_spaces import Contractions, HermitianCovariances
@@ -265,7 +265,18 @@ class MultiscaleSpace(SignalSpace):
     def belongs(self, point: ArrayLike, atol: float = DEFAULT_ATOL) -> Array:
         """Tell which samples are points with these lags.
 
-        %(belongs)s
+        Parameters
+        ----------
+        point : array-like of shape (..., *point_shape)
+            The samples to test. Those of another shape do not belong.
+        atol : float
+            The asymmetry to allow, relative to the entries' size, if rounding allows less.
+            It does not move the boundary.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+            Whether each sample is a point.
         """
         array = as_numbers(detach(point), "point")
         inside = super().belongs(point, atol)

@@ -1,174 +1,30 @@
-"""The space of autoregressive models of one order, and what it shares with the multiscale one."""
+"""The space of autoregressive models of one order."""
 
 from __future__ import annotations
 
-import abc
 import functools
-from typing import Any, ClassVar, cast
+from typing import cast
 
 import autograd.numpy as anp
 import numpy as np
-from geomstats.geometry.complex_manifold import ComplexManifold
-from geomstats.geometry.complex_matrices import ComplexMatrices
-from geomstats.geometry.nfold_manifold import NFoldManifold
 
-from siegel_manifolds.geometry import sampling
+from siegel_manifolds.geometry.autoregressive.base import SignalSpace
 from siegel_manifolds.geometry.autoregressive.docstrings import signal_text
 from siegel_manifolds.geometry.autoregressive.levinson import Filters
-from siegel_manifolds.geometry.autoregressive.metric import AutoregressiveMetric
 from siegel_manifolds.geometry.autoregressive.stacks import FactorStack
-from siegel_manifolds.geometry.descriptions import PointFormat
 from siegel_manifolds.geometry.factor_spaces import Contractions, HermitianCovariances
 from siegel_manifolds.geometry.frames import PoincareFrame
 from siegel_manifolds.inputs import (
-    DEFAULT_ATOL,
     Array,
     ArrayLike,
     Fault,
-    as_numbers,
     detach,
     finite_fault,
     raise_first,
     read,
     require_count,
     takes_tensors,
-    takes_tensors_without_gradient,
-    to_backend,
 )
-
-
-@signal_text
-class SignalSpace(ComplexManifold):
-    """A product of one covariance and some reflection coefficients, stacked on axis -3."""
-
-    _options: ClassVar[tuple[str, ...]] = ("order",)
-    n: int
-    order: int
-
-    def __init__(self, equip: bool) -> None:
-        dim = sum(space.n**2 for space in self._stack.spaces)
-        super().__init__(dim=dim, shape=self._stack.shape, intrinsic=False, equip=equip)
-
-    @property
-    @abc.abstractmethod
-    def _stack(self) -> FactorStack:
-        """The factors, in their places."""
-
-    @abc.abstractmethod
-    def _factor_names(self) -> list[str]:
-        """Name the matrices of a point."""
-
-    @staticmethod
-    def default_metric() -> type:
-        """Return the class of the default metric.
-
-        %(default_metric)s
-        """
-        return AutoregressiveMetric
-
-    @functools.cached_property
-    def embedding_space(self) -> Any:
-        """All complex arrays of the points' shape."""
-        count, rows, columns = self.shape
-        matrices = ComplexMatrices(rows, columns)
-        matrices.dim = rows * columns  # geomstats' products cut flat points at this count.
-        return NFoldManifold(matrices, count, equip=False)
-
-    def _point_format(self) -> PointFormat:
-        return self._stack
-
-    def __getstate__(self) -> dict[str, Any]:
-        helpers = "_stack", "embedding_space"
-        return {key: value for key, value in vars(self).items() if key not in helpers}
-
-    def __repr__(self) -> str:
-        metric = f" with {type(self.metric).__name__}" if hasattr(self, "metric") else ""
-        options = "".join(f", {name}={getattr(self, name)}" for name in self._options)
-        return f"<{type(self).__name__}({self.n}{options}){metric}>"
-
-    @property
-    def origin(self) -> Array:
-        """The point of white noise with unit variance."""
-        origins = [space._chart.origin.astype(complex) for space in self._stack.spaces]
-        return to_backend(self._stack.join(origins))
-
-    def _frames(self, points: ArrayLike) -> list[Any]:
-        given = self._stack.read(points, "points")
-        with self._stack.checking(given):
-            return [space._chart.frame(part) for space, part in self._stack.each(points=given)]
-
-    def _holds_in_all(self, method: str, atol: float, **arguments: ArrayLike | None) -> Array:
-        first = as_numbers(detach(next(iter(arguments.values()))), next(iter(arguments)))
-        if first.shape[-3:] != self.shape:
-            return np.zeros(first.shape[:-3], bool)[()]
-        parts = self._stack.each(**{key: detach(value) for key, value in arguments.items()})
-        answers = [getattr(space, method)(*values, atol=atol) for space, *values in parts]
-        return np.logical_and.reduce(answers)
-
-    @takes_tensors_without_gradient
-    def belongs(self, point: ArrayLike, atol: float = DEFAULT_ATOL) -> Array:
-        """Tell which samples are points.
-
-        %(belongs)s
-        """
-        return self._holds_in_all("belongs", atol, point=point)
-
-    @takes_tensors_without_gradient
-    def is_tangent(
-        self, vector: ArrayLike, base_point: ArrayLike | None = None, atol: float = DEFAULT_ATOL
-    ) -> Array:
-        """Tell which vectors are finite, with a Hermitian first matrix.
-
-        %(is_tangent)s
-        """
-        return self._holds_in_all("is_tangent", atol, vector=vector, base_point=base_point)
-
-    @takes_tensors
-    def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
-        """Return the nearest tangent vector: the first matrix becomes Hermitian.
-
-        %(to_tangent)s
-        """
-        parts = self._stack.each(vector=vector, base_point=base_point)
-        return self._stack.join_vectors([space.to_tangent(*values) for space, *values in parts])
-
-    @takes_tensors
-    def projection(self, point: ArrayLike, atol: float = DEFAULT_ATOL) -> Array:
-        """Move each matrix that is outside its factor to a relative margin ``atol`` inside.
-
-        %(projection)s
-        """
-        parts = self._stack.each(point=point)
-        return self._stack.join([space.projection(part, atol) for space, part in parts])
-
-    def random_point(
-        self, n_samples: int = 1, bound: float = 1.0, *, random_state: sampling.RandomState = None
-    ) -> Array:
-        """Draw complex points, each matrix as `SiegelPoincareDisk.random_point` draws one.
-
-        %(random_point)s
-        """
-        rng = sampling.generator(random_state)
-        parts = [space._draw_points(n_samples, bound, rng) for space in self._stack.spaces]
-        return to_backend(self._stack.join(parts))
-
-    @takes_tensors_without_gradient
-    def random_tangent_vec(
-        self,
-        base_point: ArrayLike | None = None,
-        n_samples: int = 1,
-        *,
-        random_state: sampling.RandomState = None,
-    ) -> Array:
-        """Draw Gaussian tangent vectors, isotropic in each factor; real ones at real points.
-
-        %(random_tangent_vec)s
-        """
-        rng = sampling.generator(random_state)
-        parts = self._stack.each(base_point=base_point)
-        vectors = [space._draw_vectors(base, n_samples, rng) for space, base in parts]
-        joined = self._stack.join_vectors(vectors)
-        return to_backend(joined) if base_point is None else joined
 
 
 @signal_text
@@ -270,7 +126,8 @@ class AutoregressiveSpace(SignalSpace):
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         covariance, *coefficients = self._frames(points)
         filters = Filters(covariance)

@@ -24,10 +24,6 @@ def _turns(base: Any) -> tuple[Array, Array]:
     tangent_vec : array-like of shape (..., n, n)
         Tangent vectors at 0.
     """,
-    raises_not_poincare="""
-    TypeError
-        If the space is not a `SiegelPoincareDisk`.
-    """,
 )
 class AtZero(ChartMetric):
     """With ``L = (I - A A^H)^½`` and ``R = (I - A^H A)^½``, for a point A of the Poincaré disk."""
@@ -62,8 +58,11 @@ class AtZero(ChartMetric):
 
         Raises
         ------
-        %(raises_boundary)s
-        %(raises_not_poincare)s
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
+        TypeError
+            If the space is not a `SiegelPoincareDisk`.
 
         References
         ----------
@@ -93,8 +92,11 @@ class AtZero(ChartMetric):
 
         Raises
         ------
-        %(raises_vector)s
-        %(raises_not_poincare)s
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
+        TypeError
+            If the space is not a `SiegelPoincareDisk`.
         """
         self._require_poincare("tangent_vec_from_base_point_to_zero")
         base, vector = self._at(base_point, tangent_vec=tangent_vec)
@@ -119,8 +121,11 @@ class AtZero(ChartMetric):
 
         Raises
         ------
-        %(raises_vector)s
-        %(raises_not_poincare)s
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
+        TypeError
+            If the space is not a `SiegelPoincareDisk`.
         """
         self._require_poincare("tangent_vec_from_zero_to_base_point")
         base, vector = self._at(base_point, tangent_vec=tangent_vec)
@@ -142,8 +147,11 @@ class AtZero(ChartMetric):
 
         Raises
         ------
-        %(raises_boundary)s
-        %(raises_not_poincare)s
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
+        TypeError
+            If the space is not a `SiegelPoincareDisk`.
         """
         self._require_poincare("exp_at_zero")
         return self.exp(tangent_vec, self._chart.origin)
@@ -164,8 +172,10 @@ class AtZero(ChartMetric):
 
         Raises
         ------
-        %(raises_point)s
-        %(raises_not_poincare)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        TypeError
+            If the space is not a `SiegelPoincareDisk`.
         """
         self._require_poincare("log_at_zero")
         return self.log(point, self._chart.origin)
@@ -190,8 +200,11 @@ class AtZero(ChartMetric):
 
         Raises
         ------
-        %(raises_vector)s
-        %(raises_not_poincare)s
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
+        TypeError
+            If the space is not a `SiegelPoincareDisk`.
         """
         self._require_poincare("sectional_curvature_at_zero")
         return self.sectional_curvature(tangent_vec_a, tangent_vec_b)

@@ -1,4 +1,4 @@
-"""What all the metrics share: tangent vectors, their batches, and geodesics."""
+"""The base of all the metrics on a chart. It adds geodesics to distances and norms."""
 
 from __future__ import annotations
 
@@ -13,13 +13,11 @@ import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.scalar_product_metric import register_scaled_method
 
-from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.charts import Operand
 from siegel_manifolds.geometry.docstrings import geometry_text
 from siegel_manifolds.geometry.frames import Frame, Path
 from siegel_manifolds.geometry.metrics.cones import Cone
-from siegel_manifolds.geometry.metrics.distances import ChartDistances
-from siegel_manifolds.geometry.metrics.docstrings import METRIC_METHODS
+from siegel_manifolds.geometry.metrics.norms import ChartNorms
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
@@ -40,8 +38,8 @@ for _name, _rule in (*((name, "sqrt") for name in _LENGTHS), ("riemannian_gradie
         register_scaled_method(_name, _rule)
 
 
-@geometry_text(**METRIC_METHODS)
-class ChartMetric(ChartDistances):
+@geometry_text()
+class ChartMetric(ChartNorms):
     """A metric on the points of a chart. Subclasses give formulas between frames.
 
     Arrays have shape (..., n, n), and their leading axes broadcast.
@@ -49,10 +47,6 @@ class ChartMetric(ChartDistances):
 
     _cone: ClassVar[type[Cone] | None] = None
     """The cone in which its balls are matrix inequalities, if there is one."""
-
-    @abc.abstractmethod
-    def _norm(self, vector: Array, base: Any) -> Array:
-        """Measure a tangent vector."""
 
     @abc.abstractmethod
     def _exp(self, vector: Array, base: Any) -> Array:
@@ -77,100 +71,28 @@ class ChartMetric(ChartDistances):
     def _kernel_cuts(self, times: Array, start: Operand, end: Operand, out: Array) -> None:
         """Do what `_path` does, with the times on axis 1, or leave NaN."""
 
-    def _read_base(self, base_point: ArrayLike | None, name: str = "base_point") -> Input:
-        return self._chart.read(self._chart.origin if base_point is None else base_point, name)
-
-    def _at(
-        self, base_point: ArrayLike | None, name: str = "base_point", **vectors: ArrayLike | None
-    ) -> list[Any]:
-        """Check a base point (the origin if None) and named tangent vectors there."""
-        chart = self._chart
-        base = self._read_base(base_point, name)
-        inputs = [chart.read(value, key) for key, value in vectors.items()]
-        batch_shape(*inputs, base)
-        frame = chart.frame(base)
-        return [frame, *(chart.tangent(vector, frame) for vector in inputs)]
-
-    @takes_tensors
-    def inner_product(
-        self,
-        tangent_vec_a: ArrayLike,
-        tangent_vec_b: ArrayLike,
-        base_point: ArrayLike | None = None,
-    ) -> Array:
-        """Raise, since a Finsler metric has a norm but no inner product.
-
-        Parameters
-        ----------
-        tangent_vec_a, tangent_vec_b : array-like of shape (..., n, n)
-            Not used.
-        base_point : array-like of shape (..., n, n), optional
-            Not used.
-
-        Raises
-        ------
-        NotImplementedError
-            Always. geomstats' ``NFoldManifold`` measures through this method. For copies of such
-            a space, use ``ProductManifold([space] * n_copies, point_ndim=3)``.
-        """
-        raise NotImplementedError(
-            f"{type(self).__name__} is a Finsler metric: it has a norm but no inner "
-            "product. Use norm, or equip the space with a Riemannian metric. geomstats' "
-            "NFoldManifold measures by inner products too. In its place, use "
-            "ProductManifold([space] * n_copies, point_ndim=3), which takes the same points."
-        )
-
-    @takes_tensors
-    def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
-        """Return the lengths of tangent vectors.
-
-        %(norm)s
-        """
-        base, vector = self._at(base_point, vector=vector)
-        return self._norm(vector, base)
-
-    @takes_tensors
-    def squared_norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
-        """Return the squared lengths of tangent vectors.
-
-        %(norm)s
-        """
-        return self.norm(vector, base_point) ** 2
-
-    @takes_tensors
-    def normalize(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
-        """Scale tangent vectors to length 1; zero stays zero.
-
-        %(normalize)s
-        """
-        base, vector = self._at(base_point, vector=vector)
-        length = self._norm(vector, base)
-        return scaled(1 / (length + (length == 0)), vector)
-
-    @takes_tensors_without_gradient
-    def random_unit_tangent_vec(
-        self, base_point: ArrayLike | None = None, n_vectors: int = 1
-    ) -> Array:
-        """Draw tangent vectors of length 1, in isotropic directions.
-
-        %(random_unit_tangent_vec)s
-        """
-        (base,) = self._at(base_point)
-        batch = np.broadcast_shapes(
-            base.point.shape[:-2], sampling.sample_shape(n_vectors, "n_vectors")
-        )
-        noise = sampling.gaussian(sampling.generator(None), batch, self._chart.n)
-        whitened = self._chart.clean(noise.real if self._chart.real else noise)
-        vectors = self.normalize(base.unwhiten(whitened), base.point)
-        return to_backend(vectors) if base_point is None else vectors
-
     @takes_tensors
     def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
         """Return where the geodesic with this velocity is at time 1.
 
         It undoes `log`. The docstring of the metric's class says which curves its geodesics are.
 
-        %(exp)s
+        Parameters
+        ----------
+        tangent_vec : array-like of shape (..., n, n)
+            The velocities at ``base_point``: finite, and with the symmetry that the points have.
+        %(base_point)s
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            The points reached. Each is as far from its base point as its vector's `norm`.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
 
         Examples
         --------
@@ -197,7 +119,21 @@ class ChartMetric(ChartDistances):
 
         Its `norm` is the distance between the points.
 
-        %(log)s
+        Parameters
+        ----------
+        point : array-like of shape (..., n, n)
+            The points to reach.
+        %(base_point)s
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Tangent vectors at ``base_point``, which `exp` takes to ``point``.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         Examples
         --------
@@ -219,7 +155,20 @@ class ChartMetric(ChartDistances):
     def injectivity_radius(self, base_point: ArrayLike | None = None) -> Array:
         """Return infinity for each base point: `exp` is one-to-one everywhere.
 
-        %(injectivity_radius)s
+        Parameters
+        ----------
+        base_point : array-like of shape (..., n, n), optional
+            Points of the space; by default its origin.
+
+        Returns
+        -------
+        ndarray of shape (...)
+            Infinities.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         (base,) = self._at(base_point)
         radii = np.full(base.point.shape[:-2], np.inf)[()]
@@ -234,7 +183,26 @@ class ChartMetric(ChartDistances):
     ) -> Callable[[Array], Array]:
         """Return a geodesic of constant speed, as a function of time.
 
-        %(geodesic)s
+        Parameters
+        ----------
+        initial_point : array-like of shape (..., n, n)
+            The points at time 0. The leading axes of all arguments broadcast.
+        end_point : array-like of shape (..., n, n), optional
+            The points at time 1.
+        initial_tangent_vec : array-like of shape (..., n, n), optional
+            The velocities at time 0. Give either this or ``end_point``.
+
+        Returns
+        -------
+        callable
+            Takes one time or a list of them, and returns shape (..., n_times, n, n).
+            As in geomstats, one time keeps its axis. Times may lie outside [0, 1].
+
+        Raises
+        ------
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
 
         Examples
         --------

@@ -15,7 +15,6 @@ from geomstats.geometry.riemannian_metric import RiemannianMetric
 
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.docstrings import geometry_text
-from siegel_manifolds.geometry.metrics.docstrings import METRIC_METHODS
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
@@ -36,9 +35,9 @@ _GRADIENT_COST = 5.0
 """NumPy's time for both gradients of a distance, relative to the distance."""
 
 
-@geometry_text(**METRIC_METHODS)
+@geometry_text()
 class ChartDistances(RiemannianMetric):
-    """The half of `ChartMetric` that measures between points."""
+    """The part of `ChartMetric` that measures between points."""
 
     def __init__(self, space: Any) -> None:
         self._chart_of(space)
@@ -144,7 +143,19 @@ class ChartDistances(RiemannianMetric):
 
         The formula is in the docstring of the metric's class. For all pairs, use `dist_matrix`.
 
-        %(dist)s
+        Parameters
+        ----------
+        %(two_points)s
+
+        Returns
+        -------
+        ndarray of shape (...)
+            One real number for each pair.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         Examples
         --------
@@ -161,7 +172,19 @@ class ChartDistances(RiemannianMetric):
     def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the squared distances between points.
 
-        %(dist)s
+        Parameters
+        ----------
+        %(two_points)s
+
+        Returns
+        -------
+        ndarray of shape (...)
+            One real number for each pair.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         return self.dist(point_a, point_b) ** 2
 
@@ -169,7 +192,22 @@ class ChartDistances(RiemannianMetric):
     def dist_matrix(self, points_a: ArrayLike, points_b: ArrayLike) -> Array:
         """Return the distance of every pair from two stacks of points.
 
-        %(dist_matrix)s
+        Parameters
+        ----------
+        points_a : array-like of shape (n_a, n, n)
+            Points of the space, one for each row.
+        points_b : array-like of shape (n_b, n, n)
+            Points of the space, one for each column.
+
+        Returns
+        -------
+        ndarray of shape (n_a, n_b)
+            The distances.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space, or there are more than 2**30 pairs.
         """
         a = self._chart.read(points_a, "points_a")
         b = self._chart.read(points_b, "points_b")
@@ -190,7 +228,24 @@ class ChartDistances(RiemannianMetric):
     def dist_pairwise(self, points: ArrayLike, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
         """Return the distance of every pair from one stack of points.
 
-        %(dist_pairwise)s
+        Parameters
+        ----------
+        points : array-like of shape (n_points, n, n)
+            Points of the space.
+        n_jobs : int
+            Ignored: all cores are used. It is there for geomstats' callers.
+        **joblib_kwargs : dict
+            Ignored, for the same reason.
+
+        Returns
+        -------
+        ndarray of shape (n_points, n_points)
+            The distances. They are exactly symmetric, with zeros on the diagonal.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space, or there are more than 32,768 points.
         """
         stack = self._read_stack(points, "points")
         count = len(stack.array)
@@ -216,7 +271,20 @@ class ChartDistances(RiemannianMetric):
     def diameter(self, points: ArrayLike) -> float:
         """Return the largest distance among points, without holding all the distances.
 
-        %(diameter)s
+        Parameters
+        ----------
+        points : array-like of shape (n_points, n, n)
+            At least one point of the space.
+
+        Returns
+        -------
+        float
+            The distance between the two that are farthest apart.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         stack = self._read_stack(points, "points", 1)
         largest = [0.0]
@@ -227,7 +295,22 @@ class ChartDistances(RiemannianMetric):
     def closest_neighbor_index(self, point: ArrayLike, neighbors: ArrayLike) -> Array:
         """Return the index of the neighbour that is closest to each point.
 
-        %(closest_neighbor_index)s
+        Parameters
+        ----------
+        point : array-like of shape (..., n, n)
+            The points whose neighbours are sought.
+        neighbors : array-like of shape (n_neighbors, n, n)
+            At least one point to choose from.
+
+        Returns
+        -------
+        ndarray of int, shape (...)
+            Indices into ``neighbors``.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         a = self._chart.read(point, "point")
         b = self._read_stack(neighbors, "neighbors", 1)

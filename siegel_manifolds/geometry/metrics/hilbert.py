@@ -159,7 +159,8 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         References
         ----------
@@ -202,7 +203,8 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         Warns
         -----
@@ -250,7 +252,8 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         References
         ----------

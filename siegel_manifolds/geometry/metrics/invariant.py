@@ -96,7 +96,8 @@ class InvariantMetric(ChartMetric):
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         References
         ----------

@@ -10,7 +10,6 @@ from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 from siegel_manifolds.geometry.docstrings import geometry_text
 from siegel_manifolds.geometry.frames import Frame
 from siegel_manifolds.geometry.metrics.at_zero import AtZero
-from siegel_manifolds.geometry.metrics.docstrings import METRIC_METHODS
 from siegel_manifolds.geometry.metrics.invariant import InvariantMetric
 from siegel_manifolds.inputs import (
     Array,
@@ -27,7 +26,7 @@ _WIDEST_GRAM_SPREAD = 3e4
 """Up to this ratio of ``cosh²(v / 2)``, a Gram matrix costs the distance under 1e-12."""
 
 
-@geometry_text(**METRIC_METHODS)
+@geometry_text()
 class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
     r"""Siegel's Riemannian metric: the 2-norm of the vector-valued distance.
 
@@ -99,7 +98,22 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
         At $X + iY$ in the upper space, it is the
         real part of $\operatorname{tr}(Y^{-1} U Y^{-1} V^H)$.
 
-        %(two_vectors)s
+        Parameters
+        ----------
+        tangent_vec_a, tangent_vec_b : array-like of shape (..., n, n)
+            Tangent vectors at ``base_point``.
+        %(base_point_or_origin)s
+
+        Returns
+        -------
+        ndarray of shape (...)
+            One real number for each pair of vectors.
+
+        Raises
+        ------
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         base, a, b = self._at(base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b)
         return real_inner(base.whiten(a), base.whiten(b))
@@ -114,7 +128,25 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
     ) -> Array:
         """Transport vectors in parallel along a geodesic.
 
-        %(parallel_transport)s
+        Parameters
+        ----------
+        %(tangent_vec)s
+        %(base_point)s
+        direction : array-like of shape (..., n, n), optional
+            The velocity of the geodesic, which is followed for unit time.
+        end_point : array-like of shape (..., n, n), optional
+            The end of the geodesic. Give either this or ``direction``.
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Tangent vectors at the end of the geodesic, with the same inner products.
+
+        Raises
+        ------
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         if (direction is None) == (end_point is None):
             raise ValueError("Give exactly one of direction and end_point.")
@@ -148,7 +180,22 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
 
         $$R(a, b)c = c (a^H b - b^H a) - (a b^H - b a^H) c.$$
 
-        %(curvature)s
+        Parameters
+        ----------
+        tangent_vec_a, tangent_vec_b, tangent_vec_c : array-like of shape (..., n, n)
+            Tangent vectors at ``base_point``.
+        %(base_point_or_origin)s
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Tangent vectors at ``base_point``.
+
+        Raises
+        ------
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         base, *vectors = self._at(
             base_point,
@@ -173,7 +220,22 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
 
         As in geomstats, vectors that span no plane give 0.
 
-        %(two_vectors)s
+        Parameters
+        ----------
+        tangent_vec_a, tangent_vec_b : array-like of shape (..., n, n)
+            Tangent vectors at ``base_point``.
+        %(base_point_or_origin)s
+
+        Returns
+        -------
+        ndarray of shape (...)
+            One real number for each pair of vectors.
+
+        Raises
+        ------
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         base, *vectors = self._at(
             base_point, tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b
@@ -212,7 +274,8 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
 
         References
         ----------
@@ -232,7 +295,23 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
     def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> np.ndarray:
         """Turn autograd's or PyTorch's gradient of a real function into the Riemannian one.
 
-        %(riemannian_gradient)s
+        Parameters
+        ----------
+        gradient : array-like of shape (..., n, n)
+            What ``autograd.grad`` returned, or a tensor's ``grad``, as it is. The two are
+            conjugates, and an argument that is a tensor is read in PyTorch's convention.
+        %(base_point)s
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Tangent vectors. ``exp(-step * result, base_point)`` is a step of gradient descent.
+
+        Raises
+        ------
+        ValueError
+            If a point is outside the space, or a vector is not tangent: not finite, or without
+            the points' symmetry. The message names the sample and the cause.
         """
         (base,) = self._at(base_point)
         cotangent = self._space.to_tangent(self._chart.read(gradient, "gradient"), base.point)

@@ -1,4 +1,4 @@
-"""The three models of Siegel's space, as geomstats manifolds."""
+"""What the three models share: membership, tangent vectors and random draws."""
 
 from __future__ import annotations
 
@@ -12,10 +12,8 @@ from geomstats.geometry.base import ComplexVectorSpaceOpenSet
 from geomstats.geometry.complex_matrices import ComplexMatrices
 
 from siegel_manifolds.geometry import sampling
-from siegel_manifolds.geometry.charts import Chart, KleinChart, PoincareChart, UpperChart
+from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.docstrings import geometry_text
-from siegel_manifolds.geometry.metrics.hilbert import HilbertMetric
-from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.inputs import (
     DEFAULT_ATOL,
     EPSILON,
@@ -35,16 +33,15 @@ from siegel_manifolds.inputs import (
     takes_tensors_without_gradient,
     to_backend,
 )
-from siegel_manifolds.linalg import singular
-from siegel_manifolds.linalg.matrices import identity_like, scaled
 
 
-class _AmbientMatrices(ComplexMatrices):
-    def __init__(self, n: int) -> None:
-        super().__init__(n, n)
-        # Product manifolds cut flat points at each factor's ambient `dim`, and
-        # geomstats counts two per complex entry here.
-        self.dim = n * n
+def ambient_matrices(rows: int, columns: int) -> ComplexMatrices:
+    """Return the space of all complex matrices of a shape."""
+    matrices = ComplexMatrices(rows, columns)
+    # Product manifolds cut flat points at each factor's ambient `dim`, and
+    # geomstats counts two per complex entry here.
+    matrices.dim = rows * columns
+    return matrices
 
 
 @geometry_text()
@@ -58,7 +55,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         self.symmetric = require_flag(symmetric, "symmetric")
         super().__init__(
             dim=self.n * (self.n + 1) // 2 if symmetric else self.n**2,
-            embedding_space=_AmbientMatrices(self.n),
+            embedding_space=ambient_matrices(self.n, self.n),
             equip=equip,
         )
 
@@ -71,7 +68,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         return {key: value for key, value in vars(self).items() if key not in helpers}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, embedding_space=_AmbientMatrices(state["n"]))
+        self.__dict__.update(state, embedding_space=ambient_matrices(state["n"], state["n"]))
 
     def __repr__(self) -> str:
         options = "" if self.symmetric else ", symmetric=False"
@@ -96,7 +93,18 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
 
         The boundary is excluded, and so is whatever rounding cannot tell from it.
 
-        %(belongs)s
+        Parameters
+        ----------
+        point : array-like of shape (..., n, n)
+            The samples to test. Those of another shape do not belong.
+        atol : float
+            The asymmetry to allow, relative to the entries' size, if rounding allows less.
+            It does not move the boundary.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+            Whether each sample is a point.
         """
         points = self._read_loosely(point, "point", atol)
         if isinstance(points, np.ndarray):
@@ -110,7 +118,20 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     ) -> Array:
         """Tell which vectors are finite and, if the points are, symmetric.
 
-        %(is_tangent)s
+        Parameters
+        ----------
+        vector : array-like of shape (..., n, n)
+            The samples to test. Those of another shape are not tangent.
+        base_point : array-like of shape (..., n, n), optional
+            The points where the vectors are attached. They set the size that asymmetry is
+            judged against. The leading axes of both arguments broadcast.
+        atol : float
+            The asymmetry to allow, relative to the entries' size, if rounding allows less.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+            Whether each sample is a tangent vector.
         """
         vectors = self._read_loosely(vector, "vector", atol)
         if isinstance(vectors, np.ndarray):
@@ -130,7 +151,22 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     def to_tangent(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the nearest tangent vector: the symmetric part, if points are symmetric.
 
-        %(to_tangent)s
+        Parameters
+        ----------
+        vector : array-like of shape (..., n, n)
+            Any finite arrays of the points' shape.
+        base_point : array-like of shape (..., n, n), optional
+            Only its leading axes matter, which broadcast with those of ``vector``.
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Tangent vectors.
+
+        Raises
+        ------
+        ValueError
+            If a sample has another shape, or is not finite.
         """
         vectors = self._chart.read(vector, "vector")
         bases = [] if base_point is None else [self._chart.read(base_point, "base_point")]
@@ -144,7 +180,23 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         It takes the symmetric part, if points are symmetric. It then raises the eigenvalues of
         the imaginary part in the upper space, and lowers the singular values in a disk.
 
-        %(projection)s
+        Parameters
+        ----------
+        point : array-like of shape (..., n, n)
+            Any finite arrays of the points' shape.
+        atol : float
+            A matrix outside is put at this relative margin from the boundary, between 0 and 1.
+            The margin is wider if single precision could not tell it from the boundary.
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Points of the space.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not finite, or float64 cannot hold so small a margin.
         """
         require_number(atol, "atol", above=0, below=1)
         points = self._chart.read(point, "point")
@@ -166,7 +218,23 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         Their Kobayashi distance to it is uniform on ``[0, 3 * bound]``, at any n and
         in every model.
 
-        %(random_point)s
+        Parameters
+        ----------
+        n_samples : int
+            The number of points.
+        bound : float
+            Scales how far from the origin they lie.
+        %(draws)s
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n, n)
+            Points of the space. As in geomstats, one sample has no leading axis.
+
+        Raises
+        ------
+        ValueError
+            If ``bound`` is so large that float64 cannot tell a point from the boundary.
         """
         return to_backend(self._draw_points(n_samples, bound, sampling.generator(random_state)))
 
@@ -188,7 +256,23 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
     ) -> np.ndarray:
         """Draw isotropic Gaussian tangent vectors, of Kobayashi norm about 1.
 
-        %(random_tangent_vec)s
+        Parameters
+        ----------
+        base_point : array-like of shape (..., n, n), optional
+            Points of the space; by default its origin. Each gets one vector.
+        n_samples : int
+            The number of vectors at a single base point. With several, it is 1 or their number.
+        %(draws)s
+
+        Returns
+        -------
+        ndarray of shape (..., n, n)
+            Tangent vectors. As in geomstats, one sample has no leading axis.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         vectors = self._draw_vectors(base_point, n_samples, sampling.generator(random_state))
         return to_backend(vectors) if base_point is None else vectors
@@ -206,155 +290,3 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         noise = noise if np.iscomplexobj(base.array) else noise.real
         whitened = self._chart.clean(noise) / np.sqrt(4 * self.n)
         return self._chart.clean(self._chart.frame(base).unwhiten(whitened))
-
-
-@geometry_text()
-class SiegelUpperSpace(SiegelSpace):
-    r"""Siegel's upper space: complex symmetric matrices with a positive-definite imaginary part.
-
-    $$\{ Z = X + iY : Z = Z^T, \; Y \succ 0 \}$$
-
-    is equation (52) of [1]_. The default metric is `SiegelRiemannianMetric`. The space also
-    accepts `KobayashiMetric` and `SiegelFinslerMetric`.
-
-    Parameters
-    ----------
-    %(n)s
-    %(equip)s
-
-    Attributes
-    ----------
-    %(space_attributes)s
-
-    References
-    ----------
-    %(paper)s
-
-    Examples
-    --------
-    >>> space = SiegelUpperSpace(2)
-    >>> print(space.metric.dist(space.origin, [[7.389056j, 0], [0, 1j]]).round(6))
-    2.0
-    """
-
-    _kind = UpperChart
-
-    def __init__(self, n: int, equip: bool = True) -> None:
-        super().__init__(n, True, equip)
-
-    @staticmethod
-    def default_metric() -> type:
-        """Return the class of the default metric.
-
-        %(default_metric)s
-        """
-        return SiegelRiemannianMetric
-
-    def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
-        return anp.real(matrix) + 1j * raise_eigenvalues(anp.imag(matrix), margin, matrix)
-
-
-def raise_eigenvalues(matrix: Array, margin: float, whole: Array) -> Array:
-    """Raise the eigenvalues of Hermitian matrices to a share of the norm of ``whole``."""
-    size = singular.singular_values(whole)[..., 0]
-    floor = scaled(margin * (size + (size == 0)), identity_like(matrix))
-    excess = matrix - floor
-    # The polar factor holds the eigenvalues' signs, and has a derivative where they repeat.
-    return floor + 0.5 * (excess + excess @ singular.apply(excess, singular.SIGN))
-
-
-class _Disk(SiegelSpace):
-    def _move_inside(self, matrix: np.ndarray, margin: float) -> np.ndarray:
-        limit = 1 - margin
-        clip = singular.OddFunction.from_derivative(
-            lambda values: np.clip(values, -limit, limit), lambda values: abs(values) < limit
-        )
-        return singular.apply(matrix, clip)
-
-
-@geometry_text()
-class SiegelPoincareDisk(_Disk):
-    r"""The Siegel disk with its invariant geometry: complex matrices of operator norm below 1.
-
-    $$\{ W : W = W^T, \; I - W^H W \succ 0 \}$$
-
-    is equation (96) of [1]_. The default metric is `SiegelRiemannianMetric`. The space also
-    accepts `KobayashiMetric` and `SiegelFinslerMetric`.
-
-    Parameters
-    ----------
-    %(n)s
-    %(symmetric)s
-    %(equip)s
-
-    Attributes
-    ----------
-    %(space_attributes)s
-
-    References
-    ----------
-    %(paper)s
-
-    Examples
-    --------
-    >>> SiegelPoincareDisk(1).belongs([[[0.5j]], [[1]]])
-    array([ True, False])
-    """
-
-    _kind = PoincareChart
-
-    def __init__(self, n: int, symmetric: bool = True, equip: bool = True) -> None:
-        super().__init__(n, symmetric, equip)
-
-    @staticmethod
-    def default_metric() -> type:
-        """Return the class of the default metric.
-
-        %(default_metric)s
-        """
-        return SiegelRiemannianMetric
-
-
-@geometry_text()
-class SiegelKleinDisk(_Disk):
-    r"""The Siegel disk with straight geodesics: complex matrices of operator norm below 1.
-
-    $$\{ K : K = K^T, \; \| K \| < 1 \}$$
-
-    is equation (137) of [1]_. The default metric is `HilbertMetric`, as in its Definition 2. The
-    space also accepts `SiegelRiemannianMetric`, `KobayashiMetric` and `SiegelFinslerMetric`,
-    carried over by `PoincareToKlein`.
-
-    Parameters
-    ----------
-    %(n)s
-    %(symmetric)s
-    %(equip)s
-
-    Attributes
-    ----------
-    %(space_attributes)s
-
-    References
-    ----------
-    %(paper)s
-
-    Examples
-    --------
-    >>> disk = SiegelKleinDisk(2)
-    >>> print(disk.metric.dist(disk.origin, [[0.8, 0], [0, 0.1]]).round(6))  # log 3
-    1.098612
-    """
-
-    _kind = KleinChart
-
-    def __init__(self, n: int, symmetric: bool = True, equip: bool = True) -> None:
-        super().__init__(n, symmetric, equip)
-
-    @staticmethod
-    def default_metric() -> type:
-        """Return the class of the default metric.
-
-        %(default_metric)s
-        """
-        return HilbertMetric
