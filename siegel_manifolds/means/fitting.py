@@ -51,3 +51,22 @@ def find_means(
         )
     # In a flat space the start is the mean, but scikit-learn expects at least one step.
     return [mean._replace(n_steps=max(mean.n_steps, 1)) for mean in means]
+
+
+def weighted_means(
+    description: Description,
+    points: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray | None = None,
+    tol: float = 1e-9,
+    max_iter: int = 300,
+) -> np.ndarray:
+    """Return a mean of one stack of good points for each row of ``weights``.
+
+    Every row needs a positive weight, and a point of weight 0 costs nothing. After ``max_iter``
+    steps from the ``starts`` it returns the last iterates, whose variances are no higher.
+    """
+    groups = [np.flatnonzero(row) for row in weights]
+    shares = [row[rows] for row, rows in zip(weights, groups, strict=True)]
+    means = frechet_means(description, points, groups, shares, tol, max_iter)
+    return np.stack([mean.point for mean in means])
