@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.inputs.arrays import Array
-from siegel_manifolds.inputs.containers import is_instance
-from siegel_manifolds.inputs.labels import label_array
+from siegel_manifolds.inputs.arrays import Array, is_instance
+from siegel_manifolds.inputs.labels import labels_and_missing, plain_label
 
 UNLABELLED = -1
 """The label that skada, and scikit-learn's semi-supervised learners, give for no class."""
@@ -37,6 +36,8 @@ def read_domains(
 
     A label that means the same as a ``known`` one, such as a date of another type, becomes it.
     """
+    if sample_domain is None:
+        return {None: np.arange(n_samples)} if n_samples else {}
     labels = _one_per_sample(sample_domain, n_samples)
     if len(labels) != n_samples:
         raise ValueError(
@@ -59,35 +60,32 @@ def read_domains(
 
 
 def _one_per_sample(sample_domain: Any, n_samples: int) -> list[Any]:
+    """Return a label for each sample, with None for whatever its container says is missing."""
     if isinstance(sample_domain, tuple) and len(sample_domain) <= _LONGEST_LABEL:
-        return [sample_domain] * n_samples
+        return [plain_label(sample_domain)] * n_samples
     if isinstance(sample_domain, list | tuple | Iterator):
-        return list(sample_domain)
-    if is_instance(sample_domain, "polars", "DataFrame") and sample_domain.width > 1:
-        return sample_domain.rows()  # One array would turn its dates into numbers.
-    array = label_array(sample_domain)
-    if array.ndim == 0:
-        label = array[()] if hasattr(sample_domain, "ndim") else sample_domain
-        return [label] * n_samples
-    if array.size == len(array):
-        return list(array.ravel())
-    return list(map(tuple, array))  # Several columns, such as a person and a day.
+        return plain_label(list(sample_domain))
+    values, missing = labels_and_missing(sample_domain)
+    cells = np.fromiter(values.flat, object, values.size)
+    cells[missing.ravel()] = None
+    if values.ndim == 0:
+        is_wrapped = missing or hasattr(sample_domain, "ndim")
+        return [cells[0] if is_wrapped else plain_label(sample_domain)] * n_samples
+    if values.size == len(values):
+        return plain_label(cells.tolist())
+    return list(map(tuple, cells.reshape(values.shape)))  # Such as a person and a day.
 
 
 def _plain(label: Any, row: int) -> Hashable:
-    """Return a label without its container's types, or raise for a missing value."""
+    """Return a label in Python's own types, or raise if it or a part of it is missing."""
     if isinstance(label, tuple):
         return tuple(_plain(part, row) for part in label)
-    if is_instance(label, "torch", "Tensor"):  # It would be hashed by its address.
-        label = label.item()
-    elif is_instance(label, "pyarrow", "Scalar"):
-        label = label.as_py()
-    elif isinstance(label, np.generic) and label.dtype.kind != "M" and label == label:
-        label = label.item()
-    if str(label == label) != "True":  # pandas' NA is neither true nor false.
+    if isinstance(label, np.generic) and label.dtype.kind != "M":
+        return _plain(label.item(), row)
+    if label is None or str(label == label) != "True":  # pandas' NA is neither true nor false.
         raise ValueError(
-            f"sample_domain[{row}] is missing: it holds {label!r}. Name this sample's domain, "
-            "or drop the sample."
+            f"sample_domain[{row}] is missing: it is NaN, None, a null or masked. Name this "
+            "sample's domain, or drop the sample."
         )
     return label
 
@@ -119,25 +117,22 @@ def refuse_unrouted_domain(method: str, keywords: Iterable[str]) -> None:
 
 
 def read_classes(y: Any, n_samples: int, known: Collection[Hashable] = ()) -> list[Hashable]:
-    """Return each sample's label; or None for each, unless ``y`` is one column of classes.
+    """Return each sample's class, or None where it is missing or ``y`` is no column of classes.
 
     Labels that are ``known`` classes are not taken for a measurement, however many they are.
     """
     ignored: list[Hashable] = [None] * n_samples
     try:
-        values = label_array(y)
+        values, missing = labels_and_missing(y)
     except (TypeError, ValueError):  # It is ragged, or no array at all.
         return ignored
-    if values.ndim == 0 or values.size != len(values):
+    if values.ndim == 0 or values.size != len(values) or values.dtype.kind in "mMV":
         return ignored
-    if isinstance(y, list | tuple) and values.dtype.kind == "U":
-        values = np.array(y, object)  # NumPy would write a NaN or a -1 among strings as text.
-    labels = values.ravel().tolist()
-    if values.dtype.kind in "mMV" or not _are_classes(labels, known):
+    if not _are_classes(values[~missing].tolist(), known):
         return ignored
-    if len(labels) != n_samples:
-        raise ValueError(f"y must have one label per sample, {n_samples}; got {len(labels)}.")
-    return labels
+    if len(values) != n_samples:
+        raise ValueError(f"y must have one label per sample, {n_samples}; got {len(values)}.")
+    return np.where(missing, None, values.astype(object)).ravel().tolist()
 
 
 def _are_classes(labels: list[Any], known: Collection[Hashable]) -> bool:

@@ -1,21 +1,139 @@
 """What comes beside the samples: their labels and their weights."""
 
+import numbers
+import sys
 from typing import Any
 
 import numpy as np
 
-from siegel_manifolds.inputs.arrays import Array, ArrayLike
-from siegel_manifolds.inputs.containers import as_numbers, is_instance
+from siegel_manifolds.inputs.arrays import Array, ArrayLike, is_instance
+from siegel_manifolds.inputs.containers import as_numbers
 from siegel_manifolds.inputs.faults import Fault, finite_fault, raise_first
 
+_PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 
-def label_array(labels: Any) -> Array:
-    """Return labels of any type as a NumPy array. Tensors may be on any device."""
-    if is_instance(labels, "torch", "Tensor"):
-        return as_numbers(labels, "y") if labels.is_floating_point() else labels.cpu().numpy()
-    if isinstance(labels, list | tuple) and labels and is_instance(labels[0], "torch", "Tensor"):
-        return np.array([label_array(label) for label in labels])
-    return np.asarray(labels)
+
+def labels_and_missing(labels: Any) -> tuple[Array, Array]:
+    """Return the labels in any container as a NumPy array, and a mask of the missing ones.
+
+    None, NaN, NaT, pandas' NA, a null and a masked entry are missing. Text never is.
+    The array holds anything at those places, so that integers and flags keep their type.
+    One label gives arrays without axes, and a table gives a column for each of its own.
+    """
+    if hasattr(labels, "__dask_graph__"):  # NumPy's conversion would drop a mask.
+        labels = labels.compute()
+    if (columns := _columns_of(labels)) is not None:
+        return _side_by_side(columns)
+    is_null, values = _without_nulls(labels)
+    missing = _is_missing(values)
+    if values.dtype == object:
+        values = _narrowed(values, missing, text=isinstance(labels, list | tuple))
+    if is_null is None:
+        return values, missing
+    return _spread(values, ~is_null), is_null | _spread(missing, ~is_null)
+
+
+def _columns_of(table: Any) -> list[Any] | None:
+    if is_instance(table, "pandas", "DataFrame"):
+        return [column for _, column in table.items()]
+    if is_instance(table, "polars", "DataFrame"):
+        return table.get_columns()
+    if is_instance(table, "pyarrow", "Table") or is_instance(table, "pyarrow", "RecordBatch"):
+        return table.columns
+    return None
+
+
+def _side_by_side(columns: list[Any]) -> tuple[Array, Array]:
+    arrays, masks = zip(*map(labels_and_missing, columns), strict=True)
+    if len({array.dtype for array in arrays}) > 1:  # Unlike astype, this keeps times as times.
+        arrays = tuple(np.fromiter(array, object, len(array)) for array in arrays)
+    return np.column_stack(arrays), np.column_stack(masks)
+
+
+def _without_nulls(labels: Any) -> tuple[Array | None, Array]:
+    """Return the container's own mask, if it has one, and the values that are not under it.
+
+    Converting the nulls too would make floats of integers, or a category of a null.
+    """
+    if is_instance(getattr(labels, "dtype", None), "pandas", "ArrowDtype"):
+        labels = sys.modules["pyarrow"].array(labels)
+    if is_instance(labels, "pyarrow", "Array") or is_instance(labels, "pyarrow", "ChunkedArray"):
+        column = _decoded(labels)
+        return np.asarray(column.is_null()), np.asarray(column.drop_null())
+    if is_instance(labels, "polars", "Series"):
+        return labels.is_null().to_numpy(), labels.drop_nulls().to_numpy()
+    if hasattr(labels, "isna") and labels.dtype != object:
+        is_null = np.asarray(labels.isna())
+        return is_null, np.asarray(labels[~is_null])
+    if np.ma.isMaskedArray(labels) and not labels.dtype.names:
+        return np.ma.getmaskarray(labels), labels.compressed()
+    if is_instance(labels, "torch", "Tensor"):  # It may be on any device.
+        return None, as_numbers(labels, "y")
+    if isinstance(labels, list | tuple):  # NumPy would write a NaN among strings as "nan".
+        return None, np.array(plain_label(labels), object)
+    array = np.asarray(plain_label(labels))
+    return None, array.astype(object) if array.dtype.kind == "T" else array
+
+
+def _decoded(column: Any) -> Any:
+    """Return an Arrow column without its encoding, which may hide nulls among its values."""
+    arrow = sys.modules["pyarrow"]
+    if arrow.types.is_run_end_encoded(column.type):
+        import pyarrow.compute
+
+        column = pyarrow.compute.run_end_decode(column)
+    is_dictionary = arrow.types.is_dictionary(column.type)
+    kind = column.type.value_type if is_dictionary else column.type
+    if arrow.types.is_string_view(kind):  # Arrow cannot filter or gather these.
+        return arrow.array(column.to_pylist(), arrow.large_string())
+    return column.cast(kind)
+
+
+def plain_label(label: Any) -> Any:
+    """Take a label, or each of a list or a tuple, out of a library's wrapper. A null is None."""
+    if isinstance(label, list | tuple):
+        if _PLAIN_TYPES.issuperset(map(type, label)):
+            return label
+        return (list if isinstance(label, list) else tuple)(map(plain_label, label))
+    if is_instance(label, "pyarrow", "Scalar"):
+        return label.as_py()
+    if is_instance(label, "torch", "Tensor") or np.ma.isMaskedArray(label):
+        return label.tolist()
+    return label[()] if isinstance(label, np.ndarray) else label
+
+
+def _is_missing(values: Array) -> Array:
+    if values.dtype != object:
+        return np.asarray(values != values)
+    import pandas as pd
+
+    is_masked = np.fromiter((cell is np.ma.masked for cell in values.flat), bool, values.size)
+    return np.asarray(pd.isna(values) | is_masked.reshape(values.shape))
+
+
+def _narrowed(cells: Array, missing: Array, text: bool) -> Array:
+    """Give objects NumPy's own type if all are numbers, or with ``text`` if all are strings."""
+    present = cells[~missing].tolist()
+    kinds = set(map(type, present))
+    families = [numbers.Real | np.bool_, *([str, bytes] if text else [])]
+    if any(all(issubclass(kind, family) for kind in kinds) for family in families):
+        return _spread(np.array(present), ~missing)
+    return cells
+
+
+def _spread(values: Array, places: Array) -> Array:
+    """Put values at the true entries of a mask, and zeros elsewhere."""
+    spread = np.zeros(places.shape + values.shape[1:], values.dtype)
+    spread[places] = values
+    return spread
+
+
+def complete_labels(labels: Any, name: str) -> Array:
+    """Return labels as a NumPy array, or raise for the first that is missing."""
+    values, missing = labels_and_missing(labels)
+    text = "is missing: it is NaN, None, a null or masked. Give it a label, or drop it."
+    raise_first([Fault(missing, lambda at: text)], name)
+    return values
 
 
 def read_labels(y: ArrayLike, n_samples: int) -> Array:
@@ -25,22 +143,22 @@ def read_labels(y: ArrayLike, n_samples: int) -> Array:
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import column_or_1d
 
-    # pandas' own types of integers and flags need scikit-learn's conversion.
-    is_converted_there = y is None or hasattr(y, "iloc")
-    labels = column_or_1d(y if is_converted_there else label_array(y), warn=True)
+    labels = column_or_1d(y if y is None else complete_labels(y, "y"), warn=True)
     if len(labels) != n_samples:
         raise ValueError(f"y must have one label per sample, {n_samples}; got {len(labels)}.")
     if labels.dtype.kind == "f":
         raise_first([finite_fault(labels[:, None], 1)], "y")
     elif labels.dtype == object:
         odd = np.array([not isinstance(label, str) for label in labels])
-        if odd.all():
-            labels = np.array(labels.tolist())
-        else:
-            text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
-            raise_first([Fault(odd, lambda at: text.format(labels[at]))], "y")
+        text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
+        raise_first([Fault(odd, lambda at: text.format(labels[at]))], "y")
     check_classification_targets(labels)
     return labels
+
+
+def label_array(labels: Any) -> Array:
+    """Return the classes that a user has declared."""
+    return complete_labels(labels, "classes")
 
 
 def read_weights(sample_weight: ArrayLike | None, n_samples: int) -> Array:

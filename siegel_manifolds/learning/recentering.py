@@ -292,7 +292,7 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         domains = read_domains(sample_domain, n_samples, self.means_)
         labels = known_domain_of_each(domains, self.means_)
         self._warn_of_misuse(sample_domain, domains)
-        return (labels,)
+        return () if sample_domain is None else (labels,)
 
     def _check(self, description: Description, samples: Input) -> tuple[Description, Input]:
         require_number(self.strength, "strength", at_least=0, at_most=1)

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
@@ -207,12 +206,8 @@ def test_classes_count_equally_however_far_a_rare_one_lies(y):
         RARE.astype("m8[s]"),
         [[0], [0, 1]] * 15,
         pd.Series([[0], [0, 1]] * 15),
-        [np.nan, *RARE[1:]],
         [np.inf, *RARE[1:]],
-        [np.nan, *map(str, RARE[1:])],
-        [None, *RARE[1:]],
-        pd.Series([pd.NA, *RARE[1:]], dtype="Int64"),
-        pl.Series([None, *map(str, RARE[1:])]),
+        [None] * 30,
     ],
 )
 def test_other_targets_are_ignored(y):

@@ -28,7 +28,7 @@ from tests.learning.test_recentering import DAYS, classifier, sessions
         (tuple(DAYS), ["mon", "tue"]),
         (DAYS[:, None], ["mon", "tue"]),
         ([1] * 10 + ["1"] * 10, [1, "1"]),
-        ([None] * 10 + [("a", 2)] * 10, [None, ("a", 2)]),
+        (["a"] * 10 + [("a", 2)] * 10, ["a", ("a", 2)]),
         (np.repeat([1.0, 2.5], 10), [1, 2.5]),
         (pd.DataFrame({"who": 7, "day": DAYS}), [(7, "mon"), (7, "tue")]),
         (np.repeat(np.array([0, 9], "M8[ns]"), 10), list(np.array([0, 9], "M8[ns]"))),
