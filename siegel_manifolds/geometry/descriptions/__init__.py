@@ -7,6 +7,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     Motion,
     Mover,
     NormalCoordinates,
+    Volume,
 )
 from siegel_manifolds.geometry.descriptions.point_formats import PointFormat
 
@@ -18,4 +19,5 @@ __all__ = [
     "Mover",
     "NormalCoordinates",
     "PointFormat",
+    "Volume",
 ]

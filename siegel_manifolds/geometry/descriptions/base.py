@@ -54,6 +54,33 @@ class Logarithms(NamedTuple):
     """Returns the exponential of their combination with these coefficients."""
 
 
+class Volume(NamedTuple):
+    """How the volume of one symmetric space grows around a point: the multiplicities of its roots.
+
+    The *radii* v of a logarithm are its singular values, or its eigenvalues if there are no
+    ``sums``. Each root r stretches the tangent space's volume by ``sinh(r) / r``, that many times.
+    """
+
+    rank: int
+    """The number of radii. A flat space has one for each coordinate, and no roots."""
+    differences: int = 0
+    """The multiplicity of ``(v_i - v_j) / 2``, for each pair."""
+    sums: int = 0
+    """That of ``(v_i + v_j) / 2``: 0, or the same."""
+    singles: int = 0
+    """That of each ``v_i``."""
+    chart: Chart | None = None
+    """The chart whose whitened matrices the coordinates stand for, unless the space is flat."""
+    scale: float = 1.0
+    """The coordinates' length over that of the radii."""
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        n_pairs = self.rank * (self.rank - 1) // 2
+        return self.rank * (1 + self.singles) + n_pairs * (self.differences + self.sums)
+
+
 class ConeProgram(NamedTuple):
     """Says that the smallest ball is a matrix inequality, and in which cone."""
 
@@ -178,6 +205,10 @@ class Description(abc.ABC):
         """Let LAPACK choose any basis of `coordinates` that is free, as early releases did."""
         for factor in self.factors:
             factor.unscaled.use_singular_bases()
+
+    def volumes(self, base: Array) -> list[Volume]:
+        """Return the volume of each factor, in the order of the `coordinates` at a clean base."""
+        raise NotImplementedError(f"the volume of {self.name} is not known")
 
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         """Return the logarithms of a few clean points."""

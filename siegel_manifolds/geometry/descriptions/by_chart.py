@@ -14,6 +14,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     Mover,
     MovingCoordinates,
     NormalCoordinates,
+    Volume,
 )
 from siegel_manifolds.geometry.descriptions.moebius import moebius_translation
 from siegel_manifolds.geometry.descriptions.point_formats import FEW, ChartFormat
@@ -95,6 +96,16 @@ class ByChart(Description):
     def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
         self._require_inner_product()
         return MovingCoordinates(self._encode, self._decode)
+
+    def volumes(self, base: Array) -> list[Volume]:
+        if self.finsler or not self.nonpositive_curvature:
+            return super().volumes(base)
+        chart = self.chart
+        field = 2 if np.iscomplexobj(base) else 1
+        if chart.real or chart.hermitian:
+            return [Volume(chart.n, differences=field, chart=chart)]
+        pairs = 1 if chart.symmetric else field
+        return [Volume(chart.n, differences=pairs, sums=pairs, singles=field - 1, chart=chart)]
 
     def _require_inner_product(self) -> None:
         if self.finsler:

@@ -14,6 +14,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     Motion,
     Mover,
     NormalCoordinates,
+    Volume,
 )
 from siegel_manifolds.geometry.descriptions.point_formats import FEW, PointFormat, complex_for_real
 from siegel_manifolds.geometry.layouts.base import Layout, ProductLayout
@@ -61,6 +62,9 @@ class Scaled(Description):
         return NormalCoordinates(
             lambda points: self.scale * encode(points), lambda vectors: decode(vectors / self.scale)
         )
+
+    def volumes(self, base: Array) -> list[Volume]:
+        return [each._replace(scale=self.scale * each.scale) for each in self._inner.volumes(base)]
 
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         products, move = self._inner.logarithms(center, points)
@@ -264,6 +268,9 @@ class Product(Description):
             return self.point_format.join([c.decode(block) for c, block in blocks])
 
         return NormalCoordinates(lambda points: np.hstack(encode_each(points)), decode)
+
+    def volumes(self, base: Array) -> list[Volume]:
+        return [each for factor, part in self._each(base) for each in factor.volumes(part)]
 
     def logarithms(self, center: Array, points: Array) -> Logarithms:
         parts = [factor.logarithms(c, x) for factor, c, x in self._each(center, points)]

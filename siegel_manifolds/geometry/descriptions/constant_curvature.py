@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from geomstats.geometry import poincare_ball
+from geomstats.geometry.base import VectorSpace
 
-from siegel_manifolds.geometry.descriptions.base import NormalCoordinates
+from siegel_manifolds.geometry.descriptions.base import NormalCoordinates, Volume
 from siegel_manifolds.geometry.descriptions.by_methods import ByMethods
 from siegel_manifolds.geometry.descriptions.conditioning import ROUNDING, UNDERFLOW, arccosh_error
 from siegel_manifolds.geometry.descriptions.point_formats import PointFormat
@@ -26,6 +27,11 @@ class Flat(ByMethods):
     def __init__(self, space: Any, metric: Any, point_format: PointFormat) -> None:
         super().__init__(space, metric, point_format)
         self.nonpositive_curvature = not metric.signature[1]
+
+    def volumes(self, base: Array) -> list[Volume]:
+        if self.nonpositive_curvature and isinstance(self.space, VectorSpace):
+            return [Volume(self.space.dim)]
+        return super().volumes(base)  # A law would spill over the edge of a mere subset.
 
     def rounding_error(self, stack: Array, length: float) -> float:
         return UNDERFLOW  # A difference keeps its digits, however far the points lie.

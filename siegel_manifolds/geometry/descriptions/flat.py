@@ -9,6 +9,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     Motion,
     Mover,
     NormalCoordinates,
+    Volume,
 )
 from siegel_manifolds.geometry.layouts.base import Layout
 from siegel_manifolds.geometry.layouts.vectors import FlatLayout
@@ -60,6 +61,9 @@ class Frobenius(Description):
             lambda points: to_real_vectors(points - base),
             lambda vectors: base + from_real_vectors(vectors, base),
         )
+
+    def volumes(self, base: Array) -> list[Volume]:
+        return [Volume(self.coordinates(base).encode(base[None]).shape[1])]
 
     def translation(self, start: Array, end: Array, stretch: float = 1.0) -> Motion:
         origin = self.flatten(start)
