@@ -9,7 +9,7 @@ import numpy as np
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, Input, as_numbers, require_choice
-from siegel_manifolds.inputs.labels import label_array, read_labels, read_weights
+from siegel_manifolds.inputs.labels import complete_labels, read_labels, read_weights
 from siegel_manifolds.learning.common import temperature
 from siegel_manifolds.learning.common.base import metric_scales
 from siegel_manifolds.learning.common.docstrings import estimator_text
@@ -275,7 +275,7 @@ def _all_classes(
     """Return the sorted classes of a batch, with those that are declared and those known."""
     lists = [labels] if earlier is None else [labels, earlier]
     if declared is not None:
-        named = np.array(np.ravel(label_array(declared)).tolist())
+        named = np.array(np.ravel(complete_labels(declared, "classes")).tolist())
         if strangers := set(labels.tolist()) - set(named.tolist()):
             raise ValueError(
                 f"y holds {min(strangers)!r}, but classes is {named.tolist()}. Add it there."
