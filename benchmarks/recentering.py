@@ -1,6 +1,6 @@
 """New sessions and people, beside pyRiemann: ``python -m benchmarks.recentering [part ...]``.
 
-The parts are ``accuracy``, ``with_labels``, ``suspicions``, ``speed`` and ``streams``.
+The parts are ``accuracy``, ``with_labels``, ``speed`` and ``streams``.
 
 For accuracy, logistic regression on tangent features learns from some domains and is tested on
 another. The first half of each of that domain's classes is for calibration, and the second half
@@ -13,17 +13,12 @@ With labels, the new domain gives a few labelled windows of each class, from tha
 calibrate `Recentering`, or are added to the training set of a new fit. In a weighted one they
 weigh as much together as all the other windows. A cell is the mean of three draws.
 
-For suspicions, every batch comes unnamed, and a cell counts those that raise a warning:
-as they are, and as a calibration without labels.
-
 For speed, both have their defaults. `TLCenter` takes no tolerance and finds its means more closely
 than ours are found, so the table gives the gap, as a share of the domain's spread.
 """
 
-import copy
 import itertools
 import sys
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -218,43 +213,6 @@ def with_labels(per_class: int = 4, n_draws: int = 3) -> None:
         row(f'{title}, `"{space}"`', *(f"{mean:.1%}" for mean in np.mean(scores, axis=0)))
 
 
-def warns(model: sm.Recentering, points: np.ndarray) -> bool:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        model.transform(points)
-    return bool(caught)
-
-
-def suspicions() -> None:
-    """Count the warnings for batches of 20 and of 100 windows, which no fit has seen."""
-    header("batches that warn", "a new domain", "a mix of the training domains", "one class")
-    rng = np.random.default_rng(0)
-    sets = {"EMG": emg(), "smartwatch": smartwatch()}
-    for title, (features, space) in itertools.product(sets, [COVARIANCES, MULTISCALE]):
-        windows, signs, domains = sets[title]
-        points = features.fit_transform(windows)
-        names = list(np.unique(domains))
-        is_even = np.arange(len(points)) % 2 == 0
-        warned = defaultdict(list)
-        for (k, new), n_known in itertools.product(enumerate(names), {1, 2, len(names) - 1}):
-            known = np.isin(domains, [names[k - 1 - j] for j in range(n_known)])
-            train = known & is_even
-            model = sm.Recentering(space).fit(points[train], signs[train], domains[train])
-            pools = {"new": domains == new, "mix": known & ~is_even}
-            pools["class"] = pools["new"] & (signs == rng.choice(signs))
-            for (column, pool), size in itertools.product(pools.items(), [20, 100]):
-                if pool.sum() < 10 or (column == "mix" and n_known == 1):
-                    continue
-                batch = rng.permutation(points[pool])[:size]
-                calibrated = copy.deepcopy(model).partial_fit(batch)
-                warned[column].append([warns(model, batch), warns(calibrated, batch[:1])])
-        cells = [
-            "{} and {} of {}".format(*np.sum(warned[column], axis=0), len(warned[column]))
-            for column in pools
-        ]
-        row(f'{title}, `"{space}"`', *cells)
-
-
 def speed() -> None:
     columns = "ours", "`TLCenter`", "ratio", "distances differ by", "means differ by"
     header("`fit_transform` of 4 domains", *columns)
@@ -323,6 +281,6 @@ def streams() -> None:
 
 if __name__ == "__main__":
     describe_machine("pyriemann")
-    parts = {part.__name__: part for part in (accuracy, with_labels, suspicions, speed, streams)}
+    parts = {part.__name__: part for part in (accuracy, with_labels, speed, streams)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -145,11 +145,38 @@ def _are_classes(labels: list[Any], known: Collection[Hashable]) -> bool:
     return all(float(number).is_integer() for number in distinct)
 
 
-def without_unlabelled(labels: list[Hashable], known: set[Hashable]) -> list[Hashable]:
-    """Put None for `UNLABELLED`, unless the other labels or the ``known`` ones make it a class."""
-    others = (set(labels) | known) - {None, UNLABELLED}
-    are_signs = others <= {1}
-    count_from_below = any(isinstance(label, int | float) and label < 0 for label in others)
-    if UNLABELLED in known or are_signs or count_from_below:
+def without_unlabelled(
+    labels: list[Hashable], unlabelled: Hashable, known: set[Hashable]
+) -> list[Hashable]:
+    """Put None for the label ``unlabelled``.
+
+    "auto" stands for `UNLABELLED`, unless the other labels or the ``known`` ones make it a class.
+    """
+    if unlabelled == "auto":
+        others = (set(labels) | known) - {None, UNLABELLED}
+        are_signs = others <= {1}
+        count_from_below = any(isinstance(label, int | float) and label < 0 for label in others)
+        unlabelled = None if UNLABELLED in known or are_signs or count_from_below else UNLABELLED
+    return [None if label == unlabelled else label for label in labels]
+
+
+def read_training_classes(
+    y: Any, domains: dict[Hashable, Array], unlabelled: Hashable
+) -> list[Hashable]:
+    """Return each sample's class or None. Raise if -1 may be a class as well as the lack of one.
+
+    It is no class among strings, nor in domains that hold nothing else, as skada's targets do.
+    """
+    given = read_classes(y, sum(map(len, domains.values())))
+    labels = without_unlabelled(given, unlabelled, set())
+    if unlabelled != "auto" or labels == given:
         return labels
-    return [None if label == UNLABELLED else label for label in labels]
+    for rows in domains.values():
+        numbers = {given[row] for row in rows if not isinstance(given[row], str | bytes | None)}
+        if UNLABELLED in numbers and len(numbers) > 1:
+            raise ValueError(
+                f"y[{given.index(UNLABELLED)}] is -1, which may be a class or stand for none. "
+                "If it is a class, set unlabelled=None. If those samples have no class, set "
+                "unlabelled=-1; an ordinary classifier would still learn it as one."
+            )
+    return labels

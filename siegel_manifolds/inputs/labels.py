@@ -156,11 +156,6 @@ def read_labels(y: ArrayLike, n_samples: int) -> Array:
     return labels
 
 
-def label_array(labels: Any) -> Array:
-    """Return the classes that a user has declared."""
-    return complete_labels(labels, "classes")
-
-
 def read_weights(sample_weight: ArrayLike | None, n_samples: int) -> Array:
     """Return one weight per sample: finite, not negative, and not all zero."""
     if sample_weight is None:

@@ -18,7 +18,6 @@ from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.factor_spaces import HermitianCovariances
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, raise_first, read
-from siegel_manifolds.learning.common.domain_warnings import warn_of_hidden_change
 from siegel_manifolds.learning.recentering import Recentering
 
 
@@ -32,12 +31,21 @@ def last_step(ball: Any, X: ArrayLike, sample_domain: Any = None) -> tuple[Any, 
         )
     for step in steps:
         if isinstance(step, Recentering):
+            _require_named_or_known(step, sample_domain)
             X = step.transform(X, sample_domain)
-            if sample_domain is None and None not in step.means_ and step.strength > 0:
-                warn_of_hidden_change()
         elif step not in (None, "passthrough"):
             X = step.transform(X)
     return last, X
+
+
+def _require_named_or_known(step: Recentering, sample_domain: Any) -> None:
+    check_is_fitted(step)
+    if sample_domain is None and None not in step.means_:
+        raise ValueError(
+            "These samples have no sample_domain, and centring them on their own mean would hide "
+            "any change that they share. Pass the sample_domain of a domain that is known from "
+            f"fit or partial_fit, such as {next(iter(step.means_))!r}."
+        )
 
 
 def _steps(model: Any) -> list[Any]:
@@ -91,8 +99,8 @@ def split_squared_distance(
     X : array-like of shape (n_samples, ...)
         What ``ball.predict`` takes: points, or for a pipeline windows.
     sample_domain : hashable or array-like of shape (n_samples,), optional
-        The samples' domains, for a `Recentering` in the pipeline. Name a calibrated domain here:
-        samples of an unknown one are centred on themselves, which hides a change that they share.
+        The samples' domains, for a `Recentering` in the pipeline. Name a known domain here. With
+        ``unseen="batch"`` another is centred on itself, which hides a shared change.
 
     Returns
     -------
@@ -107,11 +115,7 @@ def split_squared_distance(
         If ``ball`` has no single centre, or no `Recentering` that could take ``sample_domain``.
     ValueError
         If the centre is of another space, or a sample is not a point of the centre's space.
-
-    Warns
-    -----
-    UserWarning
-        If a `Recentering` centres the samples on themselves for want of a ``sample_domain``.
+        Also if a `Recentering` does not know the samples' domain.
 
     Examples
     --------

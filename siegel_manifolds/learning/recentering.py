@@ -24,9 +24,10 @@ from siegel_manifolds.inputs.domains import (
     ROUTING_REMEDY,
     read_classes,
     read_domains,
+    read_training_classes,
     without_unlabelled,
 )
-from siegel_manifolds.learning.common import domain_warnings
+from siegel_manifolds.learning.common import domain_checks
 from siegel_manifolds.learning.common.base import PointTransformer, SpaceEstimator, metric_scales
 from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.domain_means import (
@@ -34,12 +35,10 @@ from siegel_manifolds.learning.common.domain_means import (
     attributes_by_domain,
     find_domain_means,
     known_domain_of_each,
-    require_samples,
 )
 from siegel_manifolds.learning.common.lazy import maps_over_dask
 from siegel_manifolds.means.balanced import ENOUGH_SAMPLES, means_of, plain_means
 from siegel_manifolds.means.goals import Goal, find_landmarks
-from siegel_manifolds.means.mixing import UsualScatter
 from siegel_manifolds.means.moving import motion_between, moved_samples
 from siegel_manifolds.means.summary import Summary
 
@@ -50,23 +49,12 @@ _CALIBRATE = (
 _recentering_text = shared_text(
     classes="""
     y : array-like of shape (n_samples,), optional
-        Class labels, so that the classes count equally in a mean. The label -1 stands for no
-        class, unless the other classes are 1 alone or include a negative one.
-        A ``y`` of any other kind is ignored.
+        Class labels, so that the classes count equally in a mean. A sample whose label is
+        missing, or is ``unlabelled``, has no class. A ``y`` of any other kind is ignored.
     """,
     sample_domain="""
     sample_domain : hashable or array-like of shape (n_samples,), optional
         One domain for all the samples, or one for each. The default is the domain None.
-    """,
-    moved="""
-    ndarray of shape (n_samples, *point_shape)
-        The moved points.
-    """,
-    raises_in_fit="""
-    ValueError
-        If a sample is not a point, or a domain has under two different samples.
-    TypeError
-        If the metric cannot transport vectors.
     """,
 )
 
@@ -94,9 +82,13 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         The share of the way that a domain's mean moves toward its goal.
     rescale : bool
         Whether to stretch each domain about its mean, to the training domains' mean spread.
-    unseen : {"batch", "raise"}
-        Whether `transform` centres an unknown domain on its samples in that call, of which
-        it needs 8 different ones, or refuses it.
+    unseen : {"raise", "batch"}
+        Whether `transform` refuses an unknown domain, or centres it on its samples in that call.
+        That needs 8 different ones, and makes each answer depend on the others.
+    unlabelled : {"auto", -1, None}
+        The label that stands for no class. "auto" takes -1 for that among strings, and where it
+        fills whole domains, as in skada. It takes -1 for a class beside 1 alone or beside a
+        negative label. Otherwise `fit` asks you to choose.
 
     Attributes
     ----------
@@ -138,16 +130,12 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
     reference_spread_: float
     _summaries: dict[Hashable, tuple]
     """Each domain's `Summary`, as a plain tuple so that a pickle names no helper."""
-    _usual_scatter: tuple
-    """The training domains' `UsualScatter`, likewise."""
     _landmarks: dict[Hashable, Goal]
     """Where each training class lands, and under None the plain mean. Empty without labels."""
     _goals: dict[Hashable, Goal]
     """Where each known domain's mean lands."""
     _calibrated: tuple[Hashable, ...]
     """The domains of the latest `partial_fit`."""
-    _doubts: dict[Hashable, str]
-    """What seems wrong with each calibration. It is empty for a sound one."""
     _motions: dict[Hashable, Motion]
     """A cache for known domains, by domain and parameters, so that one window need not wait."""
 
@@ -157,12 +145,14 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         *,
         strength: float = 1.0,
         rescale: bool = False,
-        unseen: Literal["batch", "raise"] = "batch",
+        unseen: Literal["raise", "batch"] = "raise",
+        unlabelled: Literal["auto", -1] | None = "auto",
     ) -> None:
         self.space = space
         self.strength = strength
         self.rescale = rescale
         self.unseen = unseen
+        self.unlabelled = unlabelled
 
     def fit(self, X: ArrayLike, y: Any = None, sample_domain: Any = None) -> Self:
         """Learn each domain's mean, and the reference.
@@ -179,7 +169,11 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
 
         Raises
         ------
-        %(raises_in_fit)s
+        ValueError
+            If a sample is not a point, a domain has under two different samples, or the label -1
+            can be read in two ways.
+        TypeError
+            If the metric cannot transport vectors.
         """
         self._fit(X, y, sample_domain)
         return self
@@ -195,11 +189,16 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
 
         Returns
         -------
-        %(moved)s
+        ndarray of shape (n_samples, *point_shape)
+            The moved points.
 
         Raises
         ------
-        %(raises_in_fit)s
+        ValueError
+            If a sample is not a point, a domain has under two different samples, or the label -1
+            can be read in two ways.
+        TypeError
+            If the metric cannot transport vectors.
         """
         with self._undone_on_error():
             return self._move(*self._fit(X, y, sample_domain))
@@ -222,7 +221,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         Raises
         ------
         ValueError
-            If a sample is not a point, or the space has changed since `fit`.
+            If a sample is not a point, or the space has changed since `fit`. Also if a class is
+            new, or the classes are uneven and `fit` had no labels.
         """
         if not hasattr(self, "means_"):
             return self.fit(X, y, sample_domain)
@@ -230,15 +230,12 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         domains = read_domains(sample_domain, len(samples.array), self.means_)
         past = {domain: Summary(*cells) for domain, cells in self._summaries.items()}
         classes = {label for cells in past.values() for label in cells.labels}
-        labels = without_unlabelled(read_classes(y, len(samples.array), classes), classes)
+        given = read_classes(y, len(samples.array), classes)
+        labels = without_unlabelled(given, self.unlabelled, classes)
         found = find_domain_means(description, samples, domains, labels, past)
+        domain_checks.require_placed_classes(labels, found, self._landmarks)
         reference = self.reference_, self.reference_spread_
         updates = attributes_by_domain(description, found, self._landmarks, reference)
-        usual = UsualScatter(*self._usual_scatter)
-        updates["_doubts"] = {
-            domain: domain_warnings.doubt_about(domain, each, usual, self._landmarks, self.rescale)
-            for domain, each in found.items()
-        }
         for name, new in updates.items():
             setattr(self, name, getattr(self, name) | new)
         self._calibrated = tuple(domains)
@@ -250,6 +247,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
     def transform(self, X: ArrayLike, sample_domain: Any = None) -> Array:
         """Move each sample with its domain. It learns nothing: an unknown domain stays unknown.
 
+        If no call has named a domain, all samples are of the training domain, and stay in place.
+
         Parameters
         ----------
         %(X)s
@@ -257,47 +256,37 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
 
         Returns
         -------
-        %(moved)s
+        ndarray of shape (n_samples, *point_shape)
+            The moved points.
 
         Raises
         ------
         ValueError
-            If a sample is not a point or would leave the space, or its domain has too few samples.
+            If a sample is not a point or would leave the space. Also if its domain is unknown or
+            has too few samples, or a calibration is waiting for a ``sample_domain`` that is absent.
         %(raises_not_fitted)s
-
-        Warns
-        -----
-        UserWarning
-            If the samples seem to lack their ``sample_domain``, or to be no whole domain, or if
-            their domain's calibration seems unsound.
         """
         description, samples = self._check(*self._read(X))
-        domains = read_domains(sample_domain, len(samples.array), self.means_)
-        self._warn_of_misuse(sample_domain, domains)
-        return self._move(description, samples, domains)
+        return self._move(description, samples, self._domains_of(sample_domain, len(samples.array)))
 
-    def _warn_of_misuse(self, sample_domain: Any, domains: Domains) -> None:
-        if self.strength == 0:
-            return
-        if list(self.means_) != [None]:  # There the missing names are the cause.
-            domain_warnings.warn_of_doubts(self._doubts, domains)
-        is_refused = self.unseen == "raise" and None not in self.means_
-        if sample_domain is None and not is_refused:
-            domain_warnings.warn_of_unnamed(list(self.means_), self._calibrated)
+    def _domains_of(self, sample_domain: Any, n_samples: int) -> Domains:
+        if sample_domain is None:
+            domain_checks.require_one_reading(self.means_, self._calibrated)
+        return read_domains(sample_domain, n_samples, self.means_)
 
     def _fitted_point(self) -> Array:
         return self.reference_
 
     def _sample_labels(self, n_samples: int, sample_domain: Any = None) -> tuple[Array, ...]:
-        domains = read_domains(sample_domain, n_samples, self.means_)
-        labels = known_domain_of_each(domains, self.means_)
-        self._warn_of_misuse(sample_domain, domains)
+        labels = known_domain_of_each(self._domains_of(sample_domain, n_samples), self.means_)
         return () if sample_domain is None else (labels,)
 
     def _check(self, description: Description, samples: Input) -> tuple[Description, Input]:
         require_number(self.strength, "strength", at_least=0, at_most=1)
         require_flag(self.rescale, "rescale")
-        require_choice(self.unseen, "unseen", ("batch", "raise"))
+        require_choice(self.unseen, "unseen", ("raise", "batch"))
+        if self.unlabelled not in ("auto", -1, None):
+            raise ValueError(f"unlabelled must be 'auto', -1 or None; got {self.unlabelled!r}.")
         description = riemannian_counterpart(description)
         description.point_format.check(samples)
         return description, samples
@@ -308,16 +297,12 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         domains = read_domains(sample_domain, len(samples.array))
         any_point = description.point_format.clean(samples.array[:1])[0]
         description.require_translations(any_point, self.rescale)
-        given = read_classes(y, len(samples.array))
-        labels = without_unlabelled(given, set())
-        if labels != given:
-            domain_warnings.warn_of_unlabelled()
+        labels = read_training_classes(y, domains, self.unlabelled)
         found = find_domain_means(description, samples, domains, labels, {})
         for domain, each in found.items():
             remedy = "Leave it out of fit, and calibrate it with partial_fit once it has more."
-            require_samples(domain, each.n_distinct, 2, remedy)
+            domain_checks.require_samples(domain, each.n_distinct, 2, remedy)
         labelled = [each for each in found.values() if set(each.mix) != {None}]
-        unlabelled = [each for each in found.values() if each not in labelled]
         with description.job(len(labels)):
             plain = plain_means(labelled)
         means = np.stack([each.mean.point for each in found.values()])
@@ -325,7 +310,6 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         with description.measuring(Input(means, "the means", atol=samples.tolerance)):
             reference = means_of(description, [means], [np.ones(len(means))])[0].point
             landmarks = find_landmarks(description, reference, labelled, plain)
-            usual_scatter = UsualScatter.of(plain + unlabelled)
             per_domain = attributes_by_domain(description, found, landmarks, (reference, spread))
         self._store(
             space,
@@ -333,10 +317,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
             reference_=reference,
             reference_spread_=spread,
             _landmarks=landmarks,
-            _usual_scatter=tuple(usual_scatter),
             _calibrated=(),
             _metric_scales=metric_scales(description),
-            _doubts={},
             _motions={},
             **per_domain,
         )
@@ -360,20 +342,13 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         if not unknown:
             return []
         if self.unseen == "raise":
-            raise ValueError(
-                f"The domain {next(iter(unknown))!r} is unknown, and unseen='raise'. Pass a known "
-                f"sample_domain, such as {next(iter(self.means_))!r}, or calibrate this one with "
-                f"partial_fit. {ROUTING_REMEDY}"
-            )
+            domain_checks.require_known(unknown, self.means_)
         goal = self._landmarks.get(None, (self.reference_, self.reference_spread_))
-        usual = UsualScatter(*self._usual_scatter)
         remedy = f"{_CALIBRATE} If it is a known domain, name it in sample_domain. {ROUTING_REMEDY}"
         found = find_domain_means(description, samples, unknown, [None] * len(samples.array), {})
         motions = []
         for domain, batch in found.items():
-            require_samples(domain, batch.n_distinct, ENOUGH_SAMPLES, remedy)
-            if self.strength > 0:
-                domain_warnings.warn_of_scatter(domain, batch, usual, self.rescale)
+            domain_checks.require_samples(domain, batch.n_distinct, ENOUGH_SAMPLES, remedy)
             start = batch.mean.point, batch.spread
             motion = motion_between(description, start, goal, self.strength, self.rescale)
             motions.append((motion, unknown[domain]))
@@ -382,7 +357,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
     def _known_motion(self, description: Description, domain: Hashable) -> Motion:
         key = domain, self.strength, self.rescale
         if key not in self._motions:
-            require_samples(domain, Summary(*self._summaries[domain]).n_distinct, 2, _CALIBRATE)
+            n_distinct = Summary(*self._summaries[domain]).n_distinct
+            domain_checks.require_samples(domain, n_distinct, 2, _CALIBRATE)
             start = self.means_[domain], self.spreads_[domain]
             goal = self._goals[domain]
             self._motions[key] = motion_between(

@@ -92,7 +92,7 @@ def test_tangent_features():
 @pytest.mark.parametrize("rescale", [False, True])
 def test_recentering(rescale):
     shifted = as_vectors(moved_to_origin(np.array([0.6, 0.2]), POINTS))
-    model = sm.Recentering(NEW, rescale=rescale).fit(POINTS)
+    model = sm.Recentering(NEW, rescale=rescale, unseen="batch").fit(POINTS)
     assert_allclose(
         model.transform(shifted, sample_domain="new").mean(axis=0), POINTS.mean(0), atol=0.02
     )

@@ -80,8 +80,10 @@ def test_faulty_windows_are_moved_with_their_domain(rng):
     parts = sm.split_squared_distance(detector, faulty, sample_domain="mon")
     assert expected["level"].min() > 5
     assert_allclose(parts["level"], expected["level"])
-    with pytest.warns(UserWarning, match="hides any change that they share"):
-        assert sm.split_squared_distance(detector, faulty)["level"].max() < 1
+    for unseen in ("raise", "batch"):
+        front.set_params(recentering__unseen=unseen)
+        with pytest.raises(ValueError, match=r"hide any change that they share.*such as 'mon'"):
+            sm.split_squared_distance(detector, faulty)
     with pytest.raises(TypeError, match="Recentering step, but ball has none"):
         sm.split_squared_distance(detector[-1], faulty, sample_domain="mon")
 

@@ -50,7 +50,7 @@ def classifier(**options):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_domain_lands_on_the_reference_with_its_distances(name):
-    points, model = points_of(name, 20), sm.Recentering(name)
+    points, model = points_of(name, 20), sm.Recentering(name, unseen="batch")
     moved = model.fit_transform(points, sample_domain=DAYS)
     assert_array_equal(moved, model.transform(points, DAYS))
     assert moved.dtype == points.dtype
@@ -150,7 +150,7 @@ def test_strength_and_rescale(name):
 @pytest.mark.parametrize("name", ["hpd-affine", "autoregressive", "frobenius"])
 def test_real_points_stay_real_until_they_meet_complex_ones(name, rescale):
     real, other = points_of(name, 20, real=True), points_of(name, 10, seed=1)
-    model = sm.Recentering(name, rescale=rescale, strength=0.9)
+    model = sm.Recentering(name, rescale=rescale, strength=0.9, unseen="batch")
     assert model.fit_transform(real, sample_domain=DAYS).dtype == float
     twin = clone(model).fit(real.astype(complex), sample_domain=DAYS)
     for domain in ("mon", "new"):
@@ -234,7 +234,7 @@ def test_dropouts_and_artefacts_do_not_count(space, labelled, gain, rng):
     )
     bad = np.isin(np.arange(20), [0, 14, 18])
     windows[bad] *= gain
-    points, model = features.transform(windows), sm.Recentering(space, rescale=True)
+    points, model = features.transform(windows), sm.Recentering(space, rescale=True, unseen="batch")
     clean = clone(model).fit(points[~bad], labels[~bad] if labelled else None)
     model.fit(points, labels if labelled else None)
     assert_allclose(model.means_[None], clean.means_[None], atol=1e-7)
@@ -249,7 +249,7 @@ def test_calibration_in_batches_is_near_one_fit_in_bounded_memory(size, rng):
     labels = (rng.random(150) < 0.25).astype(int)
     points = points_of("spd-affine", 150, 1) * np.where(labels, 30, 10)[:, None, None]
     points[[0, 100]] *= 1e-30
-    model = sm.Recentering("spd-affine").fit(points_of("spd-affine", 20), sample_domain=DAYS)
+    model = sm.Recentering("spd-affine").fit(points_of("spd-affine", 20), np.arange(20) % 2, DAYS)
     reference, whole, sizes = model.reference_, clone(model).fit(points, labels), []
     for start in range(0, 150, size):
         model.partial_fit(points[start : start + size], labels[start : start + size], "new")
@@ -265,14 +265,12 @@ def test_an_update_is_followed_and_labelled_samples_mix_with_others():
     def points(*values):
         return np.reshape(values, (-1, 1, 1)).astype(float)
 
-    model = sm.Recentering("frobenius").partial_fit(points(-1, 0, 1, 4), [0, 0, 0, 1])
-    with pytest.warns(UserWarning, match="moves nothing"):
-        assert_allclose(model.transform(points(1)), 1)
-    model.partial_fit(points(3, 5, 3, 5))
-    assert_allclose([model.reference_.item(), model.means_[None].item()], [2, 3])
+    model = sm.Recentering("frobenius").partial_fit(points(-1, 0, 1, 4), [0, 0, 0, 1], "mon")
+    assert_allclose(model.transform(points(1), "mon"), 1)
+    model.partial_fit(points(3, 5, 3, 5), None, "mon")
+    assert_allclose([model.reference_.item(), model.means_["mon"].item()], [2, 3])
     # Half of the mean is balanced and belongs at 2. Half is plain, and belongs at 1.
-    with pytest.warns(UserWarning, match="blends the calibration"):
-        assert_allclose(model.transform(points(3)), 1.5)
+    assert_allclose(model.transform(points(3), "mon"), 1.5)
     model.fit(points(*[-1, 1] * 50))
     for value in [999, 1001] * 50:  # A change that lasts is no artefact.
         model.partial_fit(points(value))
@@ -281,7 +279,7 @@ def test_an_update_is_followed_and_labelled_samples_mix_with_others():
 
 def test_too_few_samples_are_refused_until_partial_fit_has_them():
     points = points_of("upper", 20)
-    model = sm.Recentering().fit(points, sample_domain=DAYS)
+    model = sm.Recentering(unseen="batch").fit(points, sample_domain=DAYS)
     for few in (points[:1], points[:7], points[[3] * 50], points[[3, 4] * 20]):
         with pytest.raises(ValueError, match=r"domain None has \d sample.*partial_fit"):
             model.transform(few)
@@ -292,5 +290,3 @@ def test_too_few_samples_are_refused_until_partial_fit_has_them():
     with pytest.raises(ValueError, match=r"has 1 sample.*partial_fit"):
         model.transform(points[:1])
     assert not np.allclose(model.partial_fit(points).transform(points[5:6]), model.reference_)
-    with pytest.raises(ValueError, match=r"'wed' is unknown.*'mon'.*partial_fit"):
-        model.set_params(unseen="raise").transform(points, "wed")

@@ -11,7 +11,7 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
+from sklearn.model_selection import GridSearchCV, KFold, LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
@@ -35,7 +35,7 @@ from tests.learning.test_recentering import DAYS, classifier, sessions
     ],
 )
 def test_any_hashable_labels(given, keys):
-    points, model = points_of("frobenius", 20), sm.Recentering("frobenius", unseen="raise")
+    points, model = points_of("frobenius", 20), sm.Recentering("frobenius")
     expected = clone(model).fit_transform(points, sample_domain=DAYS)
     assert_array_equal(model.fit_transform(points, sample_domain=given), expected)
     assert list(model.means_) == keys
@@ -62,7 +62,7 @@ TIMES = pl.Series(DATES).cast(pl.Datetime("ns"))
 )
 def test_a_column_of_times_and_its_item_are_one_domain(column, item):
     points = points_of("frobenius", 20)
-    model = sm.Recentering("frobenius", unseen="raise")
+    model = sm.Recentering("frobenius")
     moved = model.fit_transform(points, sample_domain=column)
     assert_array_equal(model.transform(points[-2:], item), moved[-2:])
     assert len(model.partial_fit(points[-2:], sample_domain=item).means_) == 2
@@ -80,6 +80,7 @@ def test_a_column_of_times_and_its_item_are_one_domain(column, item):
         ({"strength": 1.1}, (), ValueError, "strength must be"),
         ({"rescale": "yes"}, (), TypeError, "rescale must be"),
         ({"unseen": "skip"}, (), ValueError, "unseen must be"),
+        ({"unlabelled": 0}, (), ValueError, "unlabelled must be"),
     ],
 )
 def test_bad_arguments_are_named_and_change_nothing(options, arguments, error, message):
@@ -104,43 +105,50 @@ def test_a_used_model_pickles_without_helpers_and_goes_on():
         model.set_params(space="frobenius").partial_fit(points)
 
 
-def test_a_plain_pipeline_predicts_a_new_session():
+def test_without_any_domain_nothing_moves():
     windows, labels, days = sessions()
-    old, new = days < 2, days == 2
-    model = classifier().fit(windows[old], labels[old], recentering__sample_domain=days[old])
-    assert_array_equal(model.predict(windows[new]), labels[new])
-    with pytest.raises(ValueError, match="partial_fit"):
-        model.predict(windows[-1:])
-    model[1].partial_fit(model[0].transform(windows[new][:12]))
-    assert [model.predict(window[None])[0] for window in windows[-4:]] == list(labels[-4:])
-    points = model.fit(windows[old], labels[old])[0].transform(windows[new])
-    with pytest.warns(UserWarning, match="moves nothing"):  # None is now the training domain.
-        assert_allclose(model[1].transform(points), points)
+    model = classifier().fit(windows[days < 2], labels[days < 2])
+    points = model[0].transform(windows[days == 2])
+    assert_allclose(model[1].transform(points), points)
 
 
 @pytest.mark.parametrize("scoring", [None, "accuracy"])
 @pytest.mark.parametrize("routing", [False, True])
 def test_cross_validation_shows_no_fit_a_test_label(routing, scoring, monkeypatch):
     windows, labels, days = sessions()
-    seen, read_classes = [], recentering.read_classes
+    seen, read = [], recentering.read_training_classes
     monkeypatch.setattr(
-        recentering, "read_classes", lambda y, n: seen.append(y) or read_classes(y, n)
+        recentering, "read_training_classes", lambda y, *rest: seen.append(y) or read(y, *rest)
     )
     options = {"groups": days, "params": {"recentering__sample_domain": days}}
     options = {"params": {"groups": days, "sample_domain": days}} if routing else options
     with sklearn.config_context(enable_metadata_routing=routing):
-        scores = cross_val_score(
-            classifier(), windows, labels, cv=LeaveOneGroupOut(), scoring=scoring, **options
-        )
+        model = classifier()
+        options |= {"cv": LeaveOneGroupOut(), "scoring": scoring, "error_score": "raise"}
+        with pytest.raises(ValueError, match=r"set_params\(recentering__unseen='batch'\)"):
+            cross_val_score(model, windows, labels, **options)
+        seen.clear()
+        model.set_params(recentering__unseen="batch")
+        scores = cross_val_score(model, windows, labels, **options)
     assert_array_equal(scores, 1)
     assert [len(y) for y in seen] == [48] * 3
+
+
+def test_folds_that_mix_known_domains_need_only_their_names():
+    windows, labels, days = sessions()
+    options = {"cv": KFold(3, shuffle=True, random_state=0), "error_score": "raise"}
+    with sklearn.config_context(enable_metadata_routing=True):
+        options["params"] = {"sample_domain": days}
+        with pytest.raises(ValueError, match="keep the default scoring"):
+            cross_val_score(classifier(), windows, labels, scoring="accuracy", **options)
+        assert_array_equal(cross_val_score(classifier(), windows, labels, **options), 1)
 
 
 def test_routing_reaches_every_method_and_a_parallel_search():
     windows, labels, days = sessions()
     with sklearn.config_context(enable_metadata_routing=True):
         grid = {"recentering__strength": [0.0, 1.0]}
-        search = GridSearchCV(classifier(), grid, cv=LeaveOneGroupOut(), n_jobs=2)
+        search = GridSearchCV(classifier(unseen="batch"), grid, cv=LeaveOneGroupOut(), n_jobs=2)
         search.fit(windows, labels, groups=days, sample_domain=days)
         assert search.best_params_ == {"recentering__strength": 1}
         model = search.best_estimator_.set_params(recentering__unseen="raise")
@@ -151,8 +159,8 @@ def test_routing_reaches_every_method_and_a_parallel_search():
 
 def test_later_steps_may_return_tables():
     windows, labels, days = sessions()
-    steps = sm.SiegelFeatures(), sm.Recentering(), sm.TangentFeatures(), LogisticRegression()
-    model = make_pipeline(*steps).set_output(transform="pandas")
+    steps = sm.SiegelFeatures(), sm.Recentering(unseen="batch"), sm.TangentFeatures()
+    model = make_pipeline(*steps, LogisticRegression()).set_output(transform="pandas")
     model.fit(windows, labels, recentering__sample_domain=days)
     table = model[:-1].transform(windows[days == 0])
     assert list(table.columns) == list(model[1:-1].get_feature_names_out())

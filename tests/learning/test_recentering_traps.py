@@ -1,7 +1,8 @@
-"""Recentering makes no shift of its own, takes any batches, and speaks when it is misused."""
+"""Recentering makes no shift of its own, takes any batches, and refuses misuse."""
 
+import copy
 import pickle
-import warnings
+import re
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ import sklearn
 from geomstats.geometry.spd_matrices import SPDEuclideanMetric, SPDMatrices
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import KFold, cross_val_predict
 
 import siegel_manifolds as sm
+from siegel_manifolds.means import balanced
 from tests.learning.test_recentering import classifier, mean_of, sessions
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -32,7 +33,7 @@ def numbers(*values):
 def test_the_same_day_without_its_labels_stays_where_it_is(loudness, options, rng):
     rare = np.arange(100) % 10 == 0
     points = covariances(rng, 100) * np.where(rare, loudness, 1)[:, None, None]
-    model = sm.Recentering(SPACE, **options).fit(points, rare, "mon")
+    model = sm.Recentering(SPACE, unseen="batch", **options).fit(points, rare, "mon")
     assert_allclose(model.transform(points), points, rtol=1e-5)
     assert_allclose(model.partial_fit(points, None, "tue").transform(points, "tue"), points, 1e-5)
 
@@ -43,7 +44,7 @@ def test_an_unlabelled_mean_lands_where_the_plain_training_means_do(rng):
     points = covariances(rng, 300)
     points[rare] *= np.outer([1.5, 1, 1], [1.5, 1, 1])
     points = mixing @ points @ mixing.mT
-    model = sm.Recentering(SPACE)
+    model = sm.Recentering(SPACE, unseen="batch")
     moved = model.fit_transform(points[:200], rare[:200], days[:200])
     expected = mean_of(SPACE, [mean_of(SPACE, moved[:100]), mean_of(SPACE, moved[100:])])
     landed = mean_of(SPACE, model.transform(points[200:], 2))
@@ -69,8 +70,7 @@ def test_a_domain_that_lacks_a_class_lands_where_its_classes_do(rescale):
 def test_minus_one_is_no_class_unless_the_classes_are_signs():
     day, labels = numbers(0, 1, 2, 9), [0, 0, 0, 1]
     model = sm.Recentering("frobenius")
-    with pytest.warns(UserWarning, match="y holds -1.*y != -1"):
-        moved = model.fit_transform([*day, *(day + 70)], labels + [-1] * 4, [1] * 4 + [-2] * 4)
+    moved = model.fit_transform([*day, *(day + 70)], labels + [-1] * 4, [1] * 4 + [-2] * 4)
     assert_allclose(moved[4:], moved[:4])
     model.partial_fit([*day, *day], labels + [-1] * 4, "wed")
     assert_allclose(model.means_["wed"], (5 + 3) / 2)
@@ -78,6 +78,19 @@ def test_minus_one_is_no_class_unless_the_classes_are_signs():
         assert_allclose(model.fit(day, signs).means_[None], 5)
     model.fit(day, [-1, -1, -1, 1], "mon").partial_fit(day[:3] + 70, [-1] * 3, "tue")
     assert_allclose(model.transform(day + 70, "tue"), day, atol=1e-12)
+
+
+def test_minus_one_beside_classes_from_zero_must_be_explained():
+    day, labels = numbers(0, 0, 0, 4, 8, 8, 8), [0, 0, 0, 1, -1, -1, -1]
+    with pytest.raises(ValueError, match=r"y\[4\] is -1.*unlabelled=None.*unlabelled=-1"):
+        sm.Recentering("frobenius").fit(day, labels)
+    for unlabelled, mean in [(None, (0 + 4 + 8) / 3), (-1, 4 / 7 * (0 + 4) / 2 + 3 / 7 * 8)]:
+        model = sm.Recentering("frobenius", unlabelled=unlabelled).fit(day, labels, "mon")
+        model.partial_fit(day + 70, labels, "tue")
+        assert_allclose(model.means_["mon"], mean)
+        assert_allclose(model.means_["tue"], mean + 70)
+    among_text = sm.Recentering("frobenius").fit(day, ["a", "a", "a", "b", -1, -1, -1])
+    assert_allclose(among_text.means_[None], mean)
 
 
 def stream(name, rng):
@@ -101,7 +114,7 @@ def stream(name, rng):
 )
 def test_any_batches_end_at_the_mean_of_the_clean_samples(name, size, rng):
     points, labels, clean = stream(name, rng)
-    model = sm.Recentering(SPACE).fit(points[100:110], sample_domain="mon")
+    model = sm.Recentering(SPACE).fit(points[:10], None if labels is None else [0, 1] * 5, "mon")
     for start in range(0, len(points), size):
         batch = slice(start, start + size)
         model.partial_fit(points[batch], None if labels is None else labels[batch], "wed")
@@ -122,13 +135,39 @@ def trained():
     return model, windows[new], labels[new]
 
 
-def test_a_calibration_that_goes_unused_is_named(trained):
+@pytest.mark.parametrize("domain", [None, "wed", ("ann", 3)])
+def test_an_unknown_domain_is_refused_and_both_ways_on_work(trained, domain):
+    model, windows, labels = trained
+    named = {} if domain is None else {"sample_domain": domain}
+    call = re.escape(f"partial_fit(points, sample_domain={domain!r})" if named else "(points)")
+    with sklearn.config_context(enable_metadata_routing=bool(named)):
+        for batch in (windows, windows[labels == 0], windows[:1]):
+            with pytest.raises(ValueError, match=f"is unknown.*{call}.*unseen='batch'"):
+                model.predict(batch, **named)
+        whole = copy.deepcopy(model).set_params(recentering__unseen="batch")
+        assert_array_equal(whole.predict(windows, **named), labels)
+        model["recentering"].partial_fit(model[0].transform(windows[:12]), **named)
+        assert_array_equal(model.predict(windows[12:], **named), labels[12:])
+
+
+def test_by_default_no_answer_depends_on_the_others_in_its_call():
+    windows, labels, days = sessions()
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = classifier().fit(windows[:48], labels[:48], sample_domain=days[:48])
+        model[1].partial_fit(model[0].transform(windows[48:60]), sample_domain=2)
+        together = model.transform(windows, sample_domain=days)
+        for rows in ([71], [3, 70], labels == 0, days == 2):
+            apart = model.transform(windows[rows], sample_domain=days[rows])
+            assert_allclose(apart, together[rows], rtol=1e-10)
+
+
+@pytest.mark.parametrize("unseen", ["raise", "batch"])
+def test_a_calibration_cannot_go_unused(trained, unseen):
     model, windows, labels = trained
     points = model[0].transform(windows)
-    model[1].partial_fit(points, sample_domain="wed")
-    with pytest.warns(UserWarning, match="calibration of 'wed'.*enable_metadata_routing") as caught:
+    model[1].set_params(unseen=unseen).partial_fit(points, sample_domain="wed")
+    with pytest.raises(ValueError, match=r"calibration of 'wed'.*enable_metadata_routing"):
         model.predict(windows)
-    assert caught[0].filename == __file__
     with sklearn.config_context(enable_metadata_routing=True):
         assert_array_equal(model.predict(windows[::2], sample_domain="wed"), labels[::2])
     model[1].partial_fit(points)
@@ -139,78 +178,52 @@ def test_a_calibration_that_goes_unused_is_named(trained):
 @pytest.mark.parametrize("method", ["predict", "predict_proba", "predict_log_proba"])
 def test_domains_without_routing_name_the_remedy(trained, method, keyword):
     model, windows, _ = trained
-    with pytest.raises(TypeError, match="enable_metadata_routing=True"):
-        getattr(model, method)(windows, **{keyword: "wed"})
+    for unseen, error in [("raise", ValueError), ("batch", TypeError)]:
+        model.set_params(recentering__unseen=unseen)
+        with pytest.raises(error, match="enable_metadata_routing=True"):
+            getattr(model, method)(windows, **{keyword: "wed"})
 
 
-def test_a_batch_of_one_class_is_suspected(trained):
-    model, windows, labels = trained
-    with pytest.warns(UserWarning, match="If they are of one class"):
-        model.predict(windows[labels == 0])
-
-
-def test_an_unnamed_mix_of_domains_is_suspected(trained):
-    model, windows, _ = trained
-    mixed = np.concatenate([windows, 5 * windows])
-    with pytest.warns(UserWarning, match="a mix of several"):
-        model.predict(mixed)
-    model[1].transform(model[0].transform(mixed), "one domain after all")
-    windows, labels, days = sessions()
-    folds = KFold(2, shuffle=True, random_state=0)
-    params = {"recentering__sample_domain": days}
-    with pytest.warns(UserWarning, match="a mix of several"):
-        cross_val_predict(classifier(), windows, labels, cv=folds, params=params)
-
-
-def test_a_mix_shows_in_the_direction_of_the_shift_though_the_spread_hides_it(rng):
-    def day(shift):
-        return rng.normal(size=(60, 30, 1)) + shift * np.eye(30, 1)
-
-    model = sm.Recentering("frobenius").fit([*day(-3), *day(3)], None, np.arange(120) // 60)
-    for shift in (-3, 0, 3, 20):
-        model.transform(day(shift))
-    with pytest.warns(UserWarning, match="a mix of several"):
-        model.transform([*day(-3), *day(3)])
-
-
-def test_a_calibration_that_joins_the_unnamed_training_set_is_named(rng):
+@pytest.mark.parametrize("domains", [[None], ["wed"], ["wed", None]])
+def test_a_calibration_is_not_confused_with_the_unnamed_training_set(domains, rng):
     points = covariances(rng, 40)
-    model = sm.Recentering(SPACE).fit(points).partial_fit(9 * points)
-    with pytest.warns(UserWarning, match="blends the calibration.*sample_domain='train'"):
+    model = sm.Recentering(SPACE).fit(points)
+    for domain in domains:
+        model.partial_fit(9 * points, sample_domain=domain)
+    with pytest.raises(ValueError, match="sample_domain='train'"):
         model.transform(9 * points)
     model.fit(points, sample_domain="train").partial_fit(9 * points)
     assert_allclose(model.transform(9 * points), points, rtol=1e-5)
 
 
-def test_two_days_in_one_unnamed_calibration_are_suspected(rng):
-    points = covariances(rng, 40)
-    model = sm.Recentering(SPACE).fit(points, sample_domain="mon")
-    model.partial_fit(3 * points).transform(points[:1])
-    model.partial_fit(points / 3)
-    with pytest.warns(UserWarning, match="domain None scatters as a mix"):
-        model.transform(points[:1])
+@pytest.mark.parametrize(
+    ("trained", "given", "message"),
+    [
+        (None, [0, 0, 0, 1], "uneven classes of the domain 'tue'"),
+        ([0, 0, 0, 1], [0, 0, 1, 7], r"y\[3\] is 7, a class that fit did not learn"),
+    ],
+)
+def test_classes_that_fit_could_not_place_are_refused(trained, given, message):
+    day = numbers(0, 1, 2, 9)
+    model = sm.Recentering("frobenius").fit(day, trained, "mon")
+    before = pickle.dumps(model)
+    with pytest.raises(ValueError, match=message):
+        model.partial_fit(day + 70, given, "tue")
+    assert pickle.dumps(model) == before
+    model.partial_fit(day + 70, trained or [0, 0, 1, 1], "tue")
+    assert_allclose(model.transform(day + 70, "tue"), day, atol=1e-12)
 
 
-def test_a_calibration_on_one_class_is_suspected_until_the_other_comes(trained):
-    model, windows, labels = trained
-    points = model[0].transform(windows)
-    model[1].partial_fit(points[labels == 0])
-    with pytest.warns(UserWarning, match="scatters far less"):
-        model.predict(windows[:1])
-    model[1].transform(points, sample_domain=0)
-    model[1].partial_fit(points[labels == 1])
-    assert_array_equal(model.predict(windows), labels)
+def test_a_mean_that_was_not_found_is_refused(monkeypatch):
+    points = sm.SiegelUpperSpace(2).random_point(9, bound=4, random_state=0)
+    monkeypatch.setattr(balanced, "_MOST_STEPS", 1)
+    with pytest.raises(ValueError, match="The mean of the domain 'mon' was not found"):
+        sm.Recentering().fit(points, sample_domain="mon")
 
 
-def test_classes_that_fit_could_not_place_are_named():
-    day, labels = numbers(0, 1, 2, 9), [0, 0, 0, 1]
-    model = sm.Recentering("frobenius").fit(day, None, "mon").partial_fit(day, labels, "tue")
-    with pytest.warns(UserWarning, match="'tue' counts its uneven classes equally"):
-        model.transform(day, "tue")
-    assert_allclose(model.partial_fit(day, [0, 0, 1, 1], "wed").transform(day, "wed"), day)
-    model.fit(day, labels, "mon").partial_fit(day, [0, 0, 1, 7], "tue")
-    with pytest.warns(UserWarning, match="'tue' holds the class 7"):
-        model.transform(day, "tue")
+def test_samples_that_differ_only_by_rounding_have_a_mean(rng):
+    points = covariances(rng, 1) * (1 + 2.0**-52 * np.arange(9))[:, None, None]
+    assert_allclose(sm.Recentering(SPACE).fit(points).means_[None], points[0], rtol=1e-12)
 
 
 def test_a_batch_of_many_known_classes_is_no_measurement():
@@ -219,18 +232,6 @@ def test_a_batch_of_many_known_classes_is_no_measurement():
     model = sm.Recentering("frobenius").fit(day, labels, "mon")
     model.partial_fit(numbers(*range(25)) + 700, labels[:25], "tue")
     assert_allclose(model.transform(day + 700, "tue"), day, atol=1e-10)
-
-
-def test_a_real_new_session_is_quiet(emg_windows):
-    points = sm.SiegelFeatures("spd").fit_transform(emg_windows[::20])
-    quarters = np.arange(len(points)) * 4 // len(points)
-    for new in range(4):
-        old = quarters != new
-        model = sm.Recentering(SPACE).fit(points[old], sample_domain=quarters[old])
-        with warnings.catch_warnings(record=True) as caught:
-            model.transform(points[~old])
-            model.partial_fit(points[~old][::4]).transform(points[:1])
-        assert not caught
 
 
 def test_a_failed_fit_transform_leaves_the_earlier_fit():
@@ -254,20 +255,32 @@ def test_a_summary_of_format_3_goes_on():
     points = np.reshape([[1, 0.1], [2, -0.2], [3, 0.3], [4, 0.0]], (4, 2, 1, 1))
     fitted = sm.Recentering(space).fit(points, None, "mon").partial_fit(points[:3], None, "wed")
     state = fitted.__getstate__() | {"_format": 3}
-    for name in ("_goals", "_landmarks", "_calibrated", "_doubts", "_usual_scatter"):
+    for name in ("_goals", "_landmarks", "_calibrated", "unlabelled"):
         del state[name]
     summary = points[:3], [None] * 3, np.array([5.0]), np.array([0.25]), 8
     state["_summaries"] = dict.fromkeys(["mon", "wed"], summary)
     stored = sm.Recentering.__new__(sm.Recentering)
     stored.__setstate__(state)
     assert_array_equal(stored.transform(points, "wed"), fitted.transform(points, "wed"))
-    with pytest.warns(UserWarning, match="calibration of 'wed'"):
+    with pytest.raises(ValueError, match="calibration of 'wed'"):
         stored.transform(np.concatenate([points, 0.9 * points]))
     stored.partial_fit(points[3:], None, "wed")
     expected = mean_of(space, points, [5, 1, 1, 1])
     squares = space.metric.dist(expected, points) ** 2 + [0.25, 0, 0, 0]
     assert_allclose(stored.means_["wed"], expected, atol=1e-7)
     assert_allclose(stored.spreads_["wed"] ** 2, np.average(squares, weights=[5, 1, 1, 1]))
+
+
+def test_a_stored_estimator_keeps_its_own_unseen_and_drops_its_guesses():
+    day = numbers(*range(8))
+    state = sm.Recentering("frobenius").fit(day, None, "mon").__getstate__()
+    del state["unlabelled"]
+    state |= {"_format": 4, "unseen": "batch", "_doubts": {}, "_usual_scatter": ()}
+    stored = sm.Recentering.__new__(sm.Recentering)
+    stored.__setstate__(state)
+    assert_allclose(stored.transform(day + 70, "tue"), day, atol=1e-12)
+    assert stored.get_params() == sm.Recentering("frobenius", unseen="batch").get_params()
+    assert not {"_doubts", "_usual_scatter"} & vars(stored).keys()
 
 
 def test_a_labelled_model_of_format_3_still_lands_every_calibration_on_the_reference():

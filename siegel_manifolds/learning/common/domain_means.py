@@ -6,7 +6,7 @@ import numpy as np
 
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array, Input
-from siegel_manifolds.learning.common import domain_warnings
+from siegel_manifolds.learning.common.domain_checks import require_converged
 from siegel_manifolds.means.balanced import BalancedMean, balanced_means
 from siegel_manifolds.means.goals import Goal, goal_of
 from siegel_manifolds.means.summary import Summary
@@ -33,7 +33,7 @@ def find_domain_means(
     with description.job(len(labels)):
         found = dict(zip(domains, balanced_means(description, all_cells), strict=True))
     for domain, each in found.items():
-        domain_warnings.warn_if_unconverged(domain, each)
+        require_converged(domain, each)
     return found
 
 
@@ -67,12 +67,3 @@ def known_domain_of_each(domains: Domains, known: Collection[Hashable]) -> Array
             )
         labels[rows] = np.fromiter([domain], object)  # A tuple stays one label.
     return labels
-
-
-def require_samples(domain: Hashable, n_distinct: int, needed: int, remedy: str) -> None:
-    """Raise if a domain has too few different samples for its mean."""
-    if n_distinct < needed:
-        raise ValueError(
-            f"The domain {domain!r} has {n_distinct} sample{'s' * (n_distinct > 1)}, not counting "
-            f"copies and outliers, but its mean needs at least {needed}. {remedy}"
-        )

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from siegel_manifolds.inputs import ArrayLike
+from siegel_manifolds.inputs.labels import complete_labels
 from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.lazy import maps_over_dask
@@ -129,6 +130,28 @@ class NearestCenter(
         """
         best = self._costs(X).argmin(axis=1)
         return self.classes_[best]
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the share of the samples whose class is predicted.
+
+        Parameters
+        ----------
+        %(X)s
+        %(y)s
+        %(sample_weight)s
+
+        Returns
+        -------
+        float
+            The accuracy, from 0 to 1.
+
+        Raises
+        ------
+        ValueError
+            If a sample is not a point of the space, or its label is missing.
+        %(raises_not_fitted)s
+        """
+        return super().score(X, complete_labels(y, "y"), sample_weight)
 
     @maps_over_dask
     def predict_proba(self, X: ArrayLike) -> np.ndarray:

@@ -7,12 +7,16 @@ import numpy as np
 from siegel_manifolds.geometry.adapter import describe, riemannian_counterpart
 from siegel_manifolds.geometry.descriptions import Description
 
+_DROPPED = "_doubts", "_usual_scatter"
+"""What format 4 kept to guess at misuse."""
+
 
 def upgrade(state: dict[str, Any], version: int) -> dict[str, Any]:
-    """Return the state in the present format."""
+    """Return the state in the present format. It keeps its own ``unseen``."""
     if version <= 3 and "means_" in state:
-        return state | _recentering_of_format_3(state)
-    return state
+        state = state | _recentering_of_format_3(state)
+    kept = {name: value for name, value in state.items() if name not in _DROPPED}
+    return {"unlabelled": "auto"} | kept
 
 
 def _recentering_of_format_3(state: dict[str, Any]) -> dict[str, Any]:
@@ -35,9 +39,7 @@ def _recentering_of_format_3(state: dict[str, Any]) -> dict[str, Any]:
         "_summaries": summaries,
         "_landmarks": dict.fromkeys(classes, reference),
         "_goals": dict.fromkeys(domains, reference),
-        "_doubts": {},
         "_calibrated": tuple(calibrated),
-        "_usual_scatter": (state["reference_"][None], spreads, 0.0),
     }
 
 
