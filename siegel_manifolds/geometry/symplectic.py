@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import autograd.numpy as anp
 import numpy as np
 
 from siegel_manifolds.geometry import sampling
-from siegel_manifolds.geometry.charts import Chart, UpperChart, chart_named
+from siegel_manifolds.geometry.charts import chart_named
 from siegel_manifolds.geometry.docstrings import geometry_text
 from siegel_manifolds.geometry.maps import Model, convert
 from siegel_manifolds.inputs import (
@@ -15,19 +16,20 @@ from siegel_manifolds.inputs import (
     Input,
     as_matrices,
     batch_shape,
+    detach,
     raise_first,
     read,
     require_count,
     require_finite,
+    takes_tensors,
     takes_tensors_without_gradient,
     to_backend,
 )
-from siegel_manifolds.linalg import singular
+from siegel_manifolds.linalg import singular, symplectic
 from siegel_manifolds.linalg.matrices import (
     adjoint,
     blocks,
     from_spectrum,
-    hermitian_power,
     quarters,
     real_dilation,
     transpose,
@@ -40,7 +42,7 @@ class SymplecticGroup:
 
     Its elements are the real matrices ``g = [[A, B], [C, D]]`` of order 2n with $g^T J g = J$,
     for ``J = [[0, I], [-I, 0]]``: equation (81) of [1]_. They act on all three models, and
-    preserve every invariant metric. Methods take and return this real form.
+    preserve every invariant metric. Methods take and return this real form, and have gradients.
 
     Parameters
     ----------
@@ -75,12 +77,6 @@ class SymplecticGroup:
         """The neutral element."""
         return to_backend(np.eye(2 * self.n))
 
-    def _defect(self, element: np.ndarray) -> np.ndarray:
-        """Return the largest entry of ``g^-1 g - I``, relative to its rounding."""
-        inverse = _inverse(element)
-        size = np.abs(inverse) @ np.abs(element) + 1e-3
-        return (np.abs(inverse @ element - np.eye(2 * self.n)) / size).max(axis=(-2, -1))
-
     @takes_tensors_without_gradient
     def belongs(self, element: ArrayLike, atol: float = 1e-10) -> Array:
         """Tell which matrices are real and symplectic.
@@ -104,19 +100,20 @@ class SymplecticGroup:
         tolerance = max(atol, given.tolerance)
         usable = (np.isfinite(array) & np.isreal(array)).all(axis=(-2, -1))
         real = np.where(usable[..., None, None], array.real, 0).astype(float)
-        return usable & (self._defect(real) <= tolerance)
+        return usable & (symplectic.defect(real) <= tolerance)
 
     def _read(self, element: ArrayLike, name: str) -> Input:
         element = read(element, name)
-        if np.iscomplexobj(element.array):
+        if element.array.dtype.kind == "c":
             raise TypeError(f"{name} must be in real form. Use from_disk_form first.")
         elements = as_matrices(element, name, 2 * self.n, real=True)
-        defect = self._defect(require_finite(elements))
+        defect = symplectic.defect(detach(require_finite(elements)))
         fault = Fault(
             defect > elements.tolerance,
             lambda index: (
                 f"is not symplectic: g.T @ J @ g differs from J by {defect[index]:.3g}, "
-                "relatively. Build elements with translation, rotation and compose."
+                "relatively. Build elements with translation, rotation and compose. To learn "
+                "one, learn what they take: an optimiser's step in its entries leaves the group."
             ),
         )
         raise_first([fault], name)
@@ -147,7 +144,7 @@ class SymplecticGroup:
         turn = self.rotation(sampling.haar_unitary(rng, batch, self.n))
         return to_backend(from_spectrum(vectors, np.exp(0.5 * exponents)) @ turn)
 
-    @takes_tensors_without_gradient
+    @takes_tensors
     def compose(self, element_a: ArrayLike, element_b: ArrayLike) -> np.ndarray:
         """Return the motion that applies ``element_b`` and then ``element_a``.
 
@@ -163,11 +160,14 @@ class SymplecticGroup:
 
         Raises
         ------
-        %(raises_element)s
+        ValueError
+            If a sample is not symplectic. The message names it.
+        TypeError
+            If the elements are complex. Use `from_disk_form` first.
         """
         return self._read(element_a, "element_a").array @ self._read(element_b, "element_b").array
 
-    @takes_tensors_without_gradient
+    @takes_tensors
     def inverse(self, element: ArrayLike) -> np.ndarray:
         """Return the inverse motion, ``[[D.T, -B.T], [-C.T, A.T]]``.
 
@@ -182,11 +182,14 @@ class SymplecticGroup:
 
         Raises
         ------
-        %(raises_element)s
+        ValueError
+            If a sample is not symplectic. The message names it.
+        TypeError
+            If the elements are complex. Use `from_disk_form` first.
         """
-        return _inverse(self._read(element, "element").array)
+        return symplectic.inverse(self._read(element, "element").array)
 
-    @takes_tensors_without_gradient
+    @takes_tensors
     def to_disk_form(self, element: ArrayLike) -> np.ndarray:
         r"""Return the complex form of a motion, which acts on the Poincaré disk.
 
@@ -207,18 +210,18 @@ class SymplecticGroup:
 
         Raises
         ------
-        %(raises_element)s
+        ValueError
+            If a sample is not symplectic. The message names it.
+        TypeError
+            If the elements are complex. Use `from_disk_form` first.
 
         References
         ----------
         %(paper)s
         """
-        a, b, c, d = quarters(self._read(element, "element").array)
-        turn = 0.5 * (a + d + 1j * (b - c))
-        shift = 0.5 * (a - d - 1j * (b + c))
-        return blocks(turn, shift, shift.conj(), turn.conj())
+        return symplectic.disk_form(self._read(element, "element").array)
 
-    @takes_tensors_without_gradient
+    @takes_tensors
     def from_disk_form(self, element: ArrayLike) -> np.ndarray:
         """Return the real form of a motion. It undoes `to_disk_form`.
 
@@ -238,7 +241,7 @@ class SymplecticGroup:
             If a sample is not of that form, or is not symplectic.
         """
         elements = as_matrices(element, "element", 2 * self.n)
-        turn, shift, lower_left, lower_right = quarters(require_finite(elements))
+        turn, shift, lower_left, lower_right = quarters(detach(require_finite(elements)))
         gap = np.abs(lower_left - shift.conj()) + np.abs(lower_right - turn.conj())
         gap = gap.max(axis=(-2, -1))
         fault = Fault(
@@ -248,13 +251,10 @@ class SymplecticGroup:
             ),
         )
         raise_first([fault], "element")
-        real_form = elements._replace(array=_real_form(turn, shift))
+        real_form = elements._replace(array=symplectic.real_form(*quarters(elements.array)[:2]))
         return self._read(real_form, "element").array
 
-    def _chart(self, model: Model) -> Chart:
-        return chart_named(model, "model")(self.n)
-
-    @takes_tensors_without_gradient
+    @takes_tensors
     def act(self, element: ArrayLike, point: ArrayLike, model: Model = "upper") -> np.ndarray:
         r"""Move points of any model.
 
@@ -278,13 +278,15 @@ class SymplecticGroup:
 
         Raises
         ------
-        %(raises_boundary)s
+        ValueError
+            If a sample is not valid, or float64 cannot tell a result from the boundary of the
+            space. The message names the sample and the cause.
 
         References
         ----------
         %(paper)s
         """
-        chart = self._chart(model)
+        chart = chart_named(model, "model")(self.n)
         elements = self._read(element, "element")
         points = chart.read(point, "point")
         batch_shape(elements, points)
@@ -292,11 +294,12 @@ class SymplecticGroup:
         if model == "klein":
             moved = self.act(elements, convert(point, "klein", "poincare"), "poincare")
             return convert(moved, "poincare", "klein")
-        a, b, c, d = quarters(elements.array if model == "upper" else self.to_disk_form(elements))
-        moved = np.linalg.solve(transpose(c @ point + d), transpose(a @ point + b))
+        element = elements.array
+        a, b, c, d = quarters(element if model == "upper" else symplectic.disk_form(element))
+        moved = anp.linalg.solve(transpose(c @ point + d), transpose(a @ point + b))
         return chart.result(moved, "the moved point")
 
-    @takes_tensors_without_gradient
+    @takes_tensors
     def translation(self, point: ArrayLike, model: Model = "upper") -> np.ndarray:
         r"""Return a motion that takes the origin of a model to a given point.
 
@@ -320,24 +323,26 @@ class SymplecticGroup:
 
         Raises
         ------
-        %(raises_point)s
+        ValueError
+            If a sample is not a point of the model. The message names the sample and the cause.
 
         References
         ----------
         %(paper)s
         """
-        chart = self._chart(model)
+        chart = chart_named(model, "model")(self.n)
         frame = chart.frame(chart.read(point, "point"))
-        if isinstance(chart, UpperChart):
-            left, values, _ = np.linalg.svd(frame.left)
-            root = from_spectrum(left, values)
-            inverse_root = from_spectrum(left, 1 / values)
-            return blocks(root, frame.point.real @ inverse_root, 0 * root, inverse_root)
-        poincare = convert(frame.point, model, "poincare")
-        turn = hermitian_power(np.eye(self.n) - poincare @ adjoint(poincare), -0.5)
-        return _real_form(turn, turn @ poincare)
+        if model == "klein":
+            return self.translation(convert(frame.point, "klein", "poincare"), "poincare")
+        # A polar factor makes the Cholesky factor Hermitian, and is smooth at repeated values.
+        polar = singular.apply(frame.left, singular.SIGN)
+        inverse_root = adjoint(polar @ frame.left_inverse)
+        if model == "poincare":
+            return symplectic.real_form(inverse_root, frame.point @ anp.conj(inverse_root))
+        root = frame.left @ transpose(polar)
+        return blocks(root, anp.real(frame.point) @ inverse_root, 0 * root, inverse_root)
 
-    @takes_tensors_without_gradient
+    @takes_tensors
     def rotation(
         self, unitary: ArrayLike, center: ArrayLike | None = None, model: Model = "upper"
     ) -> np.ndarray:
@@ -373,26 +378,14 @@ class SymplecticGroup:
         """
         unitaries = as_matrices(unitary, "unitary", self.n)
         turn = require_finite(unitaries)
-        gap = np.abs(singular.singular_values(turn) - 1).max(axis=-1)
+        gap = np.abs(singular.singular_values(detach(turn)) - 1).max(axis=-1)
         fault = Fault(
             gap > unitaries.tolerance,
             lambda index: f"is not unitary: a singular value is {gap[index]:.3g} away from 1.",
         )
         raise_first([fault], "unitary")
-        chart = self._chart(model)
+        chart = chart_named(model, "model")(self.n)
         turn = singular.apply(turn, singular.SIGN)
-        shift = self.translation(
-            chart.read(chart.origin if center is None else center, "center"), model
-        )
-        return shift @ _real_form(turn, 0 * turn) @ _inverse(shift)
-
-
-def _inverse(element: np.ndarray) -> np.ndarray:
-    a, b, c, d = map(transpose, quarters(element))
-    return blocks(d, -b, -c, a)
-
-
-def _real_form(turn: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    total = turn + shift
-    gap = turn - shift
-    return blocks(total.real, gap.imag, -total.imag, gap.real)
+        centers = chart.read(chart.origin if center is None else center, "center")
+        shift = self.translation(centers, model)
+        return shift @ symplectic.real_form(turn, 0 * turn) @ symplectic.inverse(shift)
