@@ -27,6 +27,7 @@ from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric, Real
 from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.geometry.protocols import Space, is_library_class
 from siegel_manifolds.geometry.spaces import SiegelSpace
+from siegel_manifolds.inputs.tensors import with_present_weights
 
 _MEASURING = {"dist", "squared_dist", "geodesic", "exp", "log", "inner_product", "norm"}
 
@@ -65,6 +66,7 @@ def _describe(space: Any, metric: Any) -> Description:
         if flag is not getattr(inner, "has_nonpositive_curvature", None):
             description.nonpositive_curvature = bool(flag)
         return description
+    metric = with_present_weights(metric)
     declared = _declarations(metric)
     known = _recognise(space, metric)
     if known and not declared.overrides:

@@ -20,6 +20,7 @@ from siegel_manifolds.inputs import (
     takes_tensors_without_gradient,
     to_backend,
 )
+from siegel_manifolds.inputs.tensors import read_gradient
 from siegel_manifolds.linalg.matrices import real_inner, root
 
 
@@ -107,9 +108,12 @@ class FrobeniusMetric(ComplexMatricesMetric):
         return _repeated(_read(tangent_vec, "tangent_vec"), base_point, direction, end_point)
 
     @takes_a_gradient
-    def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
-        """Turn what autograd or PyTorch returned for a real function into its gradient."""
-        return anp.conj(_repeated(_read(gradient, "gradient"), base_point))
+    @takes_tensors_without_gradient
+    def riemannian_gradient(
+        self, gradient: ArrayLike, base_point: ArrayLike, *, convention: str | None = None
+    ) -> Array:
+        """Return the Euclidean gradient. ``convention`` is as in `SiegelRiemannianMetric`."""
+        return _repeated(_read(read_gradient(gradient, convention), "gradient"), base_point)
 
 
 class FrobeniusMatrices(ComplexMatrices):

@@ -13,6 +13,7 @@ from siegel_manifolds.geometry.factor_spaces import riemannian_space_of
 from siegel_manifolds.geometry.frobenius import FrobeniusMetric
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Input, as_numbers, read
+from siegel_manifolds.inputs.tensors import is_learnt, learnt_weights
 
 Tensor = torch.Tensor
 
@@ -24,11 +25,18 @@ _SHORTEST_RETRY = 1.0
 
 def _parts(space: Any) -> tuple[Any, Any, float]:
     """Return the metric that measures, the Riemannian space that steps, and their scale."""
+    if is_learnt(getattr(space.metric, "scale", None)):
+        raise TypeError(
+            "The metric's scale has a gradient, but geomstats reads a scale only once. To learn "
+            "one, wrap the unscaled space: geoopt.Scaled(geoopt_manifold(space), learnable=True)."
+        )
     description = describe(space)
     unscaled = description.unscaled
-    if unscaled.chart is not None:
-        return unscaled.metric, riemannian_space_of(unscaled.chart), description.scale
     metric = getattr(space.metric, "underlying_metric", space.metric)
+    if unscaled.chart is not None:
+        # A description holds only the present values of learnt weights.
+        measuring = unscaled.metric if learnt_weights(metric) is None else metric
+        return measuring, riemannian_space_of(unscaled.chart), description.scale
     if not isinstance(metric, AutoregressiveMetric | FrobeniusMetric):
         raise TypeError(
             f"space must have a metric of siegel_manifolds, or the affine-invariant one; got "
@@ -50,6 +58,8 @@ class GeooptManifold(geoopt.Manifold):
         # geoopt's Scaled looks through to our attributes, and takes the name _scale for itself.
         self._measuring, self._space, self._multiple = _parts(space)
         self.ndim = len(space.shape)
+        if isinstance(weights := learnt_weights(self._measuring), torch.nn.Parameter):
+            self.weights = weights  # So it is among the module's parameters, and in its state.
 
     def extra_repr(self) -> str:
         return f"shape={self._space.shape}, metric={type(self._measuring).__name__}"

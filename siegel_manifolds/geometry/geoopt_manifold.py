@@ -15,6 +15,8 @@ def geoopt_manifold(space: Space) -> "geoopt.Manifold":
     the optimisers' steps are the exact Riemannian ones of the same points, also under a
     Kobayashi, Finsler, Hilbert or Thompson metric. It needs the ``torch`` extra.
 
+    A metric's ``weights`` that are a ``torch.nn.Parameter`` are the manifold's parameter too.
+
     Parameters
     ----------
     space : equipped geomstats space
@@ -30,7 +32,7 @@ def geoopt_manifold(space: Space) -> "geoopt.Manifold":
     Raises
     ------
     TypeError
-        If the space is not one of those.
+        If the space is not one of those, or its multiple has a gradient.
     ModuleNotFoundError
         If PyTorch or geoopt is not installed.
     """

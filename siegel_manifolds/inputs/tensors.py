@@ -1,14 +1,18 @@
-"""Let functions written on arrays take PyTorch's tensors, and return tensors."""
+"""Let functions written on arrays take PyTorch's tensors, and lose no gradient in silence."""
 
+import copy
 import functools
 import sys
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, cast
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, ParamSpec, TypeVar, cast
 
 import geomstats.backend
 import numpy as np
+from autograd.extend import defvjp_argnums, primitive
 
-from siegel_manifolds.inputs.containers import is_instance
+from siegel_manifolds.inputs.arrays import Array, Input, detach, is_instance, is_traced
+from siegel_manifolds.inputs.containers import read
+from siegel_manifolds.inputs.parameters import require_choice
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -22,8 +26,11 @@ def _adapted(function: Callable[_P, _R], differentiable: bool) -> Callable[_P, _
             from siegel_manifolds.inputs.torch_bridge import call
 
             return call(function, differentiable, args, kwargs)
+        if not differentiable and is_traced(*args, *kwargs.values()):
+            return _call_on_values(function, args, kwargs)
         return function(*args, **kwargs)
 
+    vars(door)["differentiable"] = differentiable
     return door
 
 
@@ -33,18 +40,141 @@ def takes_tensors(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def takes_tensors_without_gradient(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Adapt any other function. A backward pass through its result raises."""
+    """Adapt any other function. A backward pass through its result raises, also autograd's."""
     return _adapted(function, False)
 
 
+def refuses_gradients(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Guard a function that returns no tensors, and so could not raise in a backward pass."""
+
+    @functools.wraps(function)
+    def door(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        if any(map(_is_recorded, (*args, *kwargs.values()))):
+            raise TypeError(
+                f"{function.__name__} has no gradient, and would lose that of its argument. "
+                "If you need none, pass tensor.detach(), or call it under torch.no_grad()."
+            )
+        return function(*args, **kwargs)
+
+    return door
+
+
+def _is_recorded(value: Any) -> bool:
+    if is_instance(value, "torch", "Tensor"):
+        return value.requires_grad and sys.modules["torch"].is_grad_enabled()
+    return is_traced(value)
+
+
+def no_gradient(name: str, cotangents: Any) -> NoReturn:
+    """Stand for the pullback of a function that has none."""
+    raise NotImplementedError(f"{name} has no gradient. Detach its arguments or its result.")
+
+
+def items_in(result: Any) -> list[Any]:
+    """Return a result, or each of a tuple of them."""
+    return list(result) if isinstance(result, tuple) else [result]
+
+
+def packed_like(result: Any, items: Sequence[Any]) -> Any:
+    """Undo `items_in`, for new items."""
+    if not isinstance(result, tuple):
+        return items[0]
+    return type(result)(*items) if hasattr(result, "_fields") else tuple(items)
+
+
+def _call_on_values(function: Callable[..., _R], args: tuple, kwargs: dict) -> _R:
+    traced = list(filter(is_traced, (*args, *kwargs.values())))
+    result = function(*map(detach, args), **{key: detach(x) for key, x in kwargs.items()})
+
+    def mark(item: Any) -> Any:
+        is_discrete = np.asarray(item).dtype.kind not in "fc"
+        return item if is_discrete else _dead_end(item, function.__name__, *traced)
+
+    return packed_like(result, [mark(item) for item in items_in(result)])
+
+
+@primitive
+def _dead_end(result: Array, name: str, *arguments: Array) -> Array:
+    return result
+
+
+defvjp_argnums(_dead_end, lambda _, result, args, kwargs: functools.partial(no_gradient, args[1]))
+
+
 def takes_a_gradient(method: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Adapt a method whose ``gradient`` is autograd's: PyTorch's is its conjugate."""
-    adapted: Callable[..., _R] = takes_tensors_without_gradient(method)
+    """Let a ``gradient`` that is a tensor have PyTorch's ``convention``, unless one is named."""
+    adapted: Callable[..., _R] = method
 
     @functools.wraps(method)
-    def door(self: Any, gradient: Any, *args: Any, **kwargs: Any) -> _R:
-        is_tensor = is_instance(gradient, "torch", "Tensor")
-        return adapted(self, gradient.conj() if is_tensor else gradient, *args, **kwargs)
+    def door(self: Any, gradient: Any, *args: Any, convention: Any = None, **kwargs: Any) -> _R:
+        if convention is None and is_instance(gradient, "torch", "Tensor"):
+            convention = "euclidean"
+        return adapted(self, gradient, *args, convention=convention, **kwargs)
+
+    return cast(Callable[_P, _R], door)
+
+
+def read_gradient(gradient: Any, convention: str | None) -> Input:
+    """Return the Euclidean gradient, ``∂f/∂X + i ∂f/∂Y``. A real one needs no convention."""
+    given = read(gradient, "gradient")
+    if convention is not None:
+        require_choice(convention, "convention", ("euclidean", "autograd"))
+    elif given.array.dtype.kind == "c":
+        raise TypeError(
+            "gradient is complex, and could be either of two conjugates. At Z = X + iY, pass "
+            "convention='euclidean' for df/dX + i df/dY, which is PyTorch's, pymanopt's and the "
+            "usual one on paper; or convention='autograd' for df/dX - i df/dY, which autograd "
+            "and JAX return."
+        )
+    return given._replace(array=given.array.conj()) if convention == "autograd" else given
+
+
+def is_learnt(value: Any) -> bool:
+    """Tell whether a value has a gradient, or is a parameter that may get one."""
+    if is_instance(value, "torch", "Tensor"):
+        return value.requires_grad or is_instance(value, "torch.nn", "Parameter")
+    return is_traced(value)
+
+
+def learnt_weights(metric: Any) -> Any:
+    """Return the weights of one of our metrics if they are being learnt, or else None."""
+    weights = metric.weights if hasattr(type(metric), "_usable_weights") else None
+    return weights if is_learnt(weights) else None
+
+
+def _with_weights(metric: _R, weights: Any) -> _R:
+    """Return a copy that measures by an optimiser's weights, whatever their signs."""
+    twin: Any = copy.copy(metric)
+    values = read(weights, "weights").array
+    signs = np.where(detach(values) < 0, -1.0, 1.0)  # Unlike abs, this has a slope at 0.
+    twin.weights = twin._usable_weights(signs * values)
+    return twin
+
+
+def with_present_weights(metric: _R) -> _R:
+    """Return the metric, or if its weights are being learnt, a copy with their present values."""
+    weights = learnt_weights(metric)
+    return metric if weights is None else _with_weights(metric, detach(weights))
+
+
+def uses_weights(method: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Let an adapted method of a metric treat learnt ``weights`` as one more argument.
+
+    It then runs on a copy of the metric, whose weights are an array from ``_usable_weights``.
+    """
+    adapted: Callable[..., _R] = method
+
+    @functools.wraps(method)
+    def on_copy(metric: Any, *args: Any, _weights: Any, **kwargs: Any) -> _R:
+        return adapted(_with_weights(metric, _weights), *args, **kwargs)
+
+    with_gradient: Callable[..., _R] = _adapted(on_copy, vars(method)["differentiable"])
+
+    @functools.wraps(method)
+    def door(self: Any, *args: Any, **kwargs: Any) -> _R:
+        if is_learnt(self.weights):
+            return with_gradient(self, *args, _weights=self.weights, **kwargs)
+        return adapted(self, *args, **kwargs)
 
     return cast(Callable[_P, _R], door)
 

@@ -16,6 +16,7 @@ from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs.arrays import Array, detach, is_traced
 from siegel_manifolds.inputs.containers import read
+from siegel_manifolds.inputs.tensors import items_in, learnt_weights, no_gradient, packed_like
 
 Pullback = Callable[[list[Array]], Sequence[Array]]
 """It maps the cotangents of all results to those of the tracked arguments."""
@@ -44,18 +45,22 @@ def call(function: Callable[..., Any], differentiable: bool, args: tuple, kwargs
         result, pullback = _trace(evaluate, arrays, tracked)
     else:
         result = evaluate(arrays)
-        pullback = functools.partial(_no_gradient, function.__name__)
+        pullback = functools.partial(no_gradient, function.__name__)
     if callable(result):  # A geodesic, whose points depend on the time and on these arguments.
         return _path(function, args, kwargs)
     others = [tensor for key, tensor in tensors.items() if key not in tracked]
-    outputs = _Attach.apply(_items(result), pullback, *(tensors[key] for key in tracked), *others)
-    if not isinstance(result, tuple):
-        return outputs[0]
-    return type(result)(*outputs) if hasattr(result, "_fields") else outputs
+    if not differentiable:
+        others += _weights_of_space(function, given)
+    outputs = _Attach.apply(items_in(result), pullback, *(tensors[key] for key in tracked), *others)
+    return packed_like(result, outputs)
 
 
-def _items(result: Any) -> list[Any]:
-    return list(result) if isinstance(result, tuple) else [result]
+def _weights_of_space(function: Callable, given: dict) -> list[torch.Tensor]:
+    """Return the learnt weights that a function of a ``space`` depends on."""
+    if next(iter(inspect.signature(function).parameters)) != "space":
+        return []
+    weights = learnt_weights(getattr(given.get("space", given.get(0)), "metric", None))
+    return [weights] if isinstance(weights, torch.Tensor) else []
 
 
 def _with_precision(function: Callable, key: Any, tensor: torch.Tensor, array: Array) -> Any:
@@ -108,21 +113,17 @@ def _trace(
         nonlocal result
         traced = {key: _branch(root, arrays[key], found, k) for k, key in enumerate(tracked)}
         result = evaluate(arrays | traced)
-        return builtins.tuple(_items(result)) if is_traced(*_items(result)) else root
+        return builtins.tuple(items_in(result)) if is_traced(*items_in(result)) else root
 
     vjp, _ = make_vjp(record)(0.0)
 
     def pullback(cotangents: list[Array]) -> list[Array]:
         found[:] = [np.broadcast_to(0.0, arrays[key].shape) for key in tracked]
-        if is_traced(*_items(result)):
+        if is_traced(*items_in(result)):
             vjp(tuple(cotangents))
         return list(found)
 
     return result, pullback
-
-
-def _no_gradient(name: str, cotangents: list[Array]) -> Sequence[Array]:
-    raise NotImplementedError(f"{name} has no gradient. Detach its arguments or its result.")
 
 
 def _like(array: Any, tensors: Sequence[torch.Tensor]) -> torch.Tensor:

@@ -179,7 +179,8 @@ def test_the_gradient_of_the_squared_distance(either):
     space, points = either
     metric, a, b = space.metric, points[:6], points[6:]
     gradient = grad(lambda x: anp.sum(metric.squared_dist(x, b)))(a)
-    assert_allclose(metric.riemannian_gradient(gradient, a), -2 * metric.log(b, a), atol=1e-9)
+    found = metric.riemannian_gradient(gradient, a, convention="autograd")
+    assert_allclose(found, -2 * metric.log(b, a), atol=1e-9)
     assert_allclose(grad(lambda x: anp.sum(metric.dist(x, b) ** 2))(a), gradient, atol=1e-9)
     assert_array_equal(grad(lambda x: anp.sum(metric.dist(x, a)))(a), 0)
 

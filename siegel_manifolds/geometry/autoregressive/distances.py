@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
 from geomstats.geometry.complex_riemannian_metric import ComplexRiemannianMetric
 
@@ -17,16 +18,19 @@ from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
     batch_shape,
+    is_traced,
     takes_tensors,
     takes_tensors_without_gradient,
 )
+from siegel_manifolds.inputs.tensors import uses_weights
+from siegel_manifolds.linalg.matrices import root
 
 
 @signal_text
 class AutoregressiveDistances(ComplexRiemannianMetric):
     """The part of `AutoregressiveMetric` that measures between points."""
 
-    weights: Array
+    weights: Any
 
     @property
     def _stack(self) -> FactorStack:
@@ -42,8 +46,13 @@ class AutoregressiveDistances(ComplexRiemannianMetric):
         """Call one of the product's distances."""
         given = [self._stack.read(x, key) for key, x in points.items()]
         with self._stack.checking(*given):
-            return getattr(self._describe(), method)(*given)
+            if not is_traced(self.weights):
+                return getattr(self._describe(), method)(*given)
+            factors = zip(self._stack.spaces, *map(self._stack.parts, given), strict=True)
+            sides = [getattr(space.metric, method)(*parts) for space, *parts in factors]
+            return root(anp.dot(anp.stack(sides, axis=-1) ** 2, self.weights))
 
+    @uses_weights
     @takes_tensors
     def dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the distances between points.
@@ -67,6 +76,7 @@ class AutoregressiveDistances(ComplexRiemannianMetric):
         batch_shape(a, b, point_ndim=3)
         return self._measure("dist", point_a=a, point_b=b)
 
+    @uses_weights
     @takes_tensors
     def squared_dist(self, point_a: ArrayLike, point_b: ArrayLike) -> Array:
         """Return the squared distances between points.
@@ -87,6 +97,7 @@ class AutoregressiveDistances(ComplexRiemannianMetric):
         """
         return self.dist(point_a, point_b) ** 2
 
+    @uses_weights
     @takes_tensors
     def dist_matrix(self, points_a: ArrayLike, points_b: ArrayLike) -> Array:
         """Return the distance of every pair from two stacks.
@@ -110,6 +121,7 @@ class AutoregressiveDistances(ComplexRiemannianMetric):
         """
         return self._measure("dist_matrix", points_a=points_a, points_b=points_b)
 
+    @uses_weights
     @takes_tensors
     def dist_pairwise(self, points: ArrayLike, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
         """Return the symmetric matrix of distances.
@@ -138,6 +150,7 @@ class AutoregressiveDistances(ComplexRiemannianMetric):
             raise ValueError(f"points must be a stack, but has shape {given.array.shape}.")
         return self._measure("dist_pairwise", points=given)
 
+    @uses_weights
     @takes_tensors_without_gradient
     def diameter(self, points: ArrayLike) -> float:
         """Return the largest distance among points.
@@ -159,6 +172,7 @@ class AutoregressiveDistances(ComplexRiemannianMetric):
         """
         return float(self.dist_pairwise(points).max())
 
+    @uses_weights
     @takes_tensors_without_gradient
     def closest_neighbor_index(self, point: ArrayLike, neighbors: ArrayLike) -> Array:
         """Return the index in ``neighbors`` that is closest to each point.

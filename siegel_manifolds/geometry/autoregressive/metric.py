@@ -14,14 +14,16 @@ from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
     as_numbers,
+    detach,
     require_choice,
     takes_a_gradient,
     takes_tensors,
     takes_tensors_without_gradient,
 )
+from siegel_manifolds.inputs.tensors import is_learnt, read_gradient, uses_weights
 
 
-def _read_weights(weights: str | ArrayLike, order: int, count: int) -> Array:
+def _read_weights(weights: str | ArrayLike, order: int, count: int) -> Any:
     if isinstance(weights, str):
         tapered = np.resize(np.arange(order, 0, -1) / 4, count - 1)
         named = {
@@ -30,14 +32,14 @@ def _read_weights(weights: str | ArrayLike, order: int, count: int) -> Array:
             "geomstats": [1.0, *tapered],
         }
         return np.array(named[require_choice(weights, "weights", tuple(named))])
-    values = as_numbers(weights, "weights")
+    values = detach(as_numbers(weights, "weights"))
     real = values.shape == (count,) and values.dtype.kind != "c"
     if not (real and np.all((values > 0) & (values < np.inf))):
         raise ValueError(
             f"weights must be a name, or {count} finite numbers above 0: one for the "
             f"covariance and one per coefficient; got {weights!r}."
         )
-    return values.astype(float)
+    return weights if is_learnt(weights) else values.astype(float)
 
 
 @signal_text
@@ -59,11 +61,13 @@ class AutoregressiveMetric(AutoregressiveNorms):
         sample at white noise. "kahler" is $w_0 = p + 1$ and $w_k = (p + 1 - k) / 4$: in each
         factor, the Hessian of minus the log-determinant of the block-Toeplitz matrix.
         "geomstats" has those $w_k$ and $w_0 = 1$, as its ``ProductHPDMatricesAndSiegelDisks``.
-        In a `MultiscaleSpace`, every lag gets the same $w_k$.
+        In a `MultiscaleSpace`, every lag gets the same $w_k$. A ``torch.nn.Parameter``, or any
+        array with a gradient, is kept and can be learnt. It is read at every call, and the
+        metric measures by its absolute values.
 
     Attributes
     ----------
-    weights : ndarray of shape (1 + n_coefficients,)
+    weights : ndarray or tensor of shape (1 + n_coefficients,)
         The covariance's weight, and then each coefficient's.
 
     References
@@ -83,6 +87,13 @@ class AutoregressiveMetric(AutoregressiveNorms):
             )
         self.weights = _read_weights(weights, space.order, space.shape[0])
         super().__init__(space)
+
+    def _usable_weights(self, sizes: Array) -> Array:
+        """Return the weights to measure by, from the absolute values of learnt ones."""
+        values = detach(sizes)
+        if not np.all((values > 0) & (values < np.inf)):
+            raise ValueError(f"The learnt weights must stay finite, and none be 0; got {values}.")
+        return sizes
 
     @takes_tensors
     def exp(self, tangent_vec: ArrayLike, base_point: ArrayLike) -> Array:
@@ -253,6 +264,7 @@ class AutoregressiveMetric(AutoregressiveNorms):
         parts = self._each("curvature", **plane, tangent_vec_c=tangent_vec_c, base_point=base_point)
         return self._stack.join_vectors(parts)
 
+    @uses_weights
     @takes_tensors
     def sectional_curvature(
         self,
@@ -288,15 +300,23 @@ class AutoregressiveMetric(AutoregressiveNorms):
         return self.inner_product(bend, a, base_point) * spans_plane
 
     @takes_a_gradient
-    def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> Array:
-        """Turn what autograd or PyTorch returned for a real function into its gradient here.
+    @uses_weights
+    @takes_tensors_without_gradient
+    def riemannian_gradient(
+        self, gradient: ArrayLike, base_point: ArrayLike, *, convention: str | None = None
+    ) -> Array:
+        """Turn the gradient in a point's entries into the Riemannian one.
 
         Parameters
         ----------
         gradient : array-like of shape (..., *point_shape)
-            What ``autograd.grad`` returned, or a tensor's ``grad``, as it is. The two are
-            conjugates, and an argument that is a tensor is read in PyTorch's convention.
+            The gradient of a real function f in the entries of ``base_point``.
         %(base_point)s
+        convention : {"euclidean", "autograd"}, optional
+            At ``Z = X + iY``, "euclidean" is ``df/dX + i df/dY``, as in PyTorch and pymanopt:
+            twice the Wirtinger derivative in the conjugate of Z. "autograd" is its conjugate,
+            as in autograd and JAX. A real gradient needs none, and a tensor's is "euclidean"
+            by default.
 
         Returns
         -------
@@ -306,8 +326,11 @@ class AutoregressiveMetric(AutoregressiveNorms):
         Raises
         ------
         ValueError
-            If a point is outside the space, or a vector is not tangent: not finite, or without
-            the points' symmetry. The message names the sample and the cause.
+            If a point is outside the space, or a gradient is not finite. The message names the
+            sample and the cause.
+        TypeError
+            If the gradient is complex, is not a tensor, and has no ``convention``.
         """
-        parts = self._each("riemannian_gradient", gradient=gradient, base_point=base_point)
+        euclidean = read_gradient(gradient, convention)
+        parts = self._each("_from_euclidean", gradient=euclidean, base_point=base_point)
         return self._stack.join_vectors(parts) / self.weights[:, None, None]

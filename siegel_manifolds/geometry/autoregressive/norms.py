@@ -17,6 +17,7 @@ from siegel_manifolds.inputs import (
     takes_tensors_without_gradient,
     to_backend,
 )
+from siegel_manifolds.inputs.tensors import uses_weights
 from siegel_manifolds.linalg.matrices import root
 
 _POINT_ARGUMENTS = ("point", "base_point", "initial_point", "end_point")
@@ -45,6 +46,7 @@ class AutoregressiveNorms(AutoregressiveDistances):
     def _weighted(self, method: str, **arguments: ArrayLike | None) -> Array:
         return anp.dot(anp.stack(self._each(method, **arguments), axis=-1), self.weights)
 
+    @uses_weights
     @takes_tensors
     def inner_product(
         self,
@@ -74,6 +76,7 @@ class AutoregressiveNorms(AutoregressiveDistances):
         vectors = {"tangent_vec_a": tangent_vec_a, "tangent_vec_b": tangent_vec_b}
         return self._weighted("inner_product", **vectors, base_point=base_point)
 
+    @uses_weights
     @takes_tensors
     def squared_norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the squared lengths of tangent vectors.
@@ -97,6 +100,7 @@ class AutoregressiveNorms(AutoregressiveDistances):
         """
         return self._weighted("squared_norm", vector=vector, base_point=base_point)
 
+    @uses_weights
     @takes_tensors
     def norm(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Return the lengths of tangent vectors.
@@ -120,6 +124,7 @@ class AutoregressiveNorms(AutoregressiveDistances):
         """
         return root(self.squared_norm(vector, base_point))
 
+    @uses_weights
     @takes_tensors
     def normalize(self, vector: ArrayLike, base_point: ArrayLike | None = None) -> Array:
         """Scale tangent vectors to length 1; zero stays zero.
@@ -144,6 +149,7 @@ class AutoregressiveNorms(AutoregressiveDistances):
         length = per_sample(self.norm(vector, base_point))
         return self._stack.read(vector, "vector").array / (length + (length == 0))
 
+    @uses_weights
     @takes_tensors_without_gradient
     def random_unit_tangent_vec(
         self, base_point: ArrayLike | None = None, n_vectors: int = 1

@@ -17,9 +17,12 @@ from siegel_manifolds.inputs import (
     Input,
     batch_shape,
     require_count,
+    require_finite,
     takes_a_gradient,
     takes_tensors,
+    takes_tensors_without_gradient,
 )
+from siegel_manifolds.inputs.tensors import read_gradient
 from siegel_manifolds.linalg.matrices import adjoint, identity_like, ratio, real_inner, root
 
 _WIDEST_GRAM_SPREAD = 3e4
@@ -292,15 +295,22 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
         return 2 * root(real_inner(half_log, half_log))
 
     @takes_a_gradient
-    def riemannian_gradient(self, gradient: ArrayLike, base_point: ArrayLike) -> np.ndarray:
-        """Turn autograd's or PyTorch's gradient of a real function into the Riemannian one.
+    @takes_tensors_without_gradient
+    def riemannian_gradient(
+        self, gradient: ArrayLike, base_point: ArrayLike, *, convention: str | None = None
+    ) -> Array:
+        """Turn the gradient in a point's entries into the Riemannian one.
 
         Parameters
         ----------
         gradient : array-like of shape (..., n, n)
-            What ``autograd.grad`` returned, or a tensor's ``grad``, as it is. The two are
-            conjugates, and an argument that is a tensor is read in PyTorch's convention.
+            The gradient of a real function f in the entries of ``base_point``.
         %(base_point)s
+        convention : {"euclidean", "autograd"}, optional
+            At ``Z = X + iY``, "euclidean" is ``df/dX + i df/dY``, as in PyTorch and pymanopt:
+            twice the Wirtinger derivative in the conjugate of Z. "autograd" is its conjugate,
+            as in autograd and JAX. A real gradient needs none, and a tensor's is "euclidean"
+            by default.
 
         Returns
         -------
@@ -310,10 +320,20 @@ class SiegelRiemannianMetric(InvariantMetric, AtZero, ComplexRiemannianMetric):
         Raises
         ------
         ValueError
-            If a point is outside the space, or a vector is not tangent: not finite, or without
-            the points' symmetry. The message names the sample and the cause.
+            If a point is outside the space, or a gradient is not finite. The message names the
+            sample and the cause.
+        TypeError
+            If the gradient is complex, is not a tensor, and has no ``convention``.
         """
-        (base,) = self._at(base_point)
-        cotangent = self._space.to_tangent(self._chart.read(gradient, "gradient"), base.point)
-        pullback, _ = make_vjp(base.unwhiten)(np.zeros(cotangent.shape, complex))
-        return self._chart.clean(base.unwhiten(np.conj(pullback(cotangent))))
+        return self._from_euclidean(read_gradient(gradient, convention), base_point)
+
+    def _from_euclidean(self, gradient: Input, base_point: ArrayLike) -> Array:
+        """Return the tangent vector whose inner products are the gradient's Euclidean ones."""
+        chart = self._chart
+        given = chart.read(gradient, "gradient")
+        bases = self._read_base(base_point)
+        shape = (*batch_shape(given, bases), chart.n, chart.n)
+        base = chart.frame(bases)
+        cotangent = np.broadcast_to(np.conj(chart.clean(require_finite(given))), shape)
+        pullback, _ = make_vjp(base.unwhiten)(np.zeros(shape, complex))
+        return chart.clean(base.unwhiten(np.conj(pullback(cotangent))))
