@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
+import autograd.numpy as anp
 import numpy as np
 
 from siegel_manifolds.inputs import (
@@ -12,12 +13,14 @@ from siegel_manifolds.inputs import (
     Fault,
     Index,
     as_matrices,
+    detach,
     entry_scales,
     raise_first,
     read,
     require_finite,
     require_number,
     symmetry_fault,
+    takes_tensors,
 )
 from siegel_manifolds.linalg.matrices import hermitian_part, scaled, unit_diagonal
 
@@ -68,11 +71,12 @@ def fill_flat(variances: Array) -> Array:
     A change of any unit then only scales it by a constant, which no affine distance sees.
     """
     live = variances > 0
-    logarithms = np.log(np.where(live, variances, 1)).sum(axis=-1, keepdims=True)
-    mean = np.exp(logarithms / np.maximum(live.sum(axis=-1, keepdims=True), 1))
-    return np.where(live, variances, mean)
+    logarithms = anp.sum(anp.log(anp.where(live, variances, 1)), axis=-1, keepdims=True)
+    mean = anp.exp(logarithms / np.maximum(live.sum(axis=-1, keepdims=True), 1))
+    return anp.where(live, variances, mean * np.ones(live.shape))
 
 
+@takes_tensors
 def shrink_covariances(
     covariances: ArrayLike, shrinkage: float = 0.01, *, variances: ArrayLike | None = None
 ) -> Array:
@@ -97,7 +101,7 @@ def shrink_covariances(
     Returns
     -------
     ndarray of shape (..., n, n)
-        Positive-definite matrices.
+        Positive-definite matrices. Tensors give a tensor, with its gradient.
 
     Raises
     ------
@@ -119,33 +123,34 @@ def shrink_covariances(
     share = require_number(shrinkage, "shrinkage", above=0, at_most=1)
     given = as_matrices(covariances, "covariances", real=None)
     matrices = require_finite(given)
-    allowed = given.tolerance * entry_scales(matrices)
-    raise_first([symmetry_fault(matrices, allowed, hermitian=True)], "covariances")
+    allowed = given.tolerance * entry_scales(detach(matrices))
+    raise_first([symmetry_fault(detach(matrices), allowed, hermitian=True)], "covariances")
     matrices = hermitian_part(matrices)
-    own = diagonal(matrices)
-    raise_first([_indefinite_fault(matrices, share, given.tolerance)], "covariances")
+    raise_first([_indefinite_fault(detach(matrices), share, given.tolerance)], "covariances")
 
-    rows = own.reshape(-1, own.shape[-1])
+    n = matrices.shape[-1]
+    own = anp.real(matrices[..., np.arange(n), np.arange(n)])
+    rows = own.reshape(-1, n)
     usual = rows.sum(axis=0) / max(len(rows), 1)
     if variances is not None:
         usual = _usual(variances, own)
-    target = np.where(own > 0, own, usual)
+    flat = own == 0
+    target = own + flat * usual
     text = "is zero, and no usual variance is known. Pass the training data's, as variances=."
-    raise_first([Fault(target.max(axis=-1) == 0, lambda index: text)], "covariances")
-    shrunk = (1 - share) * matrices
-    diagonal(shrunk)[...] = np.where(own > 0, own, share * fill_flat(target))
-    return shrunk
+    raise_first([Fault(detach(target).max(axis=-1) == 0, lambda index: text)], "covariances")
+    filled = own + flat * share * fill_flat(target)
+    return (1 - share) * (1 - np.eye(n)) * matrices + filled[..., None] * np.eye(n)
 
 
 def _usual(variances: ArrayLike, own: Array) -> Array:
     usual = read(variances, "variances").array
     good = usual.shape == own.shape[-1:] and usual.dtype.kind != "c"
-    if not good or not np.all(np.isfinite(usual) & (usual >= 0)):
+    if not good or not np.all((usual >= 0) & (usual < np.inf)):
         raise ValueError(
             f"variances must be {own.shape[-1]} finite real numbers >= 0, one for each "
-            f"channel; got {usual!r}."
+            f"channel; got {detach(usual)!r}."
         )
-    return usual.astype(float)
+    return usual * np.float64(1)
 
 
 def _indefinite_fault(matrices: Array, share: float, rounding: float) -> Fault:

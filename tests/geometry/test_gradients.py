@@ -4,11 +4,12 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 from autograd import grad, value_and_grad
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
 from tests import references
-from tests.catalogue import ALL, MODELS, RIEMANNIAN, make, sample
+from tests.catalogue import ALL, MODELS, NEWEST, RIEMANNIAN, make, sample
 from tests.kernels.cases import metric_and_points
 
 
@@ -22,7 +23,8 @@ def assert_gradients(function, *arguments, symmetric=True):
     for k, argument in enumerate(arguments):
         direction = rng.normal(size=(*argument.shape, 2)) @ [1, 1j * np.iscomplexobj(argument)]
         direction = direction if np.iscomplexobj(argument) else direction.real
-        direction = direction + symmetric * np.swapaxes(direction, -1, -2)
+        if symmetric and direction.ndim > 1:
+            direction = direction + direction.mT
         before, after = (
             loss(*arguments[:k], argument + h * direction, *arguments[k + 1 :])
             for h in (-1e-6, 1e-6)
@@ -149,7 +151,115 @@ def test_riemannian_gradient_of_the_squared_distance_is_minus_twice_the_log(name
     a, b = sample(space, 8).reshape(2, 4, 3, 3)
     gradient = grad(lambda x: anp.sum(space.metric.squared_dist(x, b)))(a)
     expected = -2 * space.metric.log(b, a)
-    assert_allclose(space.metric.riemannian_gradient(gradient, a), expected, atol=1e-9)
+    found = space.metric.riemannian_gradient(gradient, a, convention="autograd")
+    assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", [*RIEMANNIAN, *NEWEST, "frobenius", "scaled"])
+def test_a_complex_gradient_comes_with_its_convention(name, rng):
+    if name == "scaled":
+        space = sm.SiegelUpperSpace(2)
+        space.equip_with_metric(ScalarProductMetric(space, 4.0))
+    else:
+        space = sm.get_space(name, 2) if name == "frobenius" else make(name, 2)
+    metric, (point,) = space.metric, sample(space, 1)
+    # On paper, the gradient of Re tr(C^H Z) is C.
+    linear, vector = rng.normal(size=(2, *space.shape, 2)) @ [1, 1j]
+    vector = space.to_tangent(vector, point) if name != "hpd-affine" else vector + vector.conj().T
+    found = metric.riemannian_gradient(linear, point, convention="euclidean")
+    assert metric.inner_product(found, vector, point) == pytest.approx(np.vdot(linear, vector).real)
+    assert_allclose(metric.riemannian_gradient(linear.conj(), point, convention="autograd"), found)
+    real = metric.riemannian_gradient(linear.real, point)
+    assert_allclose(metric.riemannian_gradient(linear.real, point, convention="autograd"), real)
+    for gradient in (linear, linear.tolist()):
+        with pytest.raises(TypeError, match=r"convention='euclidean'.*convention='autograd'"):
+            metric.riemannian_gradient(gradient, point)
+    with pytest.raises(ValueError, match="convention must be one of 'euclidean', 'autograd'"):
+        metric.riemannian_gradient(linear.real, point, convention="paper")
+
+
+def unitary_of(matrix):
+    """Cayley's transform of the skew-Hermitian part."""
+    skew = matrix - anp.conj(anp.swapaxes(matrix, -1, -2))
+    identity = np.eye(matrix.shape[-1])
+    return anp.linalg.inv(identity - skew) @ (identity + skew)
+
+
+@pytest.mark.parametrize("start", ["anywhere", "origin", "repeated"])
+@pytest.mark.parametrize("model", MODELS)
+def test_the_symplectic_group(model, start):
+    group = sm.SymplecticGroup(3)
+    shifts, points = stacks(MODELS[model](3), [(2, 1), (3,)])
+    turn = 1j * sample(sm.SiegelPoincareDisk(3), 1)[0]
+    if start != "anywhere":
+        shifts = sm.convert(np.diag([0.5, 0.5, 0]) * (start == "repeated"), "poincare", model)
+        points, turn = shifts, 0 * turn
+
+    def element(shift, turn):
+        rotation = group.rotation(unitary_of(turn), shift, model)
+        return group.compose(group.translation(shift, model), group.inverse(rotation))
+
+    def layer(shift, turn, point):
+        return group.act(element(shift, turn), point, model)
+
+    assert_gradients(layer, shifts, turn, points)
+    assert_gradients(lambda x: group.from_disk_form(group.to_disk_form(element(x, turn))), shifts)
+
+
+@pytest.mark.parametrize("name", ["upper-finsler", "klein_full-finsler", *NEWEST[::2]])
+def test_a_metrics_weights(name, path):
+    space = make(name, 2)
+    kind, weights = type(space.metric), np.linspace(2, 1, len(space.metric.weights))
+    a, b = sample(space, 6, bound=0.5).reshape(2, 3, *space.shape)
+    vector = space.metric.log(b, a)
+    for method, *arguments in [
+        ("dist", a[:, None], b),
+        ("dist", a[0], a[0]),
+        ("squared_dist", a, b[0]),
+        ("dist_matrix", a, b[:2]),
+        ("dist_pairwise", a),
+        ("norm", vector, a),
+        ("normalize", vector, a),
+    ]:
+
+        def call(weights, method=method, arguments=arguments):
+            return getattr(kind(space, weights), method)(*arguments)
+
+        assert_gradients(call, weights)
+    with pytest.raises(NotImplementedError, match="diameter has no gradient"):
+        grad(lambda weights: kind(space, weights).diameter(a))(weights)
+
+
+@pytest.mark.parametrize("field", [float, complex])
+def test_shrinkage(field, rng):
+    signals = rng.normal(size=(2, 3, 2, 2)) @ [1, 1j if field is complex else 0]
+    live = np.array([[1, 1, 1], [1, 0, 1]])[..., None]
+
+    def shrunk(signals, variances=None):
+        product = (live * signals) @ anp.conj(anp.swapaxes(live * signals, -1, -2))
+        return sm.shrink_covariances(product, 0.2, variances=variances)
+
+    assert_gradients(shrunk, signals, symmetric=False)
+    assert_gradients(shrunk, signals, np.array([1.0, 2.0, 3.0]), symmetric=False)
+    assert_gradients(lambda x: shrunk(x, [1, 0, 1]), signals, symmetric=False)
+
+
+def test_what_has_no_gradient_raises_only_if_the_result_depends_on_it():
+    space = sm.SiegelKleinDisk(2)
+    points = sample(space, 3)
+    for name, function in {
+        "diameter": space.metric.diameter,
+        "dist_bounds": lambda x: space.metric.dist_bounds(x[0], x[1]).upper,
+        "operator_norm": lambda x: sm.operator_norm(x[0]),
+    }.items():
+        with pytest.raises(NotImplementedError, match=f"{name} has no gradient"):
+            grad(function)(points)
+
+    def nearest(x):
+        assert space.belongs(x)
+        return space.metric.dist(x, points[space.metric.closest_neighbor_index(x, points)])
+
+    assert_gradients(nearest, 0.9 * points[0])
 
 
 def test_geomstats_autodiff():
@@ -160,4 +270,5 @@ def test_geomstats_autodiff():
     space = sm.SiegelUpperSpace(2)
     a, b = sample(space, 2)
     _, gradient = gs.autodiff.value_and_grad(lambda x: space.metric.squared_dist(x, b))(a)
-    assert_allclose(space.metric.riemannian_gradient(gradient, a), -2 * space.metric.log(b, a))
+    found = space.metric.riemannian_gradient(gradient, a, convention="autograd")
+    assert_allclose(found, -2 * space.metric.log(b, a))
