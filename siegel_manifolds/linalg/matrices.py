@@ -12,6 +12,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 import scipy.linalg
+import scipy.special
 from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs import EPSILON, Array, detach, is_traced, namespace
@@ -176,6 +177,7 @@ def graded_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return left, values, right
 
 
+@primitive
 def positive_log(matrix: np.ndarray) -> np.ndarray:
     """Return the logarithm of real positive-definite matrices, whatever their rows' units.
 
@@ -185,6 +187,30 @@ def positive_log(matrix: np.ndarray) -> np.ndarray:
     shuffle = np.eye(matrix.shape[-1])[order]
     axes, roots, _ = graded_svd(np.linalg.cholesky(shuffle @ matrix @ transpose(shuffle)))
     return from_spectrum(transpose(shuffle) @ axes, 2 * np.log(roots))
+
+
+@primitive
+def symmetric_exp(matrix: np.ndarray) -> np.ndarray:
+    """Undo `positive_log`. Padé's formula keeps small channels' digits; eigenvectors do not."""
+    return symmetric_part(scipy.linalg.expm(matrix))
+
+
+def _through_exp(logarithm: np.ndarray, power: int) -> Pullback:
+    """Return the derivative of `symmetric_exp`, or for power -1 its inverse. Both are symmetric."""
+    values, axes = np.linalg.eigh(logarithm)
+    rows = values[..., :, None]
+    columns = values[..., None, :]
+    slopes = np.exp(columns) * scipy.special.exprel(rows - columns)
+
+    def vjp(cotangent: np.ndarray) -> np.ndarray:
+        turned = transpose(axes) @ symmetric_part(cotangent) @ axes
+        return axes @ (slopes**power * turned) @ transpose(axes)
+
+    return vjp
+
+
+defvjp(positive_log, lambda logarithm, _: _through_exp(logarithm, -1))
+defvjp(symmetric_exp, lambda _, logarithm: _through_exp(logarithm, 1))
 
 
 def unit_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
