@@ -16,7 +16,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 import siegel_manifolds as sm
 from benchmarks.common import best_time, describe_machine, duration, header, row
-from siegel_manifolds.learning.registry import BUILT_IN
 
 TIMED_IMPORT = """
 import time, geomstats
@@ -80,7 +79,8 @@ def large_matrices(long: bool) -> None:
         upper = random_points(n)
         row(f"n = {n}, `tol={tol:g}`", *(fit_time(name, upper, tol) for name in names))
     header("86 connectomes, n = 28", "time (proved gap)")
-    for name in BUILT_IN:
+    covariances = [name for name in sm.available_metrics() if name.startswith("spd-")]
+    for name in ["upper", "poincare", "kobayashi", "klein", *covariances, "frobenius"]:
         row(f"`{name}`", fit_time(name, 1j * load_connectomes()[0]))
 
 

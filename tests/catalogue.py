@@ -17,6 +17,9 @@ SPACES = MODELS | {
     "poincare_full": partial(sm.SiegelPoincareDisk, symmetric=False),
     "klein_full": partial(sm.SiegelKleinDisk, symmetric=False),
 }
+MATRIX_NAMES = [*MODELS, "kobayashi", "frobenius"]
+MATRIX_NAMES += ["spd-affine", "spd-log-euclidean", "spd-bures-wasserstein", "spd-thompson"]
+"""The built-in names of symmetric matrices. `NEWEST` has the others."""
 METRICS = {
     "riemannian": sm.SiegelRiemannianMetric,
     "kobayashi": sm.KobayashiMetric,

@@ -13,8 +13,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import NEWEST
+from tests.catalogue import MATRIX_NAMES, NEWEST
 
 
 def scaled():
@@ -31,7 +30,7 @@ OTHERS = {
 }
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, *NEWEST, *OTHERS])
+@pytest.mark.parametrize("name", [*MATRIX_NAMES, *NEWEST, *OTHERS])
 def test_estimators(name):
     space = OTHERS[name]() if name in OTHERS else sm.get_space(name, 2)
     points, labels = space.random_point(12), np.arange(12) % 2

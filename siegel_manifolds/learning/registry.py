@@ -20,8 +20,8 @@ from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk
 from siegel_manifolds.inputs import Input, require_choice, require_count
 
 Factory = Callable[[int], Space]
-Carried = Mapping[str, bytes | None]
-"""What names meant where an estimator was pickled: a factory, or None for the built-in one."""
+Carried = Mapping[str, bytes]
+"""What registered names meant where an estimator was pickled: their factories, serialised."""
 
 _DEFAULT_ORDER = 4
 
@@ -40,9 +40,6 @@ BUILT_IN: dict[str, Factory] = {
     "spd-bures-wasserstein": _spd(spd.SPDBuresWassersteinMetric),
     "spd-thompson": _spd(SPDThompsonMetric),
     "frobenius": lambda n: FrobeniusMatrices(n, n),
-}
-# Programs may have registered these names before we did, and keep their own meaning.
-_REPLACEABLE: dict[str, Factory] = {
     "autoregressive": lambda n: AutoregressiveSpace(n, _DEFAULT_ORDER),
     "hpd-affine": lambda n: HPDMatrices(n, equip=False).equip_with_metric(HermitianAffineMetric),
     "multiscale": MultiscaleSpace,
@@ -61,8 +58,7 @@ def register_metric(name: str, factory: Factory, *, overwrite: bool = False) -> 
         ``factory(n)`` returns an equipped geomstats space, n being the length of the
         data's last axis.
     overwrite : bool
-        Whether to replace an earlier registration. Built-in names are never replaced,
-        except that "autoregressive", "hpd-affine" and "multiscale" yield to yours.
+        Whether to replace an earlier registration. Built-in names are never replaced.
 
     Raises
     ------
@@ -106,16 +102,12 @@ def available_metrics() -> list[str]:
     >>> available_metrics()[:4]
     ['upper', 'poincare', 'kobayashi', 'klein']
     """
-    return list({**BUILT_IN, **_REPLACEABLE, **_registered})
+    return [*BUILT_IN, *_registered]
 
 
 def is_ours(name: str, carried: Carried) -> bool:
     """Tell whether a name has its built-in meaning."""
-    if name in carried:
-        return carried[name] is None
-    if name in _REPLACEABLE:
-        return name not in _registered
-    return name in BUILT_IN
+    return name in BUILT_IN and not carried.get(name)
 
 
 def get_space(name: str, n: int) -> Space:
@@ -157,7 +149,7 @@ def _require_known(name: str, carried: Carried, parameter: str) -> None:
 
 def _factory(name: str, carried: Carried) -> Factory:
     if is_ours(name, carried):
-        return {**BUILT_IN, **_REPLACEABLE}[name]
+        return BUILT_IN[name]
     code = carried.get(name)
     if code is None:
         return _registered[name]
@@ -207,12 +199,11 @@ def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
 
 def export(carried: Carried, only: str | None = None) -> Carried:
     """Serialise what all names mean to an estimator, or ``only`` one of them."""
-    exported: dict[str, bytes | None] = {name: None for name in _REPLACEABLE if name == only}
+    exported = {}
     for name, factory in list(_registered.items()):
         if only in (None, name) and name not in carried:
             import cloudpickle
 
-            exported.pop(name, None)
             # A factory may hold anything. If it cannot be pickled, its name is left behind.
             with contextlib.suppress(Exception):
                 exported[name] = cloudpickle.dumps(factory)

@@ -18,8 +18,7 @@ import siegel_manifolds as sm
 from siegel_manifolds import kernels
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.inputs import Input
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import ALL, make
+from tests.catalogue import ALL, MATRIX_NAMES, make
 
 
 def scaled(space, scale):
@@ -29,7 +28,7 @@ def scaled(space, scale):
 SPACES = {name: lambda name=name: make(name, 3) for name in ALL}
 SPACES |= {
     name: lambda name=name: sm.get_space(name, 2)
-    for name in [*BUILT_IN, "hpd-affine", "autoregressive"]
+    for name in [*MATRIX_NAMES, "hpd-affine", "autoregressive"]
 }
 SPACES |= {
     "order one": lambda: sm.SiegelUpperSpace(1),

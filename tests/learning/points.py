@@ -3,17 +3,16 @@
 import numpy as np
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import sample_for
+from tests.catalogue import MATRIX_NAMES, sample_for
 
-NAMES = [*BUILT_IN, "hpd-affine", "autoregressive"]
+NAMES = [*MATRIX_NAMES, "hpd-affine", "autoregressive"]
 FINSLER = ["kobayashi", "klein", "spd-thompson"]
 RIEMANNIAN = [name for name in NAMES if name not in FINSLER]
 
 
 def points_of(name, count, seed=0, bound=1.0, real=False):
     """Return 2×2 points. ``real`` is for the spaces that take either kind."""
-    if name in BUILT_IN:
+    if name in MATRIX_NAMES:
         points = sample_for(name, count, 2, seed, bound)
     else:
         space = sm.SiegelPoincareDisk(2, symmetric=False)

@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
 from siegel_manifolds import kernels
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import sample_for
+from tests.catalogue import MATRIX_NAMES, sample_for
 
 
 def test_detector_methods():
@@ -32,7 +31,7 @@ def test_training_points_are_inside_on_either_path(name, solver, path):
             assert all(ball.predict(points[[k]]) == 1 for k in ball.support_)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", MATRIX_NAMES)
 def test_contamination_leaves_out_the_wild_points(name):
     points = sample_for(name, 100, 2, bound=0.1)
     space, tame = sm.get_space(name, 2), points[10:].copy()

@@ -21,8 +21,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import MODELS, make, sample, sample_for
+from tests.catalogue import MATRIX_NAMES, MODELS, make, sample, sample_for
 
 LABELS = np.repeat(["calm", "loud", "mixed"], 15)
 MODEL_OF = {"kobayashi": "poincare", "frobenius": "upper"}
@@ -38,7 +37,7 @@ def features(name):
     return sm.SiegelFeatures("spd" if "spd" in name else MODEL_OF.get(name, name))
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", MATRIX_NAMES)
 def test_every_metric_separates_the_classes(name, windows):
     classifier = make_pipeline(features(name), sm.MinimaxClassifier(name, tol=1e-3, max_iter=30))
     neighbours = make_pipeline(
@@ -101,7 +100,7 @@ def test_precomputed_estimators(windows):
     assert np.corrcoef(flat.ravel(), distances.ravel())[0, 1] > 0.98
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", MATRIX_NAMES)
 def test_pairwise_distances_are_the_metrics(name):
     points, metric = sample_for(name, 7, 2), sm.get_space(name, 2).metric
     expected = np.array([[metric.dist(a, b) for b in points] for a in points]) * (1 - np.eye(7))

@@ -45,12 +45,22 @@ def test_bad_factories():
 
 
 @pytest.mark.parametrize("name", ["autoregressive", "hpd-affine", "multiscale"])
-def test_a_program_keeps_its_own_meaning_of_a_newer_name(name):
-    sm.register_metric(name, Euclidean)
-    assert sm.available_metrics().count(name) == 1
-    assert sm.MinimaxCenter(name).fit([[0, 0], [6, 8]]).radius_ == pytest.approx(5)
-    with pytest.raises(ValueError, match="overwrite=True"):
-        sm.register_metric(name, Hypersphere)
+def test_every_built_in_name_has_one_meaning(name):
+    with pytest.raises(ValueError, match="built in"):
+        sm.register_metric(name, Euclidean, overwrite=True)
+
+
+@pytest.mark.parametrize("name", ["autoregressive", "hpd-affine", "multiscale"])
+def test_a_pickle_keeps_the_meaning_that_it_gave_a_name_which_is_now_ours(name):
+    def opened(code):
+        ball = sm.MinimaxCenter.__new__(sm.MinimaxCenter)
+        state = sm.MinimaxCenter(name).__getstate__()
+        ball.__setstate__(state | {"_format": 4, "_registered_metrics": {name: code}})
+        return pickle.loads(pickle.dumps(ball))
+
+    assert opened(pickle.dumps(Euclidean)).fit(POINTS).radius_ == pytest.approx(5)
+    space = sm.get_space(name, 2)
+    assert type(opened(None).fit(space.random_point(2)).space_) is type(space)
 
 
 def test_a_stored_estimator_carries_only_the_factory_that_it_names():
@@ -87,16 +97,13 @@ def stored_with(name, scale, fit=False):
     return code
 
 
-@pytest.mark.parametrize("name", ["mine", "hpd-affine"])
-def test_each_pickle_keeps_its_own_meaning_and_changes_no_other(name):
-    names, built_in = sm.available_metrics(), pickle.dumps(sm.MinimaxCenter("hpd-affine"))
-    first, second = map(pickle.loads, [stored_with(name, 1.0), stored_with(name, 3.0)])
+def test_each_pickle_keeps_its_own_meaning_and_changes_no_other():
+    names = sm.available_metrics()
+    first, second = map(pickle.loads, [stored_with("mine", 1.0), stored_with("mine", 3.0)])
     assert sm.available_metrics() == names
-    assert sm.get_space("hpd-affine", 2).shape == (2, 2)
-    sm.register_metric(name, Hypersphere)
+    sm.register_metric("mine", Hypersphere)
     assert first.fit(POINTS).radius_ == clone(first).fit(POINTS).radius_ == pytest.approx(5)
     assert second.fit(POINTS).radius_ == pytest.approx(15)
-    assert pickle.loads(built_in).fit([[[1.0]], [[np.e**2]]]).radius_ == pytest.approx(1)
 
 
 def test_a_clone_follows_a_new_registration():

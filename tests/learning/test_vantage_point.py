@@ -3,11 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import sample_for
+from tests.catalogue import MATRIX_NAMES, sample_for
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", MATRIX_NAMES)
 @pytest.mark.parametrize(("count", "k"), [(1, 1), (5, 5), (6, 2), (300, 1), (300, 7)])
 def test_queries_match_brute_force(name, count, k):
     points, queries = sample_for(name, count, 2), sample_for(name, 12, 2, seed=1)
