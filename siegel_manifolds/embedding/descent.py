@@ -57,7 +57,7 @@ def descent_work(layout: Layout, n_nodes: int, n_steps: int) -> Work:
     return Work(n_pairs, math.isqrt(layout.dimension), _PAIR_COST)
 
 
-class _Descent:
+class _NodeDescent:
     """Moves nodes against their partners. The result does not depend on the threads."""
 
     def __init__(self, layout: Layout, nodes: Nodes, pool: Pool, n_steps: int) -> None:
@@ -131,7 +131,7 @@ def embed(
     nodes = layout.nodes(np.repeat(layout.origin(), len(graph), axis=0))
     for _ in range(8):
         nodes = layout.move(nodes, size * flat / 8)
-    descent = _Descent(layout, nodes, pool, n_steps)
+    descent = _NodeDescent(layout, nodes, pool, n_steps)
     for number in range(n_steps):
         # Nodes of a tight cluster first move with it, and then ever more within it.
         rates = pool.spacings * np.minimum(pool.spacings, 1) ** (number / n_steps - 1)
@@ -159,7 +159,7 @@ def place(layout: Layout, fitted: Nodes, lengths: Array) -> tuple[Nodes, Array]:
     aside = np.random.default_rng(0).normal(size=layout.dimension)
     steps = np.outer(0.1 * np.minimum(gaps, layout.max_radius), aside / np.linalg.norm(aside))
     start = layout.move(tuple(array[nearest] for array in fitted), steps)
-    descent = _Descent(layout, start, pool, PLACING_STEPS)
+    descent = _NodeDescent(layout, start, pool, PLACING_STEPS)
     for number in range(PLACING_STEPS):
         descent.step(number, fitted, 1.0, 0.5 * pool.spacings)
     achieved = layout.measure(descent.nodes, fitted, nearest[None], 0.0).distances[0]

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from siegel_manifolds._warnings import warn
 from siegel_manifolds.embedding import stand_ins
 from siegel_manifolds.inputs import Array, Input, first_index, spans
 
 _LOST_SHARE = 0.01
 """Pairs that are merged though apart add their share to the distortion. Less goes unnoticed."""
-_MARKER_SIZE = 1e6
-"""A typical distance this large, which makes many others negligible, comes from a marker."""
 
 
 def usable(lengths: Array) -> Array:
@@ -43,7 +40,7 @@ class Graph:
         self.distinct, self.groups = np.unique(first, return_inverse=True)
         if len(self.distinct) < len(first):
             self._require_true_zeros(twins)
-            self._report_merged_pairs()
+            self._require_few_merged_pairs()
         self.components = self._label_components()
 
     def __len__(self) -> int:
@@ -101,7 +98,7 @@ class Graph:
                 reason = f"{name}[{i}, {k}] is {rows[at]} and {name}[{j}, {k}] is {others[at]}"
                 raise stand_ins.false_zero(table, i, j, reason, square=True)
 
-    def _report_merged_pairs(self) -> None:
+    def _require_few_merged_pairs(self) -> None:
         array = self._table.array
         lost = 0
         for span in self._spans:
@@ -110,15 +107,15 @@ class Graph:
             lost += int(np.count_nonzero(together & usable(array[span])))
         if lost <= _LOST_SHARE * array.size:
             return
-        text = (
+        code = self._table.code
+        limit = float(stand_ins.NEGLIGIBLE * self.unit)
+        zeroed = f": pass np.where({code} <= {limit!r}, 0, {code})" if self._table.plain else ""
+        raise ValueError(
             f"{lost // 2} pairs of {self._table.name} would share a point though they are apart, "
             f"since their distances are below {stand_ins.NEGLIGIBLE:g} of the typical "
-            f"{self.unit:.3g}. If they are rounding, set them to 0. If not, use inf for the long "
-            "distances or edges."
+            f"{self.unit:.3g}. If they are meant, use inf for the long distances or edges. If "
+            f"they are rounding, set them to 0{zeroed}."
         )
-        if self.unit >= _MARKER_SIZE:
-            raise ValueError(text)
-        warn(text)
 
     def _label_components(self) -> Array:
         labels = np.full(len(self), -1)

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from siegel_manifolds.embedding.distance_tables import largest
 from siegel_manifolds.inputs import Array, Input, first_index, spans
-from siegel_manifolds.inputs.distance_tables import largest
 
 NEGLIGIBLE = 1e-7
 """A distance this far below the typical one is what rounding left of 0."""

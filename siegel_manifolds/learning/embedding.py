@@ -6,20 +6,18 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds._docstrings import shared_text
-from siegel_manifolds._warnings import warn
 from siegel_manifolds.embedding import stand_ins
 from siegel_manifolds.embedding.descent import PLACING_STEPS, descent_work, embed, place
+from siegel_manifolds.embedding.distance_tables import read_distance_rows, read_distance_table
 from siegel_manifolds.embedding.distortion import scale_and_distortion
 from siegel_manifolds.embedding.graph import Graph
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_count, require_verbosity
-from siegel_manifolds.inputs.distance_tables import read_distance_rows, read_distance_table
 from siegel_manifolds.inputs.feature_names import check_feature_names
 from siegel_manifolds.kernels.runtime.policy import pinned_job
 from siegel_manifolds.learning import registry
@@ -41,12 +39,6 @@ _graph_text = shared_text(
         A dense ``X`` is the symmetric table of distances, with inf for a pair that has none.
         A sparse one holds the lengths of a graph's edges, and so do the "weight" attributes
         of a networkx graph. The distances are then those of the shortest paths.
-    """,
-    raises_graph="""
-    ValueError
-        If an entry is no distance, or there are more than 32,768 nodes.
-    TypeError
-        If the metric has no gradient to follow.
     """,
 )
 
@@ -143,7 +135,10 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
 
         Raises
         ------
-        %(raises_graph)s
+        ValueError
+            If an entry is no distance, or there are more than 32,768 nodes.
+        TypeError
+            If the metric has no gradient to follow.
         """
         max_iter = require_count(self.max_iter, "max_iter", 1)
         require_verbosity(self.verbose)
@@ -193,7 +188,10 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
 
         Raises
         ------
-        %(raises_graph)s
+        ValueError
+            If an entry is no distance, or there are more than 32,768 nodes.
+        TypeError
+            If the metric has no gradient to follow.
         """
         return self.fit(X).embedding_.copy()
 
@@ -236,13 +234,9 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
         Raises
         ------
         ValueError
-            If an entry is no distance, or a row has no finite one.
+            If an entry is no distance, a row has no finite one, or a node lies farther off than
+            the space can hold at ``scale_``.
         %(raises_not_fitted)s
-
-        Warns
-        -----
-        ConvergenceWarning
-            If a node lies farther off than the space can hold at ``scale_``.
         """
         table = self._read_rows(X)
         rows = table.array
@@ -256,7 +250,6 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
         unit = self.scale_ * description.scale
         stand_ins.largest_distance(table, unit, self._largest)
         fitted = layout.nodes(self.embedding_)
-        strays = np.zeros(len(rows), bool)
         out = self.embedding_[rows.argmin(axis=1)]
         self._require_true_zeros(table)
         new = np.flatnonzero(rows.min(axis=1) > np.float64(stand_ins.NEGLIGIBLE * unit))
@@ -266,15 +259,14 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
             chosen = new[start : start + _PLACED_AT_ONCE]
             lengths = np.divide(rows[chosen], unit, dtype=float)
             with pinned_job(work):
-                placed, strays[chosen] = place(layout, fitted, lengths)
+                placed, strays = place(layout, fitted, lengths)
+            if strays.any():
+                raise ValueError(
+                    f"X[{table.offset + chosen[strays.argmax()]}] lies farther from the fitted "
+                    "nodes than the space reaches at this scale_. Include it in the fit, or "
+                    "leave it out."
+                )
             out[chosen] = layout.points(placed)
-        if strays.any():
-            warn(
-                f"X[{table.offset + strays.argmax()}] lies farther from the fitted nodes than the "
-                "space reaches at this scale_, and was placed too near them. Include it in the "
-                "fit.",
-                ConvergenceWarning,
-            )
         return out
 
     def _require_true_zeros(self, table: Input) -> None:

@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 
 from siegel_manifolds._docstrings import PAPER, shared_text
-from siegel_manifolds._warnings import warn
 from siegel_manifolds.inputs import (
     EPSILON,
     ArrayLike,
     as_matrices,
+    first_index,
+    label,
     require_choice,
     require_count,
     require_finite,
@@ -31,12 +32,6 @@ _power_text = shared_text(
         The most steps to take for one value.
     random_state : int, Generator or None
         Draws the starting vector.
-    """,
-    warns="""
-    Warns
-    -----
-    RuntimeWarning
-        If ``max_iter`` steps did not reach ``tol``.
     """,
     paper=PAPER,
 )
@@ -70,8 +65,8 @@ def power_method(
     ------
     ValueError
         If a sample is not finite, or is not Hermitian.
-
-    %(warns)s
+    LinAlgError
+        If ``max_iter`` steps did not reach ``tol``.
 
     References
     ----------
@@ -123,8 +118,8 @@ def deflation(
     ------
     ValueError
         If a sample is not finite, or is not Hermitian.
-
-    %(warns)s
+    LinAlgError
+        If ``max_iter`` steps did not reach ``tol``.
 
     References
     ----------
@@ -188,8 +183,8 @@ def operator_norm(
     ------
     ValueError
         If a sample is not finite, or is not square.
-
-    %(warns)s
+    LinAlgError
+        If ``max_iter`` steps did not reach ``tol``.
 
     References
     ----------
@@ -239,12 +234,11 @@ def _iterate(matrix: np.ndarray, vector: np.ndarray, tol: float, max_iter: int) 
         if not moving.any():
             return vector
         vector = np.where(moving, image / np.where(moving, _length(image), 1.0), vector)
-    warn(
-        f"The power method did not reach tol={tol:g} in {max_iter} steps: the leading "
-        "values are close. Raise max_iter, or use an SVD.",
-        RuntimeWarning,
+    raise np.linalg.LinAlgError(
+        f"The power method did not reach tol={tol:g} in {max_iter} steps for "
+        f"{label('matrix', first_index(moving[..., 0, 0]))}: its leading values are close. "
+        "Raise max_iter, or use an SVD. For a rough value, raise tol."
     )
-    return vector
 
 
 def _dominant_vector(

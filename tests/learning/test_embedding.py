@@ -18,13 +18,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist, pdist
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 from threadpoolctl import threadpool_limits
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.registry import BUILT_IN
+from tests.catalogue import MATRIX_NAMES
 
 GRID = nx.to_scipy_sparse_array(nx.grid_2d_graph(4, 5))
 TABLE = shortest_path(GRID)
@@ -55,7 +55,7 @@ def changed(entries, table=TABLE):
     return table
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, "hpd-affine", "autoregressive"])
+@pytest.mark.parametrize("name", [*MATRIX_NAMES, "hpd-affine", "autoregressive"])
 def test_every_name(name):
     fitted = model(name, max_iter=300).fit(GRID)
     assert fitted.embedding_.shape == (20, *fitted.space_.shape)
@@ -174,11 +174,10 @@ def test_transform():
     assert distances(fitted, fitted.transform(leaf))[0, 4] == pytest.approx(2, rel=0.01)
 
 
-def test_a_node_out_of_reach_is_reported():
+def test_a_node_out_of_reach_is_refused():
     far = TABLE[:1] + 100
-    with pytest.warns(ConvergenceWarning, match=r"X\[0\] lies farther.*Include it in the fit"):
-        point = model().fit(TABLE).transform(far)
-    assert sm.get_space("kobayashi", 2).belongs(point).all()
+    with pytest.raises(ValueError, match=r"X\[1\] lies farther.*Include it in the fit"):
+        model().fit(TABLE).transform(np.vstack([TABLE[:1], far]))
     fitted = model(max_iter=400).fit(np.block([[TABLE, far.T], [far, 0]]))
     assert_allclose(distances(fitted)[-1, :-1], far[0], rtol=0.05)
 

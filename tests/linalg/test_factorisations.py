@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -43,8 +45,15 @@ def test_power_norm_never_overestimates(rng):
     exact = np.linalg.svd(matrices).S[:, 0]
     assert_allclose(sm.operator_norm(matrices), exact)
     assert_allclose(sm.operator_norm(matrices, "power"), exact, rtol=1e-9)
-    with pytest.warns(RuntimeWarning, match="did not reach"):
-        assert np.all(sm.operator_norm(matrices, "power", max_iter=2) < exact)
+    assert np.all(sm.operator_norm(matrices, "power", tol=0.5) < exact)
+
+
+@pytest.mark.parametrize(
+    "solve", [sm.power_method, sm.deflation, partial(sm.operator_norm, method="power")]
+)
+def test_a_value_that_was_not_reached_is_refused(solve):
+    with pytest.raises(np.linalg.LinAlgError, match=r"did not reach.*matrix\[1\]"):
+        solve([np.diag([1, 0.1]), np.diag([1, 0.999])], max_iter=50)
 
 
 @pytest.mark.parametrize("dimension", [1, 3, 40])

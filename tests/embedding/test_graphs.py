@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist, squareform
 from sklearn.metrics import pairwise_distances
 
 import siegel_manifolds as sm
-from siegel_manifolds.inputs.distance_tables import read_distance_table
+from siegel_manifolds.embedding.distance_tables import read_distance_table
 from tests.inputs.advice import follow, message
 
 NODES = np.arange(12)
@@ -109,11 +109,13 @@ def test_a_round_length_of_an_edge_is_no_marker():
         assert_array_equal(table_of(X)[0], [0, 1e6, np.inf, np.inf])
 
 
-def test_parts_never_collapse_without_a_word():
+def test_parts_never_collapse_unasked():
     for length in (1e9, np.finfo(float).max):
         assert "inf" in message(model().fit, bridged(length))
-    with pytest.warns(UserWarning, match="18 pairs of X would share a point"):
-        model().fit(np.where(KNOWN["three paths"], 1e-9 * PATH, 1))
+    X = np.where(KNOWN["three paths"], 1e-9 * PATH, 1)
+    assert "18 pairs of X would share a point" in message(model().fit, X)
+    assert len(np.unique(model().fit(mended(X, "set them to 0: pass")).embedding_, axis=0)) == 3
+    assert len(np.unique(model().fit(np.where(X < 1, X, np.inf)).embedding_, axis=0)) == 12
 
 
 @pytest.mark.parametrize("pair", [(2, 9), (2, 3), (0, 11)])
