@@ -52,15 +52,6 @@ _ENTRIES = {
     random_state : int, Generator, RandomState or None
         The source of the draws. None is the global one, which geomstats' ``random.seed`` sets.
     """,
-    "raises_point": """
-    ValueError
-        If a sample is not a point of the space. The message names the sample and the cause.
-    """,
-    "raises_boundary": """
-    ValueError
-        If a sample is not valid, or float64 cannot tell a result from the boundary of the
-        space. The message names the sample and the cause.
-    """,
     "element": """
     element : array-like of shape (..., 2n, 2n)
         Elements of the symplectic group, in real form.
@@ -68,12 +59,6 @@ _ENTRIES = {
     "model": """
     model : {"upper", "poincare", "klein"}
         The model that the points are in.
-    """,
-    "raises_element": """
-    ValueError
-        If a sample is not symplectic. The message names it.
-    TypeError
-        If the elements are complex. Use `from_disk_form` first.
     """,
     "paper": PAPER,
 }

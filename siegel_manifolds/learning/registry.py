@@ -1,6 +1,7 @@
 """Names for equipped spaces."""
 
 import contextlib
+import copy
 import pickle
 from collections.abc import Callable, Mapping
 
@@ -18,6 +19,7 @@ from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.protocols import Space, is_equipped
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.inputs import Input, require_choice, require_count
+from siegel_manifolds.inputs.tensors import with_present_weights
 
 Factory = Callable[[int], Space]
 Carried = Mapping[str, bytes]
@@ -178,6 +180,10 @@ def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
                 "space must be a registered name or a geomstats space equipped with a "
                 f"metric, such as 'upper' or SiegelUpperSpace(3); got {space!r}."
             )
+        metric = with_present_weights(space.metric)
+        if metric is not space.metric:  # Training goes on, but a fit keeps the weights that it saw.
+            space = copy.copy(space)
+            space.metric = metric
         return space
     _require_known(space, carried, "space")
     shape = samples.array.shape
