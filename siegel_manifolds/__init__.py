@@ -19,14 +19,12 @@ from siegel_manifolds.geometry.metrics.riemannian import SiegelRiemannianMetric
 from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.geometry.symplectic import SymplecticGroup
-from siegel_manifolds.inputs.recordings.windows import Windows
 from siegel_manifolds.learning.common import old_pickles as _old_pickles
 from siegel_manifolds.learning.registry import available_metrics, get_space, register_metric
 from siegel_manifolds.learning.vantage_point import VantagePointTree
 from siegel_manifolds.linalg.power import deflation, operator_norm, power_method
 from siegel_manifolds.linalg.takagi import takagi
 from siegel_manifolds.signals.covariances import shrink_covariances
-from siegel_manifolds.signals.windows import covariance_dynamics, cut_windows, sliding_windows
 
 if TYPE_CHECKING:
     from siegel_manifolds.kernels.precompile import compile_kernels
@@ -42,6 +40,8 @@ if TYPE_CHECKING:
     from siegel_manifolds.learning.reflection import MultiscaleFeatures, ReflectionCoefficients
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
     from siegel_manifolds.monitoring.episodes import Alarm
+    from siegel_manifolds.recordings.windows import Windows
+    from siegel_manifolds.signals.windows import covariance_dynamics, cut_windows, sliding_windows
 
 __version__ = "0.5.0"
 
@@ -95,7 +95,7 @@ __all__ = [
     "takagi",
 ]
 
-# Importing scikit-learn takes longer than all the geometry, so estimators load on first use.
+# scikit-learn and pandas take longer to import than all the geometry, so these load on first use.
 _LOADED_ON_USE = {
     "Alarm": "monitoring.episodes",
     "GaussianMixture": "probability.mixture",
@@ -113,11 +113,15 @@ _LOADED_ON_USE = {
     "RiemannianGaussian": "probability.gaussians",
     "SiegelFeatures": "learning.features",
     "TangentFeatures": "learning.transformers",
+    "Windows": "recordings.windows",
     "WrappedGaussian": "probability.gaussians",
     "compile_kernels": "kernels.precompile",
+    "covariance_dynamics": "signals.windows",
+    "cut_windows": "signals.windows",
     "frechet_mean": "centers.means",
     "geometric_median": "centers.means",
     "minimax_center": "centers.minimax",
+    "sliding_windows": "signals.windows",
     "split_squared_distance": "learning.explanation",
 }
 

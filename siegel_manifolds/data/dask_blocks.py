@@ -7,8 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from siegel_manifolds._dask import as_task
-from siegel_manifolds.inputs import Array, Input, first_index, label
-from siegel_manifolds.inputs.axes import Axis
+from siegel_manifolds.inputs import Array, Axis, Input, first_index, label
 from siegel_manifolds.inputs.containers import is_instance
 
 

@@ -6,6 +6,7 @@ from siegel_manifolds.inputs.arrays import (
     EPSILON,
     Array,
     ArrayLike,
+    Axis,
     Input,
     detach,
     is_traced,

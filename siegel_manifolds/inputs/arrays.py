@@ -1,16 +1,14 @@
 """The arrays that pass the door, and what lets one formula serve plain and traced ones."""
 
-import abc
 import math
 import sys
+from collections.abc import Collection
 from typing import Any, NamedTuple, TypeAlias
 
 import autograd.numpy as anp
 import numpy as np
 import numpy.typing as npt
 from autograd.extend import Box
-
-from siegel_manifolds.inputs.axes import Axis, Rate
 
 Array: TypeAlias = npt.NDArray[Any]
 """A NumPy array, or autograd's traced stand-in for one."""
@@ -21,6 +19,29 @@ CONVERTED = "np.asarray({})"
 """The code that makes an array of most containers; see `Input.plain`."""
 
 _CHUNK_ENTRIES = 2**18
+
+
+class Axis(NamedTuple):
+    """A frame's index or columns, or a dimension of a labelled array."""
+
+    labels: np.ndarray = np.empty(0)
+    title: str = ""
+    unit: str = ""
+    zone: Any = None
+    """The time zone that dates came in. The labels are then in UTC."""
+
+    @property
+    def names(self) -> tuple[Any, ...] | None:
+        """The labels, if they are text."""
+        return tuple(self.labels.tolist()) if are_names(self.labels) else None
+
+
+def are_names(labels: Collection[Any]) -> bool:
+    """Tell whether labels are all text: strings, bytes, or a MultiIndex's tuples of strings."""
+    return len(labels) > 0 and all(
+        are_names(label) if isinstance(label, tuple) else isinstance(label, str | bytes)
+        for label in labels
+    )
 
 
 class Input(NamedTuple):
@@ -35,8 +56,6 @@ class Input(NamedTuple):
     """The index of its first sample in the user's array, when it is a chunk of that."""
     axes: tuple[Axis, ...] = ()
     """The labels of every axis, if the container has any."""
-    rate: Rate | None = None
-    """The sampling rate that the container states."""
     plain: str = "{}"
     """The code that makes `array` of the argument, for remedies. Empty if none does."""
     lazy: bool = False
@@ -82,14 +101,6 @@ class Input(NamedTuple):
     def chunk(self, span: slice) -> "Input":
         """Return consecutive samples, which errors number as in the whole."""
         return self._replace(array=self.array[span], offset=self.offset + (span.start or 0))
-
-
-class OwnContainer(abc.ABC):
-    """A container of this library, which tells the door what it holds."""
-
-    @abc.abstractmethod
-    def _as_input(self, name: str) -> Input:
-        """Describe it. The array need only have a shape and a dtype, and give arrays by index."""
 
 
 ArrayLike: TypeAlias = npt.ArrayLike | Input

@@ -4,7 +4,6 @@ No container's library is imported: a value can be theirs only if they are loade
 """
 
 import math
-import numbers
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -14,49 +13,28 @@ import numpy as np
 from siegel_manifolds.inputs.arrays import (
     CONVERTED,
     Array,
+    Axis,
     Input,
-    OwnContainer,
     is_instance,
     is_traced,
     precision_of,
 )
-from siegel_manifolds.inputs.axes import Axis, Rate, unit_in_title
 from siegel_manifolds.inputs.faults import first_index, label
-from siegel_manifolds.inputs.tables import as_table, index_axis, numbers_in, places_of
-
-_RATE_KEYS = "sfreq", "fs", "sampling_rate", "sample_rate", "sampling_frequency"
-"""The usual names of a sampling rate among the ``attrs`` of xarray and pandas."""
+from siegel_manifolds.inputs.tables import as_table, index_axis, numbers_in
 
 
-def read(
-    value: Any, name: str, *, lazy: bool = False, columns: Sequence[Any] | None = None
-) -> Input:
+def read(value: Any, name: str, *, lazy: bool = False) -> Input:
     """Return the numbers in a container, without copying an array that holds them.
 
-    A continuous MNE recording is read as a table, with one row per time. A Dask array
-    passes only if ``lazy``. ``columns`` selects and orders axis 1 by name.
+    A Dask array passes only if ``lazy``.
     """
     if isinstance(value, Input):
         return value
-    if columns is None and (type(value) is np.ndarray or is_traced(value)):
+    if type(value) is np.ndarray or is_traced(value):
         return _numbers(value, name)
     if (table := as_table(value)) is not None:
-        places = list(range(len(table.labels)))
-        if columns is not None:
-            places = places_of(table.labels, columns, name)
-        return table.read(places, name)._replace(rate=stated_rate(value))
-    found = _read_whole(value, name, lazy)
-    if columns is None:
-        return found
-    if len(found.axes) < 2 or not len(found.axes[1].labels):
-        raise ValueError(
-            f"channels selects by name, but {name} has no names. Pass a data frame, or "
-            f"select by position first, as in {found.code}[:, [0, 2]]."
-        )
-    labels = found.axes[1].labels
-    places = places_of(labels.tolist(), columns, name)
-    axes = found.axes[0], found.axes[1]._replace(labels=labels[places]), *found.axes[2:]
-    return found._replace(array=found.array[:, places], axes=axes)
+        return table.read(name)
+    return _read_whole(value, name, lazy)
 
 
 def as_numbers(value: Any, name: str) -> Array:
@@ -76,8 +54,8 @@ def axes_of(value: Any) -> tuple[Axis, ...]:
 def _dimension_axis(array: Any, dimension: Any) -> Axis:
     title = str(dimension)
     if dimension not in array.coords:
-        return Axis(np.arange(array.sizes[dimension]), title)
-    unit = str(array[dimension].attrs.get("units", unit_in_title(title)))
+        return Axis(np.arange(array.sizes[dimension]), title, "rows")
+    unit = str(array[dimension].attrs.get("units", ""))
     return index_axis(array[dimension].to_index())._replace(title=title, unit=unit)
 
 
@@ -89,30 +67,23 @@ def items_of(value: Any) -> Sequence[Any]:
     return value if listed and not any(np.isscalar(v) or v is None for v in value) else ()
 
 
-def stated_rate(value: Any) -> Rate | None:
-    """Return the sampling rate among the ``attrs`` of an xarray or pandas object."""
-    for hertz in map(getattr(value, "attrs", {}).get, _RATE_KEYS):
-        if isinstance(hertz, numbers.Real) and 0 < float(hertz) < np.inf:
-            return Rate(float(hertz))
-    return None
-
-
 def _read_whole(value: Any, name: str, lazy: bool) -> Input:
-    if isinstance(value, OwnContainer):
-        return value._as_input(name)._replace(array=np.asarray(value))
     if is_instance(value, "torch", "Tensor"):
         return _read_tensor(value, name)
     if is_instance(value, "xarray", "DataArray"):
         found = read(value.data, name, lazy=lazy)
         if found.array.ndim != value.ndim:  # Its items are containers, with their own labels.
             return found
-        return found._replace(axes=axes_of(value), rate=stated_rate(value), plain=CONVERTED)
+        return found._replace(axes=axes_of(value), plain=CONVERTED)
     if is_instance(value, "xarray", "Dataset"):
         raise TypeError(f"{name} is an xarray Dataset. Pass one of its variables.")
     if is_instance(value, "dask.array", "Array"):
         return _read_dask(value, name, lazy)
-    if _is_epochs(value) or _is_recording(value):
-        return _read_mne(value, name)
+    if type(value).__module__.startswith("mne."):
+        raise TypeError(
+            f"{name} holds signals. Turn them into points first, as SiegelFeatures does, or pass "
+            f"{name}.get_data()."
+        )
     if hasattr(value, "toarray"):
         raise TypeError(f"{name} is sparse, which is not supported. Pass {name}.toarray().")
     if np.ma.is_masked(value):
@@ -123,23 +94,6 @@ def _read_whole(value: Any, name: str, lazy: bool) -> Input:
     found = _numbers(np.asarray(value), name, type(value))
     axes = axes_of(value) if found.array.ndim == 1 else found.axes
     return found._replace(axes=axes, plain="{}" if isinstance(value, np.ndarray) else CONVERTED)
-
-
-def _is_epochs(value: Any) -> bool:
-    return is_instance(value, "mne.epochs", "BaseEpochs")
-
-
-def _is_recording(value: Any) -> bool:
-    return is_instance(value, "mne.io", "BaseRaw") or is_instance(value, "mne.evoked", "Evoked")
-
-
-def _read_mne(value: Any, name: str) -> Input:
-    axes = Axis(title="epoch"), Axis(np.array(value.ch_names), "channel"), Axis(title="time")
-    array = value.get_data(copy=False) if _is_epochs(value) else value.get_data()
-    found = _numbers(array, name)._replace(
-        axes=axes[-array.ndim :], rate=Rate(float(value.info["sfreq"])), plain="{}.get_data()"
-    )
-    return found if _is_epochs(value) else found.transposed((1, 0))
 
 
 def _numbers(array: Array, name: str, container: type = np.ndarray) -> Input:
@@ -198,17 +152,14 @@ def _read_items(items: Sequence[Any], name: str) -> Input:
     if any(map(np.ma.is_masked, items)):
         return read(np.ma.stack(items), name)
     parts = [read_item(item, f"{name}[{k}]") for k, item in enumerate(items)]
-    # Cross-validation cuts MNE's Epochs into a list of them, with one epoch in each.
-    joined = all(map(_is_epochs, items))
-    shapes = [part.array.shape[1:] if joined else part.array.shape for part in parts]
+    shapes = [part.array.shape for part in parts]
     for part, shape in zip(parts, shapes, strict=True):
         if shape != shapes[0]:
             raise ValueError(
                 f"{name} is ragged: {part.name} has shape {shape} and {name}[0] has "
                 f"{shapes[0]}. Give all samples one shape."
             )
-    arrays = [part.array for part in parts]
-    array = np.concatenate(arrays) if joined else np.stack(arrays)
+    array = np.stack([part.array for part in parts])
     axes = Axis(), *(common_axis(parts, k) for k in range(1 - array.ndim, 0))
     return Input(array, name, max(part.precision for part in parts), axes=axes)
 
@@ -226,11 +177,10 @@ def common_axis(parts: Sequence[Input], k: int) -> Axis:
 
 
 def read_item(item: Any, name: str) -> Input:
-    """Read one sample of a list. There an MNE recording is a window, with its channels first."""
+    """Read one sample of a list."""
     if is_traced(item) or getattr(item, "requires_grad", False):
         raise TypeError(
             f"{name} carries a gradient, which a list would lose. Stack the samples first."
         )
     inner = item.data if is_instance(item, "xarray", "DataArray") else item
-    found = read(item.compute() if is_instance(inner, "dask.array", "Array") else item, name)
-    return found.transposed((1, 0)) if _is_recording(item) else found
+    return read(item.compute() if is_instance(inner, "dask.array", "Array") else item, name)

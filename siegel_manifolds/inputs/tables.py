@@ -1,15 +1,14 @@
 """The data frames of every library, as columns of NumPy arrays."""
 
-import functools
 import numbers
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.inputs.arrays import CONVERTED, Array, Input, is_instance, precision_of
-from siegel_manifolds.inputs.axes import Axis, unit_in_title
+from siegel_manifolds.inputs.arrays import CONVERTED, Array, Axis, Input, is_instance, precision_of
 
 
 class Column(NamedTuple):
@@ -39,31 +38,28 @@ class Table(NamedTuple):
 
     labels: list[Any]
     n_rows: int
-    cells: Callable[[int, slice], Column]
-    """Return these rows of the column at this place."""
+    column: Callable[[int], Column]
+    """Return the column at this place."""
     frame: Any = None
     """The frame itself if it is pandas', which alone has an index."""
 
-    def column(self, place: int, n_rows: int | None = None) -> Column:
-        """Return a column, or its first rows."""
-        return self.cells(place, slice(n_rows))
+    def read(self, name: str) -> Input:
+        """Return a copy of the columns as numbers, with the labels of both axes."""
+        if self.frame is None:
+            axes = Axis(np.arange(self.n_rows)), Axis(np.fromiter(self.labels, object))
+        else:
+            axes = index_axis(self.frame.index), index_axis(self.frame.columns)
+        return self._stacked(range(len(self.labels)), name)._replace(axes=axes)
 
-    def read(self, places: Sequence[int], name: str) -> Input:
-        """Return a copy of these columns as numbers, with the labels of both axes."""
-        rows = Axis(np.arange(self.n_rows)) if self.frame is None else index_axis(self.frame.index)
-        return self._stacked(places, name)._replace(axes=(rows, self._header(places)))
-
-    def view(self, places: Sequence[int], name: str, rows: Axis | None) -> Input:
+    def view(self, places: Sequence[int], name: str) -> Input:
         """Return these columns as numbers, without a copy if pandas holds them in one array."""
         block = self._block(places)
         if block is None:
-            found = self._stacked(places, name)
-        else:
-            found = Input(block, name, precision_of(block.dtype), plain=CONVERTED)
-        return found._replace(axes=(rows or Axis(), self._header(places)))
+            return self._stacked(places, name)
+        return Input(block, name, precision_of(block.dtype))
 
     def _stacked(self, places: Sequence[int], name: str) -> Input:
-        columns = [self._numbers(place, places, name) for place in places]
+        columns = [self._numbers(place, name) for place in places]
         if not columns:
             return Input(np.empty((self.n_rows, 0)), name, plain=CONVERTED)
         formats = [
@@ -71,12 +67,6 @@ class Table(NamedTuple):
         ]
         array = np.stack(columns, dtype=np.result_type(*formats)).T
         return Input(array, name, max(map(precision_of, formats)), plain=CONVERTED)
-
-    def _header(self, places: Sequence[int]) -> Axis:
-        if self.frame is None:
-            return Axis(np.fromiter((self.labels[place] for place in places), object))
-        whole = index_axis(self.frame.columns)
-        return whole._replace(labels=whole.labels[list(places)])
 
     def _block(self, places: Sequence[int]) -> Array | None:
         """Return pandas' own array of these columns, if they have one format of floats."""
@@ -87,42 +77,18 @@ class Table(NamedTuple):
             return np.asarray(_Borrowed(self.frame.iloc[:, list(places)]))
         return None
 
-    def _numbers(self, place: int, places: Sequence[int], name: str) -> Array:
+    def _numbers(self, place: int, name: str) -> Array:
         column = self.column(place)
         values = None if column.is_categorical else numbers_in(column.values)
-        if values is None:
-            raise TypeError(self._why_no_channel(place, places, name))
-        return values
-
-    def _why_no_channel(self, place: int, places: Sequence[int], name: str) -> str:
-        column = self.column(place)
-        key = self.labels[place]
-        subject = f"Column {key!r} of {name}"
+        if values is not None:
+            return values
+        subject = f"Column {self.labels[place]!r} of {name}"
         if self.n_rows and np.ndim(column.values[0]) == 1:
-            return (
+            raise TypeError(
                 f"{subject} holds a series in each cell, as sktime's nested frames "
                 f"do. For one window per row, pass [np.stack(row) for row in np.asarray({name})]."
             )
-        others = [self.labels[k] for k in places if self._is_numeric(k)]
-        leave_out = f"Leave it out: to cut a recording without it, pass channels={others}."
-        if column.is_categorical or column.values.dtype.kind in "mM":
-            kind = "categories" if column.is_categorical else "times"
-            return f"{subject} holds {kind}, and is not a channel of numbers. {leave_out}"
-        cells = column.values.tolist()
-        row = next((k for k, cell in enumerate(cells) if not _reads_as_number(cell)), None)
-        convert = f"pd.to_numeric({name}[{key!r}], errors='coerce')"
-        if row is None:
-            return f"{subject} holds numbers as text. Convert it, as by {convert}. {leave_out}"
-        text = f"{subject} is not a channel of numbers: row {row} holds {cells[row]!r}. {leave_out}"
-        if any(_reads_as_number(cell) and not is_missing(cell) for cell in cells[:1000]):
-            text += f" To read such cells as missing values, convert it by {convert}."
-        else:
-            text += " If it holds the times, convert it by pd.to_datetime or pd.to_timedelta."
-        return text
-
-    def _is_numeric(self, place: int) -> bool:
-        column = self.column(place)
-        return not column.is_categorical and numbers_in(column.values) is not None
+        raise TypeError(f"{subject} does not hold numbers. Leave it out, or convert it.")
 
 
 def as_table(value: Any) -> Table | None:
@@ -130,8 +96,9 @@ def as_table(value: Any) -> Table | None:
     if is_instance(value, "dask.dataframe", "DataFrame"):
         value = value.compute()  # narwhals would drop its index.
     if is_instance(value, "pandas", "DataFrame"):
-        cells = functools.partial(_pandas_cells, value)
-        return Table(value.columns.tolist(), len(value), cells, value)
+        return Table(
+            value.columns.tolist(), len(value), lambda k: _pandas_column(value.iloc[:, k]), value
+        )
     if not hasattr(type(value), "columns") and not hasattr(type(value), "column_names"):
         return None
     import narwhals.stable.v2 as nw
@@ -144,7 +111,7 @@ def as_table(value: Any) -> Table | None:
     if not isinstance(frame, nw.DataFrame):
         return None
     labels = frame.columns
-    return Table(labels, len(frame), lambda k, rows: _column(frame.get_column(labels[k])[rows]))
+    return Table(labels, len(frame), lambda k: _column(frame.get_column(labels[k])))
 
 
 def table_of_columns(columns: Mapping[Any, Any], name: str) -> Table:
@@ -156,7 +123,7 @@ def table_of_columns(columns: Mapping[Any, Any], name: str) -> Table:
             f"{name} must map each name to one value, or to columns of one length; its values "
             f"have the shapes {sorted(shapes)}."
         )
-    return Table(list(columns), len(arrays[0]), lambda k, rows: Column(arrays[k][rows]))
+    return Table(list(columns), len(arrays[0]), lambda k: Column(arrays[k]))
 
 
 def index_axis(index: Any) -> Axis:
@@ -167,19 +134,20 @@ def index_axis(index: Any) -> Axis:
     if index.dtype.kind in "mM" and not isinstance(index.dtype, np.dtype):
         column = _pandas_column(sys.modules["pandas"].Series(index, copy=False))
         return Axis(column.values, title, zone=column.zone)
-    is_default = is_instance(index, "pandas", "RangeIndex")
-    return Axis(np.asarray(index), title, "" if is_default else unit_in_title(title))
+    return Axis(np.asarray(index), title)
 
 
 def places_of(known: list[Any], wanted: Sequence[Any], name: str) -> list[int]:
     """Return the place of each wanted name among the known ones."""
     if isinstance(wanted, str) or not np.iterable(wanted) or not len(wanted):
         raise TypeError(f"channels must be a non-empty list of names; got {wanted!r}.")
+    counts = Counter(known)
     for key in wanted:
-        if known.count(key) != 1:
-            problem = "several channels" if key in known else "no channel"
+        if counts[key] != 1:
+            problem = "several channels" if counts[key] else "no channel"
             raise ValueError(f"{name} has {problem} named {key!r}. Its channels are {known}.")
-    return [known.index(key) for key in wanted]
+    places = {key: place for place, key in enumerate(known)}
+    return [places[key] for key in wanted]
 
 
 def numbers_in(values: Array) -> Array | None:
@@ -209,19 +177,6 @@ def is_missing(cell: Any) -> bool:
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
 
 
-def _reads_as_number(cell: Any) -> bool:
-    try:
-        complex(cell)
-    except (TypeError, ValueError):
-        return is_missing(cell)
-    return True
-
-
-def _pandas_cells(frame: Any, place: int, rows: slice) -> Column:
-    series = frame.iloc[:, place]
-    return _pandas_column(series if rows.stop is None else series.iloc[rows])
-
-
 def _pandas_column(series: Any) -> Column:
     if isinstance(series.dtype, np.dtype):
         return Column(series.to_numpy())
@@ -245,4 +200,7 @@ def _column(series: Any) -> Column:
     is_whole = kind.is_integer() or kind == nw.Boolean
     if kind == nw.Decimal or (is_whole and series.null_count()):
         series = series.cast(nw.Float64)
-    return Column(series.to_numpy(), is_categorical=kind in (nw.Categorical, nw.Enum))
+    if kind in (nw.Categorical, nw.Enum):
+        # Arrow's to_numpy gives the last category for a null.
+        return Column(np.fromiter(series.to_list(), object, len(series)), is_categorical=True)
+    return Column(series.to_numpy())

@@ -13,8 +13,7 @@ from siegel_manifolds.data.measuring import TRIANGLE_SLACK
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import ArrayLike, read, require_count, spans
-from siegel_manifolds.inputs.axes import Axis
+from siegel_manifolds.inputs import ArrayLike, Axis, read, require_count, spans
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.common import old_pickles

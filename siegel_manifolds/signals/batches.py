@@ -11,9 +11,11 @@ import numpy as np
 from siegel_manifolds._dask import as_task
 from siegel_manifolds._threads import map_in_threads
 from siegel_manifolds.inputs import Array, ArrayLike, Fault, Input, raise_first, read, spans
-from siegel_manifolds.inputs.axes import Axis, Rate
+from siegel_manifolds.inputs.arrays import Axis
 from siegel_manifolds.inputs.containers import common_axis
-from siegel_manifolds.inputs.recordings import place_in, rate_of, read_windows
+from siegel_manifolds.recordings import Rate
+from siegel_manifolds.recordings.titles import role_of
+from siegel_manifolds.recordings.trials import place_in, read_windows
 
 _Result = TypeVar("_Result")
 
@@ -54,7 +56,8 @@ class WindowSet:
         self, X: ArrayLike, fitted: Collection[Any] | None = None, order_matters: bool = True
     ) -> None:
         """Read ``X``. The other arguments are those of `read_windows`."""
-        parts = read_windows(X, "X", fitted=fitted, order_matters=order_matters)
+        trials = read_windows(X, "X", fitted=fitted, order_matters=order_matters)
+        parts = [each.given for each in trials]
         first = parts[0]
         self.n_channels: int = first.array.shape[-2]
         if first.name == "X":
@@ -71,8 +74,8 @@ class WindowSet:
             lazy=first.lazy,
         )
         self.is_complex = any(part.array.dtype.kind == "c" for part in parts)
-        self.is_oriented = any(axis.role for axis in first.axes[-2:])
-        self.rates = {part.name: rate for part in parts if (rate := rate_of(part))}
+        self.is_oriented = any(map(role_of, first.axes[-2:]))
+        self.rates = {each.given.name: each.rate for each in trials if each.rate}
 
     def _take_stack(self, stack: Input) -> None:
         count, _, width = stack.array.shape

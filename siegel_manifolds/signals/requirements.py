@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from siegel_manifolds._warnings import warn
-from siegel_manifolds.inputs.axes import Rate
 from siegel_manifolds.linalg.matrices import adjoint, transpose
+from siegel_manifolds.recordings import Rate
 from siegel_manifolds.signals.batches import WindowSet
 
 _IMPLAUSIBLE = 4
@@ -45,8 +44,8 @@ def require_width(
         f"two axes look swapped: for shape (n_windows, n_channels, width), {swap}"
     )
     if width >= needed:
-        warn(swapped)
-        return
+        titled = f"[pd.DataFrame(window.T).rename_axis('time') for window in {windows.code}]"
+        raise ValueError(f"{swapped} If they are not, say which is time: pass {titled}.")
 
     subject = "X has windows of" if are_equal else f"X[{windows.widths.argmin()}] has"
     text = f"{subject} {width} samples, too short"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -10,26 +9,32 @@ from typing import Any
 import numpy as np
 
 from siegel_manifolds._docstrings import PAPER, shared_text
-from siegel_manifolds._warnings import warn
 from siegel_manifolds.geometry.charts import SPDChart
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    Input,
-    as_matrices,
-    first_index,
-    require_count,
-    require_number,
-    spans,
+from siegel_manifolds.inputs import ArrayLike, Axis, as_matrices, first_index, require_number, spans
+from siegel_manifolds.inputs.tensors import refuses_gradients
+from siegel_manifolds.recordings import Recording, as_rows, read_recording, read_recordings
+from siegel_manifolds.recordings.cutting import cut
+from siegel_manifolds.recordings.trials import gap_problem, place_in, report_left_out
+from siegel_manifolds.recordings.windows import Windows, window_view
+
+_reader_text = shared_text(
+    reader="""
+    channels : list of names, optional
+        The columns to take, in this order. The default is all that hold signals: not the times,
+        the labels, a row counter or an empty column. Of an MNE object, it is the data channels
+        that are not marked bad.
+    time : name or False, optional
+        The column, index or coordinate that holds the times. The default is an index of dates,
+        the one column of dates, or numbers that are plainly titled "time", "time_ms" or the
+        like. With False, no times are read, and the rows count as evenly spaced.
+    rate : float, optional
+        The sampling rate in hertz, where no times give it. Times that have a unit must agree.
+    """
 )
-from siegel_manifolds.inputs.axes import Axis
-from siegel_manifolds.inputs.recordings import Recording, clocks, place_in, read_recordings
-from siegel_manifolds.inputs.recordings.arrangement import read_signal, require_times_first
-from siegel_manifolds.inputs.recordings.cutting import cut
-from siegel_manifolds.inputs.recordings.reading import clock_of_array, table_of, warn_of_counters
-from siegel_manifolds.inputs.recordings.times import time_fault
-from siegel_manifolds.inputs.recordings.windows import Windows, window_view
 
 
+@_reader_text
+@refuses_gradients
 def cut_windows(
     recordings: Any,
     width: int | str | datetime.timedelta,
@@ -37,14 +42,13 @@ def cut_windows(
     *,
     channels: Sequence[Hashable] | None = None,
     labels: Any = None,
+    time: Hashable = None,
+    rate: float | None = None,
 ) -> Windows:
     """Cut recordings into windows that keep their labels, times, channel names and rate.
 
     No window spans two recordings, two labels, a gap in time or a missing value. Cutting starts
     afresh after each. A step of over 5.5 sampling periods is a gap, so a few lost rows are none.
-
-    A table's times are its index, or its one column of dates, which may be ISO text. Without
-    either, they are a column of numbers that is called "time", "time_ms" or the like.
 
     Parameters
     ----------
@@ -54,35 +58,34 @@ def cut_windows(
         and rate. An array is not copied, and a later change of it shows in the windows. So
         does that of a frame before pandas 3.
     width : int, str or timedelta
-        The rows in a window, or its duration, such as "2s" or "500ms", if the rate is known.
+        The rows in a window, or its duration, such as "2s" or "1h30min", if the rate is known.
     step : int, str or timedelta, optional
         The distance from one window's start to the next. The default is ``width``.
-    channels : list of names, optional
-        The columns to take, in this order. The default is all but the times and the labels.
     labels : str, array-like or mne.Annotations, optional
         The name of a column, a label for each row, or "annotations" for those of a ``Raw``.
         For several recordings, it may be a list or a dict with an entry for each: one label,
         or a label for each of its rows. Rows whose label is None or NaN are left out.
+    %(reader)s
 
     Returns
     -------
     Windows of shape (n_windows, n_channels, width)
         The windows in the order of the recordings and of time, with their ``labels``,
-        ``groups``, ``start`` and ``end``. ``left_out`` counts the unused rows by cause.
+        ``groups``, ``start`` and ``end``. ``left_out`` counts the unused rows by cause,
+        and ``left_out_columns`` names the columns that are no signal.
 
     Raises
     ------
     TypeError
         If a channel does not hold numbers.
     ValueError
-        If time runs backwards, dates could be read in two ways, the recordings differ in
-        their channels or rate, or no window fits.
+        If a table can be read in two ways, time runs backwards, rows are doubled, the rate
+        changes, a channel holds a running total or the labels, or no window fits.
 
     Warns
     -----
     UserWarning
-        If a channel only counts rows, rows are doubled, the index of a frame without times jumps,
-        or gaps and missing values cost most rows.
+        If gaps and missing values cost most of the rows.
 
     See Also
     --------
@@ -97,30 +100,36 @@ def cut_windows(
     >>> windows.left_out
     {'too few before the end': 70, 'too few before a change of label': 30}
     """
-    return cut(read_recordings(recordings, "recordings", channels, labels), width, step)
+    read = read_recordings(recordings, "recordings", channels, time=time, rate=rate, labels=labels)
+    return cut(read, width, step)
 
 
+@_reader_text
+@refuses_gradients
 def sliding_windows(
     signal: ArrayLike,
-    width: int,
-    step: int | None = None,
+    width: int | str | datetime.timedelta,
+    step: int | str | datetime.timedelta | None = None,
     *,
     channels: Sequence[Hashable] | None = None,
+    time: Hashable = None,
+    rate: float | None = None,
 ) -> np.ndarray:
     """Cut one unbroken signal into a plain array of windows, in the layout of MNE and pyRiemann.
+
+    The signal is read as `cut_windows` reads it. The windows carry no names and no sampling
+    rate, so give the same channels, at the same rate, for training and for new data.
 
     Parameters
     ----------
     signal : array-like, data frame or MNE Raw of shape (n_times, n_channels)
         Real or complex. Where labels say that the channels come first, they are followed.
-    width : int
-        The rows in a window.
-    step : int, optional
-        The rows from one window's start to the next. The default is ``width``.
+    width : int, str or timedelta
+        The rows in a window, or its duration if the rate is known.
+    step : int, str or timedelta, optional
+        The distance from one window's start to the next. The default is ``width``.
         Rows after the last whole window are not used.
-    channels : list of names, optional
-        The columns or channels to take, in this order. The windows carry no names and no
-        sampling rate, so give the same list, and rate, for training and for new data.
+    %(reader)s
 
     Returns
     -------
@@ -132,12 +141,13 @@ def sliding_windows(
     TypeError
         If a channel does not hold numbers.
     ValueError
-        If the signal has another shape, is shorter than a window, or is not finite.
+        If `cut_windows` would refuse the signal, or it is shorter than a window, is not finite,
+        or has a gap within a window.
 
     Warns
     -----
     UserWarning
-        If time runs backwards, rows are doubled, a window spans a gap, or a channel only counts.
+        If a table's column is left out, since the array cannot say so.
 
     See Also
     --------
@@ -148,54 +158,43 @@ def sliding_windows(
     >>> sliding_windows(np.zeros((1000, 8)), width=100, step=50).shape
     (19, 8, 100)
     """
-    given = read_signal(signal, "signal", channels)
-    array = given.array
-    width = require_count(width, "width", 1)
-    step = width if step is None else require_count(step, "step", 1)
-    if array.ndim != 2 or not array.size:
-        raise ValueError(
-            f"signal must have shape (n_times, n_channels), but has shape {array.shape}. "
-            f"For one channel, pass {given.code}[:, None]; epochs go straight to the transformer."
-        )
-    require_times_first(given)
+    recording = read_recording(signal, "signal", channels, time=time, rate=rate)
+    array = recording.values
+    width = as_rows(width, "width", recording.rate)
+    step = width if step is None else as_rows(step, "step", recording.rate)
     if width > len(array):
         raise ValueError(f"width must be at most the signal's {len(array)} times; got {width}.")
-    time = _time_of(signal, given, channels)
-    _require_finite(given, time)
-    if time is not None and (fault := time_fault(time, array, "signal", width, step)):
-        warn(fault)
-    if channels is None and given.axes:
-        warn_of_counters([Recording(array, "signal", channels=given.axes[1])], "signal")
+    _require_finite(recording)
+    last_start = (len(array) - width) // step * step
+    starts_before = np.minimum((recording.gaps - 1) // step * step, last_start)
+    if len(spanned := recording.gaps[recording.gaps < starts_before + width]):
+        raise ValueError(gap_problem(recording, spanned[0]))
+    report_left_out([recording], "signal")
     doubles = np.asarray(array, complex if array.dtype.kind == "c" else float)
     return window_view(doubles, width)[::step]
 
 
-def _time_of(signal: Any, given: Input, channels: Sequence[Hashable] | None) -> Axis | None:
-    """Return a signal's times if they can be read. Its windows do not depend on them."""
-    with contextlib.suppress(TypeError, ValueError):
-        if (table := table_of(signal, given.name)) is None:
-            return clock_of_array(given).time
-        taken = [] if channels is None else [table.labels.index(label) for label in channels]
-        return clocks.find_clock(table, given.name, taken).time
-    return None
-
-
-def _require_finite(signal: Input, time: Axis | None) -> None:
-    for span in spans(*signal.array.shape):
-        rows = signal.array[span]
-        if not np.isfinite(rows).all():
-            row, channel = first_index(~np.isfinite(rows))
-            kind = "NaN" if np.isnan(rows[row, channel]) else "inf"
-            row += span.start
-            names = signal.axes[1] if signal.axes else Axis()
-            raise ValueError(
-                f"{signal.name}[{row}] is not finite: it holds {kind} at [{channel}]"
-                f"{place_in(names, channel, time or Axis(), row)}. Fill in its values, or use "
-                "cut_windows, which leaves such rows out."
-            )
+def _require_finite(signal: Recording) -> None:
+    for span in spans(*signal.values.shape):
+        rows = signal.values[span]
+        if np.isfinite(rows).all():
+            continue
+        row, channel = first_index(~np.isfinite(rows))
+        kind = "NaN" if np.isnan(rows[row, channel]) else "inf"
+        row += span.start
+        if any(start <= row < stop for start, stop in signal.bad_spans):
+            kind = "a value marked bad"
+        names = Axis(np.fromiter(signal.channels, object))
+        time = Axis() if signal.times is None else Axis(signal.times, "time", zone=signal.zone)
+        raise ValueError(
+            f"{signal.name}[{row}] is not finite: it holds {kind} at [{channel}]"
+            f"{place_in(names, channel, time, row)}. Fill in its values, or use cut_windows, "
+            "which leaves such rows out."
+        )
 
 
 @shared_text(paper=PAPER)
+@refuses_gradients
 def covariance_dynamics(covariances: ArrayLike, dt: float = 1.0) -> np.ndarray:
     r"""Return the paper's upper-space points for a series of covariances.
 

@@ -4,13 +4,14 @@ import ast
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy
 import sklearn.metrics
 
 import siegel_manifolds as sm
 
-MODULES = {"np": np, "scipy": scipy, "sklearn": sklearn, "siegel_manifolds": sm}
+MODULES = {"np": np, "pd": pd, "scipy": scipy, "sklearn": sklearn, "siegel_manifolds": sm}
 
 
 def message(function, *arguments, **options):

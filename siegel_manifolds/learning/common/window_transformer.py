@@ -13,15 +13,15 @@ from siegel_manifolds._docstrings import shared_text
 from siegel_manifolds.data.dask_blocks import is_dask
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_flag, require_number
 from siegel_manifolds.inputs.arrays import is_instance
-from siegel_manifolds.inputs.axes import Rate
 from siegel_manifolds.inputs.feature_names import check_feature_names, store_feature_names
-from siegel_manifolds.inputs.recordings import read_windows
 from siegel_manifolds.kernels.runtime.policy import Work, job
 from siegel_manifolds.learning.common.base import PointTransformer
 from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.lazy import LazyMethods, maps_over_dask
 from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.linalg.matrices import hermitian_power, unit_diagonal
+from siegel_manifolds.recordings import Rate
+from siegel_manifolds.recordings.trials import read_windows
 from siegel_manifolds.signals.batches import Batch, WindowSet
 from siegel_manifolds.signals.covariances import Shrinkage, diagonal, intensity, shrink
 from siegel_manifolds.signals.diagnosis import overflow_faults, singular_fault
@@ -81,7 +81,7 @@ class WindowTransformer(PointTransformer, LazyMethods, Estimator, abc.ABC):
     n_features_in_: int
     _variances: Array | None
     _dither: Array | None
-    _rate: tuple[float, float, bool] | None = None
+    _rate: tuple[Any, ...] | None = None
     """The fields of the training windows' `Rate`, if they stated one."""
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
@@ -298,5 +298,5 @@ def _lazy_stack(X: Any) -> Input:
     # Reading joins the blocks of every axis but the first, which may not be that of the windows.
     as_chunked = X.data if is_instance(X, "xarray", "DataArray") else X
     given = read(X, "X", lazy=True)._replace(array=as_chunked)
-    [stack] = read_windows(given, "X", fitted=(), order_matters=False)
+    [(stack, _)] = read_windows(given, "X", fitted=(), order_matters=False)
     return stack._replace(array=cast(Any, stack.array).rechunk({1: -1, 2: -1}))

@@ -5,7 +5,7 @@ import sys
 import types
 from typing import Any
 
-from siegel_manifolds.learning.common.old_pickles import monitor
+from siegel_manifolds.learning.common.old_pickles import monitor, recordings
 
 _PACKAGE = "siegel_manifolds"
 
@@ -24,6 +24,7 @@ _GONE: dict[str, dict[str, Any]] = {
     ),
     # A FunctionTransformer in a pipeline names these functions.
     "learning.signals": dict.fromkeys(["covariance_dynamics", "sliding_windows"]),
+    **recordings.GONE,
     **monitor.GONE,
 }
 """By module, what stands for each name. None means the public object of that name."""

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
-from siegel_manifolds.inputs.recordings import Layout, find_gaps, read_recordings
+from siegel_manifolds.recordings import Schema, read_recordings
 from tests.inputs.advice import follow, message
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -179,8 +179,8 @@ ROWS = {
 def test_later_rows_are_read_like_the_fit(row, channels, as_text):
     dates = DATES.tz_localize("Asia/Tokyo")
     log = FRAME.assign(when=dates.astype(str) if as_text else dates)
-    layout = pickle.loads(pickle.dumps(Layout.of(read_recordings(log, "X", channels))))
-    found = layout.read(row(log, 7), "X")
+    schema = pickle.loads(pickle.dumps(Schema.of(read_recordings(log, "X", channels))))
+    found = schema.read(row(log, 7), "X")
     assert_array_equal(found.values, log[channels][7:8])
     assert found.stamps([0])[0] == dates[7]
     assert found.longest_step == pytest.approx(0.055)
@@ -188,12 +188,12 @@ def test_later_rows_are_read_like_the_fit(row, channels, as_text):
 
 def test_a_later_packet_keeps_the_clock_of_the_fit():
     log = FRAME.assign(sent=DATES - pd.Timedelta("1h")).set_axis(DATES.floor("100ms"))
-    layout = Layout.of(read_recordings(log, "X"))
-    assert_array_equal(layout.read(log[:10], "X").times, log.index[:10])
+    schema = Schema.of(read_recordings(log, "X"))
+    assert_array_equal(schema.read(log[:10], "X").times, log.index[:10])
 
 
 def test_later_rows_of_other_shapes():
-    layout = Layout.of(read_recordings(LOG, "X"))
+    schema = Schema.of(read_recordings(LOG, "X"))
     for given, n_rows in [
         (SIGNAL[0], 1),
         (SIGNAL[:2], 2),
@@ -201,24 +201,24 @@ def test_later_rows_of_other_shapes():
         ([], 0),
         (LOG[:0], 0),
     ]:
-        assert_array_equal(layout.read(given, "X").values, SIGNAL[:n_rows])
-    assert "no channel named 'c'" in message(layout.read, LOG.rename(columns={"c": "d"}), "X")
-    assert "the fit had 3" in message(layout.read, SIGNAL[:, :2], "X")
-    assert "sampled at 25 Hz" in message(layout.read, LOG[::4], "X")
+        assert_array_equal(schema.read(given, "X").values, SIGNAL[:n_rows])
+    assert "no channel named 'c'" in message(schema.read, LOG.rename(columns={"c": "d"}), "X")
+    assert "the fit had 3" in message(schema.read, SIGNAL[:, :2], "X")
+    assert "sampled at 25 Hz" in message(schema.read, LOG[::4], "X")
 
 
 @pytest.mark.parametrize("size", [5, 20])
 def test_no_piece_of_a_log_in_bursts_has_another_rate(size, rng):
     arrivals = np.arange(400) // size * size / 100 + np.cumsum(rng.exponential(2e-5, 400))
     log = FRAME.assign(time_s=arrivals)
-    layout = Layout.of(read_recordings(log, "X"))
+    schema = Schema.of(read_recordings(log, "X"))
     for length in (33, 50, 70, 130):
         pieces = [log[k : k + length] for k in range(0, 270, 13)]
         assert all(
-            layout.read(piece, "X").rate.hertz == pytest.approx(100, 0.01) for piece in pieces
+            schema.read(piece, "X").rate.hertz == pytest.approx(100, 0.01) for piece in pieces
         )
         assert all(sm.cut_windows([log, piece], 2).rate for piece in pieces[:3])
-    assert "is sampled at" in message(layout.read, log.assign(time_s=4 * arrivals), "X")
+    assert "is sampled at" in message(schema.read, log.assign(time_s=4 * arrivals), "X")
 
 
 def test_gaps_do_not_depend_on_how_a_stream_is_split():

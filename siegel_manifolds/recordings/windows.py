@@ -4,15 +4,14 @@ import datetime
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from siegel_manifolds.inputs.arrays import CONVERTED, Array, Input, OwnContainer, spans
-from siegel_manifolds.inputs.axes import Axis, Rate
-from siegel_manifolds.inputs.recordings.recording import Recording
-from siegel_manifolds.inputs.recordings.times import with_zone
+from siegel_manifolds.inputs.arrays import CONVERTED, Array, Axis, Input, are_names, spans
+from siegel_manifolds.recordings.clock import Rate
+from siegel_manifolds.recordings.dates import with_zone
 
 
 def window_view(rows: Array, width: int) -> Array:
@@ -20,22 +19,28 @@ def window_view(rows: Array, width: int) -> Array:
     return sliding_window_view(rows, width, axis=0)
 
 
-class Cut(NamedTuple):
-    """What all the windows of one call of `cut_windows` share."""
+class Cut(TypedDict):
+    """What all the windows of one call of `cut_windows` share, in plain values."""
 
-    recordings: list[Recording]
+    values: list[Array]
+    """The rows of each recording."""
+    times: list[Array] | None
+    """Their times, in one format. None unless all have times of one kind."""
+    zone: Any
+    keys: list[Any]
+    channels: tuple[Any, ...]
+    precision: float
     width: int
-    rate: Rate | None
+    rate: dict[str, Any] | None
     left_out: dict[str, int]
+    left_out_columns: dict[Any, str]
     owners: Array
     """For each stretch, the place of its recording."""
     labels: Array | None
     """For each stretch, its label."""
-    stamp_format: np.dtype | None
-    """The format of all the recordings' times. None unless they all have times of one kind."""
 
 
-class Windows(OwnContainer):
+class Windows:
     """Windows of recordings, with the label, the recording and the times of each.
 
     `cut_windows` makes them. They stand for an array of shape (n_windows, n_channels, width),
@@ -47,7 +52,7 @@ class Windows(OwnContainer):
 
     Parameters
     ----------
-    cut : Cut
+    cut : dict
         The recordings and their stretches. Call `cut_windows`, and not this class.
     stretches : ndarray of shape (n_windows,)
         The stretch that each window lies in.
@@ -72,6 +77,8 @@ class Windows(OwnContainer):
     left_out : dict
         For each cause, the number of rows that are in no window. A selection of windows keeps
         the counts of the whole cut.
+    left_out_columns : dict
+        The columns that were found to be no signal, such as a row counter, and why.
     shape : tuple
         (n_windows, n_channels, width).
     ndim : int
@@ -100,25 +107,27 @@ class Windows(OwnContainer):
         self._stretches = stretches
         self._first_rows = first_rows
         self._row_numbers = row_numbers
-        model = cut.recordings[0]
-        self.channels = model.names
-        self.rate = None if cut.rate is None else cut.rate.hertz
-        self.left_out = cut.left_out
-        self.shape = len(first_rows), model.values.shape[1], cut.width
+        self._rate = None if cut["rate"] is None else Rate(**cut["rate"])
+        self.channels = cut["channels"] if are_names(cut["channels"]) else None
+        self.rate = None if self._rate is None or self._rate.is_count else self._rate.hertz
+        self.left_out = cut["left_out"]
+        self.left_out_columns = cut["left_out_columns"]
+        self.shape = len(first_rows), len(cut["channels"]), cut["width"]
         self.size = math.prod(self.shape)
-        formats = {recording.values.dtype for recording in cut.recordings}
+        formats = {rows.dtype for rows in cut["values"]}
         self.dtype = np.result_type(*(kind if kind.kind in "fc" else float for kind in formats))
 
     @functools.cached_property
     def labels(self) -> Array | None:
         """The label of each window."""
-        return None if self._cut.labels is None else self._cut.labels[self._stretches]
+        labels = self._cut["labels"]
+        return None if labels is None else labels[self._stretches]
 
     @functools.cached_property
     def groups(self) -> Array:
         """The recording of each window."""
-        keys = plain_array([recording.key for recording in self._cut.recordings])
-        return keys[self._cut.owners[self._stretches]]
+        keys = plain_array(self._cut["keys"])
+        return keys[self._cut["owners"][self._stretches]]
 
     @functools.cached_property
     def start(self) -> Any:
@@ -128,7 +137,7 @@ class Windows(OwnContainer):
     @functools.cached_property
     def end(self) -> Any:
         """The time of each window's last row."""
-        return self._stamps(self._cut.width - 1)
+        return self._stamps(self.shape[2] - 1)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -157,7 +166,7 @@ class Windows(OwnContainer):
             raise ValueError("A Windows holds rows, so its array is always a copy.")
         numbers = np.empty(self.shape, self.dtype if dtype is None else dtype)
         for owner, places in self._by_owner():
-            view = window_view(self._cut.recordings[owner].values, self._cut.width)
+            view = window_view(self._cut["values"][owner], self.shape[2])
             for span in spans(len(places), view[0].size):
                 numbers[places[span]] = view[self._first_rows[places[span]]]
         return numbers
@@ -172,45 +181,45 @@ class Windows(OwnContainer):
         They are kept because a search pickles them for every task, and joblib writes a file for
         each large array that it has not seen.
         """
-        recordings = [_with_rows(recording, slice(0)) for recording in self._cut.recordings]
+        kept: list[Any] = [slice(0)] * len(self._cut["values"])
         first_rows = self._first_rows.copy()
         for owner, places in self._by_owner():
-            recording = self._cut.recordings[owner]
-            used = _covered(first_rows[places], self._cut.width, len(recording.values))
+            used = _covered(first_rows[places], self.shape[2], len(self._cut["values"][owner]))
+            kept[owner] = slice(None)
             if used.mean() <= 0.5:
-                rows = np.flatnonzero(used)
-                recording = _with_rows(recording, rows)
-                first_rows[places] = np.searchsorted(rows, first_rows[places])
-            recordings[owner] = recording
+                kept[owner] = np.flatnonzero(used)
+                first_rows[places] = np.searchsorted(kept[owner], first_rows[places])
+        cut = self._cut.copy()
+        cut["values"] = [each[rows] for each, rows in zip(cut["values"], kept, strict=True)]
+        if cut["times"] is not None:
+            cut["times"] = [each[rows] for each, rows in zip(cut["times"], kept, strict=True)]
         numbers = self._first_rows if self._row_numbers is None else self._row_numbers
-        return self._cut._replace(recordings=recordings), self._stretches, first_rows, numbers
+        return cut, self._stretches, first_rows, numbers
 
     def __repr__(self) -> str:
         n_windows, n_channels, width = self.shape
-        rate = "" if self._cut.rate is None else f" at {self._cut.rate}"
+        rate = "" if self.rate is None else f" at {self._rate}"
         channels = n_channels if self.channels is None else ", ".join(map(str, self.channels))
-        return (
-            f"Windows: {n_windows:,} of {width:,} rows{rate}\n"
-            f"  channels: {channels}\n"
-            f"  rows left out: {describe_counts(self.left_out)}"
-        )
+        lines = [
+            f"Windows: {n_windows:,} of {width:,} rows{rate}",
+            f"  channels: {channels}",
+            f"  rows left out: {describe_counts(self.left_out)}",
+        ]
+        if self.left_out_columns:
+            columns = (f"{label!r} ({cause})" for label, cause in self.left_out_columns.items())
+            lines.append(f"  columns left out: {', '.join(columns)}")
+        return "\n".join(lines)
 
-    def _as_input(self, name: str) -> Input:
-        recordings = self._cut.recordings
-        channels = Axis(recordings[0].channels.labels, "channel")
+    def _as_stack(self, name: str) -> tuple[Input, Rate | None]:
+        """Describe the array, of which only the part that is asked for will be built."""
+        channels = Axis(np.fromiter(self._cut["channels"], object), "channel")
+        axes = Axis(title="trial"), channels, Axis(title="time")
         numbers: Any = _Numbers(self)
-        return Input(
-            numbers,
-            name,
-            max(recording.precision for recording in recordings),
-            axes=(Axis(title="trial"), channels, Axis(title="time")),
-            rate=self._cut.rate,
-            plain=CONVERTED,
-        )
+        return Input(numbers, name, self._cut["precision"], axes=axes, plain=CONVERTED), self._rate
 
     def _by_owner(self) -> Iterator[tuple[int, Array]]:
         """Yield the place of each recording that has windows here, with their places."""
-        owners = self._cut.owners[self._stretches]
+        owners = self._cut["owners"][self._stretches]
         order = np.argsort(owners, kind="stable")
         for places in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
             if len(places):
@@ -218,14 +227,13 @@ class Windows(OwnContainer):
 
     def _stamps(self, row: int) -> Any:
         """Return the time of this row of each window."""
-        if self._cut.stamp_format is None:
+        times = self._cut["times"]
+        if times is None:
             return (self._first_rows if self._row_numbers is None else self._row_numbers) + row
-        stamps = np.empty(len(self), self._cut.stamp_format)
+        stamps = np.empty(len(self), times[0].dtype)
         for owner, places in self._by_owner():
-            times = np.asarray(self._cut.recordings[owner].times)
-            stamps[places] = times[self._first_rows[places] + row]
-        zones = {recording.zone for recording in self._cut.recordings}
-        return with_zone(stamps, zones.pop() if len(zones) == 1 else datetime.UTC)
+            stamps[places] = times[owner][self._first_rows[places] + row]
+        return with_zone(stamps, self._cut["zone"])
 
 
 class _Numbers:
@@ -252,9 +260,20 @@ def _covered(first_rows: Array, width: int, n_rows: int) -> Array:
     return np.maximum.accumulate(ends) > np.arange(n_rows, dtype=ends.dtype)
 
 
-def _with_rows(recording: Recording, rows: Array | slice) -> Recording:
-    time = recording.time and recording.time._replace(labels=recording.time.labels[rows])
-    return recording._replace(values=recording.values[rows], time=time)
+def common_times(every: list[tuple[Array | None, Any, int]]) -> tuple[list[Array] | None, Any]:
+    """Return the times of recordings in one format, and their zone, if they are of one kind.
+
+    Each is given by its times, its time zone and its number of rows.
+    """
+    filled = [(times, zone) for times, zone, n_rows in every if n_rows]
+    formats = [times.dtype for times, _ in filled if times is not None]
+    kinds = {kind.kind if kind.kind in "mM" else "f" for kind in formats}
+    zones = [zone for _, zone in filled]
+    if len(formats) < len(filled) or len(kinds) != 1 or len({zone is None for zone in zones}) > 1:
+        return None, None
+    common = np.result_type(*set(formats))
+    arrays = [np.asarray(times if n_rows else [], common) for times, _, n_rows in every]
+    return arrays, zones[0] if all(zone == zones[0] for zone in zones) else datetime.UTC
 
 
 def _takes_all(index: Any) -> bool:

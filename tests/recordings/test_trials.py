@@ -14,7 +14,7 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from siegel_manifolds.inputs.axes import Axis, Rate
+from siegel_manifolds.recordings import Rate, read_recording
 from siegel_manifolds.signals.batches import WindowSet
 from tests.inputs.advice import follow, message
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import siegel_manifolds as sm
 from tests.inputs.advice import follow, message, setting
-from tests.inputs.test_recordings import (
+from tests.recordings.test_trials import (
     ITEMS,
     NAMES,
     UNEQUAL,

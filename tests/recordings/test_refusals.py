@@ -9,7 +9,7 @@ import xarray as xr
 
 import siegel_manifolds as sm
 from tests.inputs.advice import follow, message
-from tests.signals.test_cut_windows import DATES, FRAME, LOG, SIGNAL, TEXT, assert_windows
+from tests.recordings.test_cut_windows import DATES, FRAME, LOG, SIGNAL, TEXT, assert_windows
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

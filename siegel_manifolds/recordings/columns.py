@@ -1,0 +1,232 @@
+"""Which columns of a table are signals. One that the user names as a channel always is."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from siegel_manifolds.inputs import Array
+from siegel_manifolds.inputs.tables import numbers_in
+from siegel_manifolds.recordings.clock import JUDGED_ROWS, rough_period, steps_of
+from siegel_manifolds.recordings.sheet import Field
+
+EMPTY = "empty"
+COUNTER = "row counter"
+_FEWEST_RISES = 7
+"""Fewer steps in one direction may be those of a set point, or chance."""
+_SAVED_INDEX = re.compile(r"(Unnamed: 0(\.\d+)*)?")
+"""What pandas and polars call an index that a CSV file holds without a title."""
+
+
+def is_saved_index(field: Field) -> bool:
+    """Tell whether a column holds the row numbers that ``to_csv`` wrote."""
+    is_untitled = isinstance(field.label, str) and _SAVED_INDEX.fullmatch(field.label)
+    return bool(is_untitled) and _are_whole(field.values)
+
+
+def keys_of(fields: Sequence[Field]) -> list[tuple[Any, int]]:
+    """Return each column's label, and how many before it have that label too."""
+    seen = Counter[Any]()
+    keys = []
+    for field in fields:
+        keys.append((field.label, seen[field.label]))
+        seen[field.label] += 1
+    return keys
+
+
+def find_non_signals(
+    tables: Sequence[Sequence[Field]], named: Collection[Any]
+) -> dict[tuple[Any, int], str]:
+    """Return the columns that are empty or count rows, by key. Raise for a running total.
+
+    A column is judged over all the tables that have it.
+    """
+    by_key = defaultdict(list)
+    for fields in tables:
+        for key, field in zip(keys_of(fields), fields, strict=True):
+            if field.label not in named:
+                by_key[key].append(field)
+    causes = {key: cause for key, fields in by_key.items() if (cause := _cause(fields))}
+    if len(causes) == len({key for fields in tables for key in keys_of(fields)}):
+        return {}  # With nothing beside it, a ramp is the signal, and a void a missing one.
+    for key, fields in by_key.items():
+        if key not in causes and _only_rises(fields):
+            others = [label for label, _ in by_key if label != key[0] and (label, 0) not in causes]
+            raise ValueError(_total_problem(fields[0], others))
+    return causes
+
+
+def _cause(fields: Sequence[Field]) -> str | None:
+    if any(len(field.values) for field in fields) and all(map(_is_empty, fields)):
+        return EMPTY
+    if all(map(is_saved_index, fields)):
+        return COUNTER
+    if not all(_are_whole(field.values[:JUDGED_ROWS]) for field in fields):
+        return None
+    steps = np.concatenate([steps_of(_present(field.values)) for field in fields])
+    is_exact = len(steps) >= _FEWEST_RISES and steps[0] != 0 and (steps == steps[0]).all()
+    return COUNTER if is_exact and steps[0] == round(steps[0]) else None
+
+
+def _is_empty(field: Field) -> bool:
+    return all(_are_blank(cells).all() for cells in (field.values[:8], field.values))
+
+
+def _are_blank(cells: Array) -> Array:
+    if cells.dtype.kind not in "OU":
+        return pd.isna(cells)
+    return pd.isna(cells) | (pd.Series(cells).astype(str).str.strip() == "").to_numpy()
+
+
+def _present(values: Array) -> Array:
+    return values[np.isfinite(values)] if values.dtype.kind == "f" else values
+
+
+def _are_whole(values: Array) -> bool:
+    if values.dtype.kind != "f":
+        return values.dtype.kind in "iu"
+    present = _present(values)
+    return bool((present == present.round()).all())
+
+
+def _only_rises(fields: Sequence[Field]) -> bool:
+    """Tell whether a column rises many times, and falls only where it is set back to its start."""
+    for n_rows in JUDGED_ROWS, None:  # The first rows clear nearly every signal.
+        n_rises = n_falls = 0
+        for field in fields:
+            if field.values.dtype.kind not in "fiu":
+                return False
+            values = _present(field.values[:n_rows]).astype(float)
+            heights = values - values.min(initial=np.inf)
+            falls = heights[1:] < heights[:-1]
+            if (heights[1:][falls] > heights[:-1][falls] / 4).any():
+                return False
+            n_rises += np.count_nonzero(heights[1:] > heights[:-1])
+            n_falls += np.count_nonzero(falls)
+    return n_rises >= _FEWEST_RISES * (n_falls + 1)
+
+
+def _total_problem(field: Field, others: list[Any]) -> str:
+    leave_out = f" To leave it out, pass channels={others}." if others else ""
+    return (
+        f"{field.code} only rises, so a model would learn from it when a window was recorded. "
+        f"If it is a running total, replace it by {field.code}.diff(). If it holds the times, "
+        f"pass time={field.label!r}.{leave_out} To keep it as it is, name it in channels."
+    )
+
+
+def refuse_long_table(
+    keys: Sequence[Field], channels: Sequence[Field], time: Field | None, times: Any, name: str
+) -> None:
+    """Raise if one of ``keys`` tells to which of several signals each row belongs."""
+    rows, moments = _moments(times)
+    n_moments = None if moments is None else moments[-1] + 1
+    places = {field.place for field in channels}
+    for field in keys:
+        cells = field.values[rows]
+        is_text = field.is_categorical or cells.dtype.kind in "OU"
+        if not (is_text or _are_whole(cells)) or not _are_scalars(cells):
+            continue
+        codes, kinds = pd.factorize(cells, use_na_sentinel=False)
+        if not 2 <= len(kinds) <= len(codes) / 4:
+            continue
+        # Rows that share a time differ in it, and there are too many of them for chance.
+        if moments is not None and (is_text or len(codes) >= n_moments * len(kinds) / 2):
+            is_key = len(np.unique(moments * len(kinds) + codes)) >= 0.98 * len(codes)
+        elif is_text:
+            is_alone = len(places - {field.place}) == 1 and numbers_in(cells) is None
+            is_key = is_alone and np.mean(codes[1:] != codes[:-1]) > 1 / 3
+        else:
+            is_key = field.place in places and _takes_turns(codes, len(kinds))
+        if is_key:
+            raise ValueError(_long_problem(field, channels, time, name))
+
+
+def _are_scalars(cells: Array) -> bool:
+    return len(cells) > 0 and np.ndim(cells[0]) == 0 and not isinstance(cells[0], dict)
+
+
+def _moments(times: Array | None) -> tuple[Any, Array | None]:
+    """Return the first rows in time and, if many of them share one, the number of each one's."""
+    if times is None:
+        return slice(JUDGED_ROWS), None
+    present = np.flatnonzero(np.isfinite(times[: JUDGED_ROWS if _ascend(times) else None]))
+    rows = present[np.argsort(times[present], kind="stable")][:JUDGED_ROWS]
+    steps = steps_of(times[rows])
+    if not steps.any():
+        return rows, None
+    moments = np.cumsum(np.r_[False, steps > rough_period(steps) / 10])
+    return rows, moments if moments[-1] < 0.75 * len(rows) else None
+
+
+def _ascend(times: Array) -> bool:
+    return not (times[1:] < times[:-1]).any()
+
+
+def _takes_turns(codes: Array, n_kinds: int) -> bool:
+    """Tell whether values come round in one order, though some rows may be lost."""
+    pairs = pd.Series(codes[:-1] * n_kinds + codes[1:])[codes[1:] != codes[:-1]].value_counts()
+    return pairs.groupby(pairs.index // n_kinds).max().sum() >= 0.8 * len(codes)
+
+
+def _long_problem(key: Field, channels: Sequence[Field], time: Field | None, name: str) -> str:
+    values = [field.label for field in channels if field.place != key.place]
+    subject = f"{name} is a long table: {key.label!r} tells which of several signals a row is of."
+    table = name if key.place is not None else f"{name}.reset_index({key.label!r})"
+    index = ""
+    if time is None:
+        table += f".assign(row=lambda table: table.groupby({key.label!r}).cumcount())"
+        index = "index='row', "
+    elif time.place is not None:
+        index = f"index={time.label!r}, "
+    cells = values[0] if len(values) == 1 else values
+    pivot = f"{table}.pivot({index}columns={key.label!r}, values={cells!r})"
+    return (
+        f"{subject} To make them channels, in pandas, pass {pivot}. To make them recordings, pass "
+        f"dict(iter({name}.groupby({key.label!r}))), with channels={values}. If it is no such "
+        "key, drop it."
+    )
+
+
+def require_numbers(fields: Sequence[Field], name: str) -> None:
+    """Raise for a channel that does not hold numbers, with a remedy for all of its kind."""
+    others = [f for f in fields if f.is_categorical or numbers_in(f.values) is None]
+    if not others:
+        return
+    field = others[0]
+    as_text = [other for other in others if _share_of_numbers(other) > 0.5]
+    if as_text:
+        raise TypeError(_text_problem(as_text, name))
+    places = {other.place for other in others}
+    signals = [each.label for each in fields if each.place not in places]
+    leave_out = f" To leave it out, pass channels={signals}." if signals else ""
+    raise TypeError(
+        f"Column {field.label!r} of {name} is not a channel of numbers: it begins with "
+        f"{field.values[0]!r}.{leave_out} If it holds the times, convert it by pd.to_datetime. If "
+        "it holds numbers with a decimal comma, read the file with decimal=','."
+    )
+
+
+def _share_of_numbers(field: Field) -> float:
+    """Return how many of the cells that are not blank read as numbers."""
+    if field.is_categorical or field.values.dtype.kind not in "OU":
+        return 0.0
+    cells = field.values[~_are_blank(field.values)][:JUDGED_ROWS]
+    return float(np.mean(pd.notna(pd.to_numeric(cells, errors="coerce")))) if len(cells) else 1.0
+
+
+def _text_problem(fields: Sequence[Field], name: str) -> str:
+    field = fields[0]
+    rows = np.flatnonzero(
+        pd.notna(field.values) & pd.isna(pd.to_numeric(field.values, errors="coerce"))
+    )
+    example = f": row {rows[0]} holds {field.values[rows[0]]!r}" if len(rows) else ""
+    labels = [each.label for each in fields]
+    convert = f"{{key: pd.to_numeric({name}[key], errors='coerce') for key in {labels}}}"
+    return (
+        f"Column {field.label!r} of {name} holds numbers as text{example}. To convert all such "
+        f"columns, and make other text missing, in pandas, pass {name}.assign(**{convert})."
+    )
