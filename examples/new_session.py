@@ -22,16 +22,14 @@ EVERY = 12 if "--quick" in sys.argv else 3
 emg = load_emg()
 
 
-def session(name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return the windows of a recording that hold one sign, and those signs."""
-    recording = emg[emg["exp"] == name]
-    windows = sm.sliding_windows(recording[[f"c{k}" for k in range(8)]], WIDTH)
-    signs = recording["label"].to_numpy(str)[: WIDTH * len(windows)].reshape(-1, WIDTH)
-    rows = np.flatnonzero((signs == signs[:, :1]).all(axis=1))[::EVERY]
-    return windows[rows], signs[rows, 0]
+def session(name: str) -> sm.Windows:
+    """Return some windows of a recording. Each holds one sign."""
+    recording = emg[emg["exp"] == name].drop(columns=["exp", "time"]).reset_index(drop=True)
+    return sm.cut_windows(recording, WIDTH, step=EVERY * WIDTH, labels="label")
 
 
-(old_windows, old_signs), (new_windows, new_signs) = session("rr_s1"), session("rr_s2")
+old_windows, new_windows = session("rr_s1"), session("rr_s2")
+old_signs, new_signs = old_windows.labels, new_windows.labels
 features = sm.SiegelFeatures("spd").fit(old_windows)
 old, new = features.transform(old_windows), features.transform(new_windows)
 classifier = make_pipeline(sm.TangentFeatures(SPACE), LogisticRegression(max_iter=1000))

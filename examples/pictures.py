@@ -43,7 +43,7 @@ figure.savefig("sections.png", dpi=100)
 
 if "--quick" not in sys.argv:
     sm.compile_kernels()  # So that no solver's time holds a compilation.
-windows = sm.sliding_windows(load_emg()[[f"c{k}" for k in range(8)]], 100)
+windows = sm.cut_windows(load_emg().drop(columns=["exp", "time"]), 100, labels="label")
 figure, axes = plt.subplots(1, 3, sharey=True, figsize=(11, 3.8), layout="constrained")
 for ax, name, model in zip(
     axes, ("upper", "kobayashi", "klein"), ("upper", "poincare", "klein"), strict=True

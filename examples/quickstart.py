@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from geomstats.datasets.utils import load_emg
 
-from siegel_manifolds import MinimaxCenter, SiegelFeatures, sliding_windows
+from siegel_manifolds import MinimaxCenter, SiegelFeatures, cut_windows
 from siegel_manifolds.visualization import plot_scores
 
 WIDTH, RATE = 100, 250
@@ -25,9 +25,9 @@ GEOMETRIES = {
 }
 
 emg = load_emg()
-windows = sliding_windows(emg[[f"c{k}" for k in range(8)]], WIDTH)
-minutes = np.arange(len(windows)) * WIDTH / RATE / 60
-resting = emg["label"].to_numpy()[WIDTH // 2 :: WIDTH][: len(windows)] == "rest"
+windows = cut_windows(emg.drop(columns=["exp", "time"]), WIDTH, labels="label")
+minutes = windows.start / RATE / 60
+resting = windows.labels == "rest"
 print(f"{len(windows):,} windows of 8 channels, each an 8 x 8 Siegel point\n")
 print(f"{'geometry':<26}{'radius':>10}{'certified gap':>15}{'seconds':>9}")
 
