@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from siegel_manifolds.inputs import Array, Input, first_index, read, spans
+from siegel_manifolds.inputs import Array, Axis, Input, first_index, read, spans
 from siegel_manifolds.inputs.arrays import is_instance
-from siegel_manifolds.inputs.axes import Axis
 from siegel_manifolds.inputs.matrices import require_one_order
 
 MAX_NODES = 2**15

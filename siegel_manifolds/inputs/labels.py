@@ -2,6 +2,7 @@
 
 import numbers
 import sys
+from collections.abc import MutableSequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ def labels_and_missing(labels: Any) -> tuple[Array, Array]:
     """
     if hasattr(labels, "__dask_graph__"):  # NumPy's conversion would drop a mask.
         labels = labels.compute()
+    if is_instance(labels, "narwhals", "Series") or is_instance(labels, "narwhals", "DataFrame"):
+        labels = labels.to_native()
+    if isinstance(labels, MutableSequence):
+        labels = list(labels)
     if (columns := _columns_of(labels)) is not None:
         return _side_by_side(columns)
     is_null, values = _without_nulls(labels)
@@ -30,7 +35,7 @@ def labels_and_missing(labels: Any) -> tuple[Array, Array]:
         values = _narrowed(values, missing, text=isinstance(labels, list | tuple))
     if is_null is None:
         return values, missing
-    return _spread(values, ~is_null), is_null | _spread(missing, ~is_null)
+    return _spread(values, ~is_null), ~_spread(~missing, ~is_null)
 
 
 def _columns_of(table: Any) -> list[Any] | None:
@@ -84,8 +89,8 @@ def _decoded(column: Any) -> Any:
         column = pyarrow.compute.run_end_decode(column)
     is_dictionary = arrow.types.is_dictionary(column.type)
     kind = column.type.value_type if is_dictionary else column.type
-    if arrow.types.is_string_view(kind):  # Arrow cannot filter or gather these.
-        return arrow.array(column.to_pylist(), arrow.large_string())
+    if kind in (arrow.string_view(), arrow.binary_view()):  # Arrow cannot filter or gather these.
+        return arrow.array(column.to_pylist())
     return column.cast(kind)
 
 
@@ -97,7 +102,7 @@ def plain_label(label: Any) -> Any:
         return (list if isinstance(label, list) else tuple)(map(plain_label, label))
     if is_instance(label, "pyarrow", "Scalar"):
         return label.as_py()
-    if is_instance(label, "torch", "Tensor") or np.ma.isMaskedArray(label):
+    if is_instance(label, "torch", "Tensor") or isinstance(label, np.ma.MaskedArray | np.void):
         return label.tolist()
     return label[()] if isinstance(label, np.ndarray) else label
 

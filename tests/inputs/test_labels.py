@@ -1,9 +1,11 @@
 """A missing label never becomes a class or a domain, whatever holds it."""
 
+import collections
 import datetime
 import decimal
 
 import dask.array as da
+import narwhals as nw
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -45,6 +47,8 @@ def masked(cells):
 CONTAINERS = {
     "list": list,
     "tuple": tuple,
+    "deque": collections.deque,
+    "narwhals": lambda cells: nw.from_native(encoded(cells), series_only=True),
     "objects": lambda cells: np.array(cells, object),
     "masked": masked,
     "masked, as a list": lambda cells: list(masked(cells)),
@@ -90,6 +94,7 @@ BLANKS = [
 TABLES = {
     "pandas": lambda columns: pd.DataFrame(columns).astype("category"),
     "polars": pl.DataFrame,
+    "narwhals": lambda columns: nw.from_native(TABLES["Arrow"](columns)),
     "Arrow": lambda columns: pa.table({key: encoded(cells) for key, cells in columns.items()}),
 }
 
@@ -132,6 +137,25 @@ def test_a_hole_in_a_table_is_missing(make):
     day = datetime.date(2024, 5, 11)
     model = sm.Recentering().fit(POINTS, sample_domain=make({"who": WORDS, "day": [day] * 6}))
     assert model.transform(POINTS[:1], sample_domain=("grip", day)).shape == (1, 1, 1)
+
+
+def test_a_record_is_one_domain_unless_a_field_is_missing():
+    def structs(who):
+        return pl.DataFrame({"who": who, "run": [1.5] * 6}).to_struct()
+
+    def records(who):
+        return pd.DataFrame({"who": who, "run": [1.5] * 6}).to_records(index=False)
+
+    for make in structs, records:
+        model = sm.Recentering().fit(POINTS, sample_domain=make(WORDS))
+        assert list(model.means_) == [("rest", 1.5), ("grip", 1.5)]
+        with pytest.raises(ValueError, match=r"sample_domain\[4\] is missing"):
+            model.transform(POINTS, make(holed(WORDS)))
+
+
+def test_a_score_counts_no_missing_label_as_a_class():
+    with pytest.raises(ValueError, match=r"y\[4\] is missing"):
+        sm.NearestMean().fit(POINTS, WORDS).score(POINTS, encoded(holed(WORDS)))
 
 
 def test_text_that_spells_a_blank_stays_a_class():
