@@ -89,3 +89,13 @@ def test_bad_elements():
         GROUP.rotation(2 * UNITARY)
     with pytest.raises(ValueError, match="not symmetric"):
         GROUP.act(GROUP.identity, np.triu(np.full((3, 3), 0.1)), "poincare")
+
+
+@pytest.mark.parametrize("model", ["upper", "poincare"])
+def test_a_translation_is_symplectic_for_mixed_units_and_near_the_rim(model):
+    space, group = MODELS[model](4), sm.SymplecticGroup(4)
+    units = np.array([1e-6, 1, 1e3, 1e6])
+    upper = model == "upper"
+    points = sample(space, 200) * np.outer(units, units) if upper else sample(space, 200, bound=6)
+    moved = group.act(group.translation(points, model), space.origin, model)
+    assert space.metric.dist(moved, points).max() < 1e-7

@@ -183,12 +183,18 @@ def test_training_from_equal_weights_finds_the_true_ones():
 
 
 @pytest.mark.parametrize("name", ["upper-finsler", "autoregressive"])
-def test_an_estimator_measures_by_the_present_weights(name):
+def test_a_fit_keeps_the_weights_that_it_saw(name):
     space, weights = with_parameter(name, torch.float32)
     points = sample(space, 5)
     weights.data *= 2
-    table = sm.PairwiseDistances(space).fit_transform(points)
-    assert_allclose(table, type(space.metric)(space, weights.tolist()).dist_pairwise(points))
+    expected = type(space.metric)(space, weights.tolist()).dist_pairwise(points)
+    table = sm.PairwiseDistances(space).fit(points)
+    weights.data *= 2
+    assert_allclose(table.transform(points), expected)
+
+
+def test_shrinkage_keeps_the_gradient(rng):
+    gradcheck(lambda x: sm.shrink_covariances(x @ x.mT, 0.1), rng.normal(size=(2, 3, 2)))
 
 
 def test_a_scale_is_learnt_by_geoopt():
