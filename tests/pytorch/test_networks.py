@@ -222,3 +222,17 @@ def test_the_convention_of_a_tensors_gradient(name):
         assert_allclose(found, -2 * metric.log(b, a), atol=1e-9)
     with pytest.raises(TypeError, match="convention"):
         metric.riemannian_gradient(gradient.numpy(), torch.tensor(a))
+
+
+@pytest.mark.parametrize("name", ["cut_windows", "sliding_windows", "covariance_dynamics"])
+def test_what_returns_no_tensor_refuses_a_gradient(name, rng):
+    function, options = getattr(sm, name), {"width": 20}
+    signal = leaf(rng.normal(size=(100, 2)))
+    if name == "covariance_dynamics":
+        signal, options = leaf(sample(sm.get_space("spd-affine", 2), 5)), {}
+    with pytest.raises(TypeError, match=rf"{name} has no gradient.*detach\(\)"):
+        function(signal, **options)
+    expected = function(signal.detach().numpy(), **options)
+    assert_array_equal(function(signal.detach(), **options), expected)
+    with torch.no_grad():
+        assert_array_equal(function(signal, **options), expected)
