@@ -1,9 +1,11 @@
 """What solvers return, and how they report progress."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from siegel_manifolds.balls.batches import widened
 
 
 class Trimming(NamedTuple):
@@ -47,18 +49,70 @@ class Ball(NamedTuple):
         return self._replace(support=self.support - n_gone, trimming=trimming)
 
 
-def reconciled(bound: float, radius: float) -> float:
-    """Return the bound. One above a radius that was reached shows an error that large."""
-    return max(0.0, min(bound, 2 * radius - bound))
+class Balls(NamedTuple):
+    """The fields of a `Ball` for each set of a batch."""
+
+    center: np.ndarray
+    radius: np.ndarray
+    lower_bound: np.ndarray
+    support: np.ndarray
+    """A row of indices for each set, which repeats some if other rows have more."""
+    n_iter: np.ndarray
+    cut_short: np.ndarray
+
+    @classmethod
+    def uncounted(
+        cls, center: np.ndarray, radius: np.ndarray, lower_bound: np.ndarray, support: np.ndarray
+    ) -> "Balls":
+        """Return balls that took no pass, and that no limit cut short."""
+        zeros = np.zeros(len(center), int)
+        return cls(center, radius, lower_bound, support, zeros, zeros.astype(bool))
+
+    @classmethod
+    def of_points(cls, points: np.ndarray) -> "Balls":
+        """Return the balls of sets that have one point each."""
+        count = len(points)
+        return cls.uncounted(points, np.zeros(count), np.zeros(count), np.zeros((count, 1), int))
+
+    @classmethod
+    def merged(cls, parts: Sequence[tuple[np.ndarray, "Balls"]]) -> "Balls":
+        """Join the balls of parts of a batch, each with the numbers of its sets."""
+        order = np.concatenate([rows for rows, _ in parts]).argsort()
+        width = max(balls.support.shape[1] for _, balls in parts)
+        even = [balls._replace(support=widened(balls.support, width)) for _, balls in parts]
+        return cls(*(np.concatenate(field)[order] for field in zip(*even, strict=True)))
+
+    def take(self, rows: np.ndarray) -> "Balls":
+        """Return some of the balls."""
+        return Balls(*(field[rows] for field in self))
+
+    def is_within(self, tol: float) -> np.ndarray:
+        """Tell which radii are proved to be the smallest, up to a factor 1 + tol."""
+        return self.radius <= (1 + tol) * self.lower_bound
+
+    def each(self) -> list[Ball]:
+        """Return the balls one by one."""
+        return [
+            Ball(center, float(radius), float(bound), np.unique(support), int(n_iter), bool(cut))
+            for center, radius, bound, support, n_iter, cut in zip(*self, strict=True)
+        ]
+
+
+def reconciled(bound: Any, radius: Any) -> Any:
+    """Return the bounds. One above a radius that was reached shows an error that large."""
+    return np.maximum(0.0, np.minimum(bound, 2 * radius - bound))
 
 
 Report = Callable[[float, float], None]
-"""Takes the best radius and the best bound after each iteration."""
+"""Takes the best radius and the best bound after each iteration, of a batch's first set."""
 
 
 def silent(radius: float, bound: float) -> None:
     """Report nothing."""
 
 
-CoreSolver = Callable[[np.ndarray, np.ndarray, float, Report], Ball]
-"""Takes a few clean points, a centre to start from, a tolerance, and a report if it is slow."""
+CoreSolver = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Report], Balls]
+"""Takes sets of a few clean points, their sizes, starts and tolerances, and a report if slow.
+
+Beyond its size, a set is filled up with copies of its first point.
+"""

@@ -16,11 +16,11 @@ from scipy.special import ndtri
 _N_BLOCKS = 5  # Each centre then sees most of the points, for five more fits.
 _FAR_OUT = 7 * ndtri(0.75)  # Tukey's outer fence, in standard deviations of a normal variable.
 
-HoldOut = Callable[[slice], np.ndarray]
-"""Returns the distances of a block of the points, from the centre of all the others."""
+HoldOut = Callable[[list[slice]], np.ndarray]
+"""Returns the distances of the points of each block, from the centre of all the others."""
 
 
-class Calibration(NamedTuple):
+class HeldOutDistances(NamedTuple):
     """The held-out distance of each point that was learnt."""
 
     distances: np.ndarray
@@ -28,7 +28,7 @@ class Calibration(NamedTuple):
     n_streamed: int
     """How many came after the blocks were cut. Each was measured before it was learnt."""
 
-    def continued(self, distances: np.ndarray, n_kept: int) -> "Calibration | None":
+    def continued(self, distances: np.ndarray, n_kept: int) -> "HeldOutDistances | None":
         """Add the distances of new points, and keep the latest. Return None if that is stale.
 
         After a block's worth of new points the signal may have moved, or the ball have improved.
@@ -36,7 +36,7 @@ class Calibration(NamedTuple):
         n_streamed = self.n_streamed + len(distances)
         if n_streamed * _N_BLOCKS > n_kept:
             return None
-        return Calibration(np.concatenate([self.distances, distances])[-n_kept:], n_streamed)
+        return HeldOutDistances(np.concatenate([self.distances, distances])[-n_kept:], n_streamed)
 
     def healthy(self, rate: float, contamination: float) -> np.ndarray:
         """Return the distances in ascending order, without those of the wild points.
@@ -54,12 +54,12 @@ class Calibration(NamedTuple):
         return np.minimum(ascending[: max(n_healthy, n_needed(rate))], fence)
 
 
-def calibrate(hold_out: HoldOut, n_points: int) -> Calibration:
+def calibrate(hold_out: HoldOut, n_points: int) -> HeldOutDistances:
     """Hold out consecutive blocks, since neighbours in a signal are alike, and may overlap."""
     size, n_larger = divmod(n_points, _N_BLOCKS)
     edges = [size * number + min(number, n_larger) for number in range(_N_BLOCKS + 1)]
     blocks = [slice(start, stop) for start, stop in pairwise(edges)]
-    return Calibration(np.concatenate([hold_out(block) for block in blocks]), 0)
+    return HeldOutDistances(hold_out(blocks), 0)
 
 
 def _fence(distances: np.ndarray, contamination: float) -> float:

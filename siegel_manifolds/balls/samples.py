@@ -13,6 +13,8 @@ from siegel_manifolds.data.points import ArrayPoints, Points
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Input
 
+_MOST_TOGETHER = 2**16  # With more samples, five folds' indices and distances would be felt.
+
 
 def enclose(description: Description, solver: BallSolver, samples: Input, report: Report) -> Ball:
     """Check the samples, and return their ball."""
@@ -28,19 +30,28 @@ def enclose(description: Description, solver: BallSolver, samples: Input, report
 
 
 def held_out_distances(
-    description: Description, solver: BallSolver, samples: Input, block: slice
+    description: Description, solver: BallSolver, samples: Input, blocks: list[slice]
 ) -> np.ndarray:
-    """Return the distances of a block of good samples from the centre of all the others."""
+    """Return the distances of each block of good samples from the centre of all the others."""
     array = samples.array
     if not samples.lazy:
-        rest = ArrayPoints(description, array, np.delete(np.arange(len(array)), block))
+        rows = np.arange(len(array))
+        batches = [blocks] if len(array) <= _MOST_TOGETHER else [[block] for block in blocks]
+        parts = []
         with description.job(len(array)):
-            center = solver.solve(rest, n_whole=len(array)).center
-            return distances_from(description, center, array[block])
-    others = np.concatenate([array[: block.start], array[block.stop :]])
-    center = solver.solve(_in_dask(description, samples._replace(array=others))).center
-    measure = partial(distances_to_judge, description, center, np.inf)
-    return cast(Any, map_blocks(measure, samples, np.empty(0)))[block].compute()
+            for batch in batches:
+                rests = [ArrayPoints(description, array, np.delete(rows, block)) for block in batch]
+                balls = solver.solve_each(rests, n_whole=len(array))
+                for ball, block in zip(balls, batch, strict=True):
+                    parts.append(distances_from(description, ball.center, array[block]))
+        return np.concatenate(parts)
+    others = [np.concatenate([array[: block.start], array[block.stop :]]) for block in blocks]
+    balls = solver.solve_each([_in_dask(description, samples._replace(array=x)) for x in others])
+    parts = []
+    for ball, block in zip(balls, blocks, strict=True):
+        measure = partial(distances_to_judge, description, ball.center, np.inf)
+        parts.append(cast(Any, map_blocks(measure, samples, np.empty(0)))[block].compute())
+    return np.concatenate(parts)
 
 
 def distances_to_judge(

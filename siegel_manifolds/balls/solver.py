@@ -1,33 +1,40 @@
 """From an estimator's parameters to a function that encloses points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from siegel_manifolds._warnings import warn
-from siegel_manifolds.balls.ball import Ball, CoreSolver, Report, silent
-from siegel_manifolds.balls.conic.cone_ball import SMALL_ORDER, cone_ball
-from siegel_manifolds.balls.core_set import MIN_ADDED, core_set
-from siegel_manifolds.balls.tangent import tangent_ball
-from siegel_manifolds.balls.trimming import FEW, standing_ball, trimmed_ball
-from siegel_manifolds.balls.walk import harmonic, scouted_walk, walk
+from siegel_manifolds._threads import map_in_threads
+from siegel_manifolds.balls.ball import Ball, Balls, CoreSolver, Report, silent
+from siegel_manifolds.balls.conic.cone_ball import SMALL_ORDER, cone_balls
+from siegel_manifolds.balls.core_set import MIN_ADDED, core_sets
+from siegel_manifolds.balls.gaps import OpenGap
+from siegel_manifolds.balls.scouts import scouted_walk
+from siegel_manifolds.balls.tangent import tangent_balls
+from siegel_manifolds.balls.trimming import FEW, Request, standing_ball, trimmed_ball
+from siegel_manifolds.balls.walk import harmonic, walk
+from siegel_manifolds.data.measuring import runs_side_by_side
+from siegel_manifolds.data.point_sets import ListedSets, PointSets
+from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.inputs import require_choice, require_count, require_number
+from siegel_manifolds.inputs import Array, require_choice, require_count, require_number
 
 _DEFAULT_PASSES = 100  # Ten times what a core set usually needs.
 _DEFAULT_STEPS = 1000  # They bring a Riemannian walk within about 0.1% of the smallest radius.
+_SHARED_ENTRIES = (
+    2**17
+)  # Sets of more entries in all spend their time on numbers, and not on calls.
 _LARGE_CORE = 128  # Most points touch a ball of large matrices, so a small core is a wasted solve.
 
 
 def core_solver(description: Description, max_steps: int = _DEFAULT_PASSES) -> CoreSolver | None:
     """Return the exact method for a few points of a metric, if it has one."""
     if description.program:
-        return partial(cone_ball, description, max_steps)
+        return partial(cone_balls, description, max_steps)
     if description.nonpositive_curvature:
-        return partial(tangent_ball, description)
+        return partial(tangent_balls, description)
     return None
 
 
@@ -95,70 +102,114 @@ class BallSolver:
             return standing_ball(last, outside, int(self.contamination * n_points))
         return None if len(outside) else last
 
-    def enclose(
-        self,
-        points: Any,
-        report: Report = silent,
-        start: np.ndarray | None = None,
-        last: Ball | None = None,
-    ) -> Ball:
+    def enclose(self, points: Any, report: Report = silent, last: Ball | None = None) -> Ball:
         """Return the ball of the points, and warn if an exact one is not proved.
 
         ``last`` is the ball of nearly the same points, to go on from.
         """
-        ball = self.solve(points, report, start, last)
-        if self.exact and not ball.is_within(self.tol):
-            warn(_open_gap(ball, self.tol), ConvergenceWarning)
+        n_kept = self._n_kept(len(points), len(points))
+        if n_kept < len(points):
+            (ball,) = self._trim([points], [n_kept], report, last)
+        elif last is not None:
+            (ball,) = self._serve([Request(points, last.center, len(last.support))], report)
+        else:
+            (ball,) = self.solve_sets(ListedSets([points]), report).each()
+        self.warn_if_open([ball])
         return ball
 
-    def solve(
-        self,
-        points: Any,
-        report: Report = silent,
-        start: np.ndarray | None = None,
-        last: Ball | None = None,
-        n_whole: int | None = None,
-    ) -> Ball:
-        """Do as `enclose` does, without a warning.
+    def solve_each(
+        self, members: Sequence[Any], starts: Array | None = None, n_whole: int | None = None
+    ) -> list[Ball]:
+        """Return the balls of several data sets, without a warning. Small sets share their steps.
 
-        If the points are part of ``n_whole``, all the wild ones of the whole may be among them.
+        If each is part of ``n_whole`` points, all the wild ones of the whole may be among its own.
         """
-        n_wild = int(self.contamination * (len(points) if n_whole is None else n_whole))
-        n_kept = len(points) - min(n_wild, len(points) // 2)
-        trims = n_kept < len(points)
-        anchor_is_near = trims and points.description.nonpositive_curvature and len(points) <= FEW
+        description = members[0].description
+        sizes = np.array([len(points) for points in members])
+        n_kept = np.array([self._n_kept(size, n_whole or size) for size in sizes])
+        trims = n_kept < sizes
 
-        def solve_kept(kept: Any, start: np.ndarray | None, n_support: int) -> Ball:
-            if self.exact is None:
-                method = scouted_walk if self.scouts else walk
-                return method(kept, self.max_iter, self._share, report)
-            min_added = max(self._min_added, n_support * 3 // 2 + 8)
-            near = n_support > 0 or anchor_is_near
-            return core_set(
-                kept, self.exact, self.tol, self.max_iter, report, start, min_added, near
-            )
+        def solve(rows: Array) -> list[Ball]:
+            some = [members[row] for row in rows]
+            if trims[rows[0]]:
+                return self._trim(some, n_kept[rows].tolist(), silent, None)
+            own_starts = None if starts is None else starts[rows]
+            return self.solve_sets(ListedSets(some), starts=own_starts).each()
 
-        if trims:
-            ball = trimmed_ball(points, n_kept, solve_kept, self.tol, last)
-            # A walk is too erratic for a stream to go on from its choice of points.
-            return ball if self.exact else ball._replace(trimming=None)
-        if last is not None:
-            return solve_kept(points, last.center, len(last.support))
-        return solve_kept(points, start, 0)
+        entries = sizes * description.point_format.size
+        kinds = 2 * (entries.cumsum() // _SHARED_ENTRIES) + trims
+        batches = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        in_threads = isinstance(members[0], ArrayPoints) and runs_side_by_side(
+            description, sizes.sum()
+        )
+        solved = (map_in_threads if in_threads else map)(solve, batches)
+        balls = [ball for batch in solved for ball in batch]
+        return [balls[place] for place in np.concatenate(batches).argsort()]
 
+    def solve_sets(
+        self,
+        sets: PointSets,
+        report: Report = silent,
+        starts: Array | None = None,
+        n_support: Array | int = 0,
+        near: Array | bool = False,
+    ) -> Balls:
+        """Return the balls of all the points of each set. Every other method ends here.
 
-def _open_gap(ball: Ball, tol: float) -> str:
-    """Say what was proved, and what would end the warning."""
-    proved = (
-        f"The ball is not proved smallest to tol={tol:g}: its radius is {ball.radius:.10g} and "
-        f"the lower bound {ball.lower_bound:.10g}."
-    )
-    cause = "Rounding or ill-conditioning limits the gap"
-    if ball.cut_short:
-        cause = "Raise max_iter to narrow the gap"
-    remedy = "nothing is proved, and solver='bc' finds a ball without a proof"
-    if ball.lower_bound > 0:
-        # The solvers aim at under half of tol, and would otherwise go on as far as they did.
-        enough = 3.5 * max(ball.radius / ball.lower_bound - 1, tol)
-        remedy = f"tol={enough:.1g} accepts it"
-    return f"{proved} {cause}; {remedy}."
+        ``n_support`` is the size of a start's support, and ``near`` says that it is a good one.
+        """
+        if self.exact is None:
+            method = scouted_walk if self.scouts else walk
+            return method(sets, self.max_iter, self._share, report)
+        min_added = np.maximum(self._min_added, n_support * 3 // 2 + 8)
+        return core_sets(sets, self.exact, self.tol, self.max_iter, report, starts, min_added, near)
+
+    def widest_gap(
+        self, radii: Array, bounds: Array, cut_short: Array, name: Callable[[int], str]
+    ) -> OpenGap | None:
+        """Return the widest gap that the exact method left open, if it left any."""
+        rows = np.flatnonzero(radii > (1 + self.tol) * bounds)
+        if not self.exact or not len(rows):
+            return None
+        row = int(rows[(bounds[rows] / radii[rows]).argmin()])
+        return OpenGap(radii[row], bounds[row], cut_short[row], self.tol, name(row), len(rows))
+
+    def warn_if_open(self, balls: Sequence[Ball], names: Sequence[str] = ("",)) -> None:
+        """Warn once if exact balls are not proved, and name the one with the widest gap."""
+        fields = [(ball.radius, ball.lower_bound, ball.cut_short) for ball in balls]
+        radii, bounds, cut_short = np.array(fields).T
+        if gap := self.widest_gap(radii, bounds, cut_short, names.__getitem__):
+            gap.warn()
+
+    def _n_kept(self, size: int, n_whole: int) -> int:
+        return size - min(int(self.contamination * n_whole), size // 2)
+
+    def _serve(self, requests: Sequence[Request], report: Report, near: Any = False) -> list[Ball]:
+        members, starts, supports = zip(*requests, strict=True)
+        n_support = np.array(supports)
+        sets = ListedSets(members)
+        return self.solve_sets(
+            sets, report, np.stack(starts), n_support, near | (n_support > 0)
+        ).each()
+
+    def _trim(
+        self, members: Sequence[ArrayPoints], n_kept: list[int], report: Report, last: Ball | None
+    ) -> list[Ball]:
+        """Let each set choose its points, and solve for the choices of all together."""
+        trimmings = [
+            trimmed_ball(*pair, self.tol, last) for pair in zip(members, n_kept, strict=True)
+        ]
+        is_few = np.array([len(points) <= FEW for points in members])
+        anchor_is_near = is_few & members[0].description.nonpositive_curvature
+        requests = {number: next(trimming) for number, trimming in enumerate(trimmings)}
+        balls = {}
+        while asking := list(requests):
+            served = self._serve(list(requests.values()), report, anchor_is_near[asking])
+            for number, ball in zip(asking, served, strict=True):
+                try:
+                    requests[number] = trimmings[number].send(ball)
+                except StopIteration as end:
+                    del requests[number]
+                    # A walk is too erratic for a stream to go on from its choice of points.
+                    balls[number] = end.value if self.exact else end.value._replace(trimming=None)
+        return [balls[number] for number in range(len(members))]

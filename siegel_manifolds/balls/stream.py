@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from siegel_manifolds.balls.ball import Ball, Report
-from siegel_manifolds.balls.calibration import Calibration, calibrate, n_needed, threshold
+from siegel_manifolds.balls.calibration import HeldOutDistances, calibrate, n_needed, threshold
 from siegel_manifolds.balls.probe import Probe, probe
 from siegel_manifolds.balls.samples import distances_to_judge, enclose, held_out_distances, latest
 from siegel_manifolds.balls.solver import BallSolver
@@ -20,7 +20,7 @@ from siegel_manifolds.inputs.storage import is_in_memory
 _COPIED_BYTES = 2**25  # A copy for `partial_fit`, which may never be called, must not be felt.
 
 
-class State(NamedTuple):
+class StreamState(NamedTuple):
     """A ball, and all that it takes to go on from it."""
 
     ball: Ball
@@ -28,12 +28,12 @@ class State(NamedTuple):
     """The length of what the ball's support indexes. The remembered points are its last ones."""
     recent: RecentPoints | None
     settings: tuple | None
-    """Those of the `Stream` that solved it."""
+    """Those of the `StreamingBall` that solved it."""
     probe: Probe | None
-    calibration: Calibration | None
+    calibration: HeldOutDistances | None
 
 
-class Stream:
+class StreamingBall:
     """A solver, with how many points to remember and the rate to calibrate for."""
 
     def __init__(
@@ -49,12 +49,12 @@ class Stream:
         if rate is not None:
             self.rate = require_number(rate, "false_alarm_rate", above=0, below=1)
 
-    def fit(self, samples: Input, report: Report) -> State:
+    def fit(self, samples: Input, report: Report) -> StreamState:
         """Enclose all the samples. Remember the latest, if they are few or the user asked."""
         n_samples = len(samples.array)
         self._require_enough(n_samples, f"X has {n_samples}", "Pass more")
         ball = enclose(self.description, self.solver, samples, report)
-        state = State(ball, n_samples, None, self.settings, None, self._calibrate(samples))
+        state = StreamState(ball, n_samples, None, self.settings, None, self._calibrate(samples))
         small = is_in_memory(samples) and n_samples * ball.center.nbytes <= _COPIED_BYTES
         if not small and self._limit == sys.maxsize:
             return state
@@ -64,8 +64,8 @@ class Stream:
         )
 
     def update(
-        self, state: State | None, samples: Input, tolerance: float, report: Report
-    ) -> State:
+        self, state: StreamState | None, samples: Input, tolerance: float, report: Report
+    ) -> StreamState:
         """Add samples, and forget the oldest. The state's queue changes only if all goes well.
 
         ``tolerance`` is that with which the remembered points were accepted.
@@ -101,14 +101,14 @@ class Stream:
         state.recent.advance(new, n_kept)
         return state._replace(ball=ball, n_enclosed=n_kept, calibration=calibration)
 
-    def verdicts(self, state: State) -> tuple[np.ndarray | None, float]:
+    def verdicts(self, state: StreamState) -> tuple[np.ndarray | None, float]:
         """Return the distances that p-values rank among, and the largest one that is no alarm."""
         if self.rate is None or state.calibration is None:
             return None, float(state.ball.radius)
         healthy = state.calibration.healthy(self.rate, self.solver.contamination)
         return healthy, threshold(healthy, self.rate)
 
-    def _is_same_problem(self, state: State) -> bool:
+    def _is_same_problem(self, state: StreamState) -> bool:
         if state.probe is None or state.settings != self.settings:
             return False
         return state.probe.still_holds(self.description, state.ball.center)
@@ -122,16 +122,18 @@ class Stream:
         points: np.ndarray,
         report: Report,
         last: Ball | None = None,
-        calibration: Calibration | None = None,
-    ) -> State:
+        calibration: HeldOutDistances | None = None,
+    ) -> StreamState:
         with self.description.job(len(points)):
             ball = self.solver.enclose(ArrayPoints(self.description, points), report, last=last)
         if calibration is None:
             calibration = self._calibrate(Input(points, "points_"))
         checked = probe(self.description, ball, points, len(points))
-        return State(ball, len(points), RecentPoints(points), self.settings, checked, calibration)
+        return StreamState(
+            ball, len(points), RecentPoints(points), self.settings, checked, calibration
+        )
 
-    def _calibrate(self, samples: Input) -> Calibration | None:
+    def _calibrate(self, samples: Input) -> HeldOutDistances | None:
         if self.rate is None:
             return None
         hold_out = partial(held_out_distances, self.description, self.solver, samples)

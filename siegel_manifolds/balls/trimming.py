@@ -1,7 +1,8 @@
 """A ball that leaves out the wildest points. Which ones is a heuristic choice."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,6 @@ from siegel_manifolds.balls.ball import Ball, Trimming
 from siegel_manifolds.data.measuring import pairwise_distances
 from siegel_manifolds.data.points import ArrayPoints, largest
 from siegel_manifolds.linalg.simplex import maximize_on_simplex
-
-Solve = Callable[[ArrayPoints, np.ndarray, int], Ball]
-"""Takes points, a start, and the size of its support if it is the centre of nearly these."""
 
 FEW = 256  # So few points are trimmed whole in a tangent space, which ends near the answer.
 _LARGEST_MODEL = 512  # More are sampled, since their Gram matrix would cost more than the ball.
@@ -27,6 +25,15 @@ _DENSE = 0.04  # Of the radius: the depth of the last ten kept points, if none m
 _RIM_CHARGE = 4  # In points. A changing signal moves the rim at each update, and pays more.
 _CROWD = 25  # For each so many points within `_DENSE` of the rim, one more there hardly counts.
 _STRAY = 0.01  # Half of the 2% by which a stream's radius may differ from a fresh one.
+
+
+class Request(NamedTuple):
+    """Points whose ball is needed."""
+
+    points: ArrayPoints
+    start: np.ndarray
+    n_support: int
+    """The size of the start's support, if it is the centre of nearly these points; or else 0."""
 
 
 def _evenly_spaced(points: ArrayPoints, most: int) -> ArrayPoints:
@@ -77,13 +84,14 @@ def _concentrated(
         nearest = np.sort(largest(-_squares_from(weights, products), n_kept))
         if np.array_equal(nearest, kept):
             break
-        start = weights[nearest] / weights[nearest].sum() if weights[nearest].any() else None
+        start = weights[None, nearest] / weights[nearest].sum() if weights[nearest].any() else None
         kept = nearest
         weights = np.zeros(len(squares))
         if to_mean:
             weights[kept] = 1 / n_kept
         else:
-            weights[kept] = maximize_on_simplex(squares[kept], products[np.ix_(kept, kept)], start)
+            own = products[np.ix_(kept, kept)]
+            weights[kept] = maximize_on_simplex(squares[None, kept], own[None], start)[0]
     return weights, kept
 
 
@@ -111,7 +119,8 @@ def _flat_start(points: ArrayPoints, share: float) -> tuple[np.ndarray | None, f
     many = len(sample) > FEW
     some = slice(None, None, len(sample) // _N_CANDIDATES if many else 1)
     for _ in range(2):  # Wild points can draw the first base far from the others.
-        products, move = points.description.logarithms(sample.barycenter(shares), stack)
+        base = sample.barycenter(shares)
+        (products,), move = points.description.logarithms(base[None], stack[None])
         squares = products.diagonal()
         spans = np.sqrt(np.maximum(squares[some, None] + squares - 2 * products[some], 0))
         medoid = np.eye(1, len(sample), some.step * spans.sum(axis=1).argmin())[0]
@@ -120,19 +129,14 @@ def _flat_start(points: ArrayPoints, share: float) -> tuple[np.ndarray | None, f
         square = _squares_from(weights, products)[kept].max()
         if first @ products @ first <= _TRUSTED_MOVE**2 * square:
             credit = _credit(products, first, weights, kept) if many else 0.0
-            return move(weights), credit
+            return move(np.zeros(1, int), weights[None])[0], credit
         shares = np.bincount(kept, minlength=len(sample)) / len(kept)
     return None, 0.0
 
 
 def _trimmed_from(
-    anchor: np.ndarray,
-    points: ArrayPoints,
-    n_kept: int,
-    solve: Solve,
-    tol: float,
-    last: Ball | None,
-) -> tuple[Ball, np.ndarray, int]:
+    anchor: np.ndarray, points: ArrayPoints, n_kept: int, tol: float, last: Ball | None
+) -> Generator[Request, Ball, tuple[Ball, np.ndarray, int]]:
     """Keep the nearest points and enclose them, in turn.
 
     Return the ball, the points left out, and `Trimming.spare`.
@@ -149,9 +153,9 @@ def _trimmed_from(
         inside = points.subset(kept)
         near = last if best is None else best
         if near is None:
-            ball = solve(inside, anchor, 0)
+            ball = yield Request(inside, anchor, 0)
         else:
-            ball = solve(inside, near.center, len(near.support))
+            ball = yield Request(inside, near.center, len(near.support))
         n_iter += ball.n_iter
         if best is not None and ball.radius >= best.radius:
             break
@@ -181,15 +185,16 @@ def standing_ball(last: Ball, outside: np.ndarray, n_allowed: int) -> Ball | Non
 
 
 def trimmed_ball(
-    points: ArrayPoints, n_kept: int, solve: Solve, tol: float, last: Ball | None = None
-) -> Ball:
+    points: ArrayPoints, n_kept: int, tol: float, last: Ball | None = None
+) -> Generator[Request, Ball, Ball]:
     """Trim from a robust anchor: that of the ``last`` ball of a stream, while it serves.
 
     The last centre would not do. It clings to its own points, though the signal has left them.
+    It yields each ball that it needs and is sent that, so that many sets can share the solves.
     """
     earlier = None if last is None else last.trimming
     if earlier is not None and earlier.credit > 0:
-        ball, left_out, spare = _trimmed_from(earlier.anchor, points, n_kept, solve, tol, last)
+        ball, left_out, spare = yield from _trimmed_from(earlier.anchor, points, n_kept, tol, last)
         if abs(ball.radius - earlier.radius) <= _STRAY * earlier.radius:
             credit = earlier.credit - _RIM_CHARGE
             trimming = earlier._replace(credit=credit, left_out=left_out, spare=spare)
@@ -201,7 +206,7 @@ def trimmed_ball(
             anchor, credit = _flat_start(points, n_kept / len(points))
     if anchor is None:
         anchor = _medoid(points)
-    ball, left_out, spare = _trimmed_from(anchor, points, n_kept, solve, tol, None)
+    ball, left_out, spare = yield from _trimmed_from(anchor, points, n_kept, tol, None)
     # A few wild points that had to be kept can decide the ball, and the anchor not show it.
     if not credit or points.description.dist(anchor, ball.center[None]) > _LOPSIDED * ball.radius:
         return ball

@@ -1,26 +1,28 @@
-"""The Bădoiu-Clarkson walk: move a shrinking share of the way to the farthest point."""
+"""The Bădoiu-Clarkson walk: move a shrinking share of the way to the farthest point.
 
-import contextlib
+All the sets of a batch take each step together.
+"""
+
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.balls.ball import Ball, Report, reconciled, silent
-from siegel_manifolds.data.measuring import TRIANGLE_SLACK, distances_from, pairwise_distances
+from siegel_manifolds.balls.ball import Balls, Report, reconciled, silent
+from siegel_manifolds.balls.batches import picked
+from siegel_manifolds.data.measuring import TRIANGLE_SLACK, distances_from
+from siegel_manifolds.data.point_sets import ListedSets, PointSets, StackedSets
 from siegel_manifolds.data.points import Points
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.inputs import Array
 
 _N_WITNESSES = 48  # Their pairs cost about as many distances as the walk has steps.
-_N_SCOUTS = 8  # They add a quarter to the default walk. As many more follow if one finds a rival.
-_SCOUT_STEPS = 30  # They come within a few percent of the local minimum that they lead to.
-_RIDGE = 1e-3  # A midpoint whose radius is larger by this share is not so by rounding.
-_DISPLACEMENT = 0.5  # As a share of the points' spread. From much nearer, a scout is slow to leave.
 
 
 class _FarthestFinder:
-    """Follows a moving centre, measuring few points.
+    """Follows the moving centre of one set, measuring few points.
 
     A pass at an *anchor* lists the farthest points in order. At a centre δ from the
     anchor no distance is more than δ larger, so only the head of the list can win.
@@ -66,114 +68,141 @@ class _FarthestFinder:
         self._choose(distances)
 
 
+class _Visits(NamedTuple):
+    """The points that each walk moved toward, most often first. Short rows repeat one."""
+
+    indices: Array
+    witnesses: Array
+    """The first few of the points themselves."""
+
+
+class _ListedTargets:
+    """The farthest points of sets that may be large, and the visits to them."""
+
+    def __init__(self, sets: ListedSets, centers: Array) -> None:
+        self._finders = list(map(_FarthestFinder, sets.members, centers))
+        self._counts: list[Counter[int]] = [Counter() for _ in centers]
+        self._visited: list[dict[int, Array]] = [{} for _ in centers]
+        self.distances = np.array([finder.distance for finder in self._finders])
+
+    def move(self, centers: Array) -> None:
+        """Find the points farthest from new centres."""
+        for finder, center in zip(self._finders, centers, strict=True):
+            finder.move(center)
+        self.distances = np.array([finder.distance for finder in self._finders])
+
+    def visit_firsts(self, firsts: Array) -> None:
+        """Count a visit to each set's first point."""
+        for counts, visited, first in zip(self._counts, self._visited, firsts, strict=True):
+            counts[0] += 1
+            visited[0] = first
+
+    def visit(self) -> Array:
+        """Count a visit to each set's farthest point, and return those."""
+        for counts, visited, finder in zip(self._counts, self._visited, self._finders, strict=True):
+            counts[finder.index] += 1
+            visited.setdefault(finder.index, finder.point.copy())
+        return np.array([finder.point for finder in self._finders])
+
+    def visits(self) -> _Visits:
+        """Return the points that were visited."""
+        width = max(map(len, self._counts))
+        ranked = [[index for index, _ in counts.most_common()] for counts in self._counts]
+        indices = np.array([row + row[:1] * (width - len(row)) for row in ranked])
+        rows = zip(self._visited, indices[:, :_N_WITNESSES], strict=True)
+        return _Visits(indices, np.array([[visited[k] for k in row] for visited, row in rows]))
+
+
+class _StackedTargets:
+    """The same for small sets, where one call for all the distances costs less than a choice."""
+
+    def __init__(self, sets: StackedSets, centers: Array) -> None:
+        self._sets = sets
+        self._rows = np.arange(len(centers))
+        self._counts = np.zeros(sets.points.shape[:2], int)
+        self.move(centers)
+
+    def move(self, centers: Array) -> None:
+        """Find the points farthest from new centres."""
+        distances = self._sets.description.dist_to_sets(centers, self._sets.points)
+        self._farthest = self._rows, distances.argmax(axis=1)
+        self.distances = distances[self._farthest]
+
+    def visit_firsts(self, firsts: Array) -> None:
+        """Count a visit to each set's first point."""
+        self._counts[:, 0] += 1
+
+    def visit(self) -> Array:
+        """Count a visit to each set's farthest point, and return those."""
+        self._counts[self._farthest] += 1
+        return self._sets.points[self._farthest]
+
+    def visits(self) -> _Visits:
+        """Return the points that were visited."""
+        width = np.count_nonzero(self._counts, axis=1).max()
+        ranked = np.argsort(-self._counts, axis=1, kind="stable")[:, :width]
+        indices = np.where(picked(self._counts, ranked) > 0, ranked, ranked[:, :1])
+        return _Visits(indices, picked(self._sets.points, indices[:, :_N_WITNESSES]))
+
+
+def _targets(sets: PointSets, centers: Array) -> _ListedTargets | _StackedTargets:
+    if isinstance(sets, ListedSets):
+        return _ListedTargets(sets, centers)
+    assert isinstance(sets, StackedSets)
+    return _StackedTargets(sets, centers)
+
+
 def harmonic(number: int) -> float:
     """Return the share of the way that Bădoiu and Clarkson move at this step."""
     return 1 / (number + 1)
 
 
 def walk(
-    points: Points,
+    sets: PointSets,
     n_steps: int,
     step: Callable[[int], float] = harmonic,
     report: Report = silent,
-    start: np.ndarray | None = None,
-) -> Ball:
-    """Walk from the first point, or from ``start``. Return the best centre seen.
+    starts: Array | None = None,
+) -> Balls:
+    """Walk from each set's first point, or from ``starts``. Return the best centres seen.
 
-    The bound is half the largest distance among the points visited most.
+    A bound is half the largest distance among the points visited most.
     """
-    description = points.description
-    center = points.first() if start is None else start
-    finder = _FarthestFinder(points, center)
-    move = description.mover(center)
-    best_center = center
-    best_radius = finder.distance
-    bound = 0.0
-    visits: Counter[int] = Counter()
-    visited: dict[int, np.ndarray] = {}
-    if start is None:  # Any other start is not one of the points, so it proves nothing.
-        bound = 0.5 * description.rounded_down(finder.distance, center, finder.point[None])
-        visits[0] = 1
-        visited[0] = center
-    n_iter = 0
-    while n_iter < n_steps and finder.distance > 0:
-        n_iter += 1
-        visits[finder.index] += 1
-        visited.setdefault(finder.index, finder.point.copy())
-        center = move(finder.point, step(n_iter))
-        finder.move(center)
-        if finder.distance < best_radius:
-            best_center = center
-            best_radius = finder.distance
-        report(best_radius, bound)
-    witnesses = np.stack([visited[index] for index, _ in visits.most_common(_N_WITNESSES)])
-    bound = max(bound, 0.5 * _diameter(description, witnesses))
-    radius = points.farthest(best_center, 1).radius
-    return Ball(best_center, radius, reconciled(bound, radius), np.array(sorted(visits)), n_iter)
+    description = sets.description
+    best_centers = sets.firsts() if starts is None else starts
+    targets = _targets(sets, best_centers)
+    radii = targets.distances
+    n_iter = np.where(radii > 0, n_steps, 0)
+    bounds = np.zeros(len(radii))
+    move = description.movers(best_centers)
+    if starts is None:  # Any other start is not one of the points, so it proves nothing.
+        targets.visit_firsts(best_centers)
+    points = targets.visit()
+    if starts is None:
+        bounds = 0.5 * description.rounded_down(radii, best_centers, points[:, None])
+    each_point = (slice(None), *(None,) * len(description.shape))
+    for number in range(1, n_iter.max() + 1):
+        centers = move(points if number == 1 else targets.visit(), step(number))
+        targets.move(centers)
+        best_centers = np.where((targets.distances < radii)[each_point], centers, best_centers)
+        radii = np.minimum(radii, targets.distances)
+        report(radii[0], bounds[0])
+    visits = targets.visits()
+    bounds = np.maximum(bounds, 0.5 * _diameters(description, visits.witnesses))
+    radii = sets.farthest(best_centers, 1).radius
+    balls = Balls.uncounted(best_centers, radii, reconciled(bounds, radii), visits.indices)
+    return balls._replace(n_iter=n_iter)
 
 
-def _diameter(description: Description, stack: np.ndarray) -> float:
-    """Return the largest distance among a few points, less its rounding."""
-    spans = pairwise_distances(description, stack)
-    a, b = np.unravel_index(spans.argmax(), spans.shape)
-    return description.rounded_down(spans[a, b], stack[a], stack[[b]])
-
-
-def scouted_walk(
-    points: Points, n_steps: int, step: Callable[[int], float], report: Report
-) -> Ball:
-    """Walk, and then look for a better local minimum by short walks from other starts.
-
-    Under positive curvature the radius may have several. The most promising of the short walks
-    that lead to another is then taken at full length.
-    """
-    ball = walk(points, n_steps, step, report)
-    if ball.is_within(_RIDGE):
-        return ball
-    rivals: list[tuple[float, np.ndarray]] = []
-    for number, start in enumerate(_starts(points, ball.center)):
-        if number == _N_SCOUTS and not rivals:
-            break
-        # The metric may have no geodesic between two opposite points.
-        with contextlib.suppress(ValueError):
-            scout = walk(points, min(n_steps, _SCOUT_STEPS), step, start=start)
-            if scout.radius < ball.radius or _has_ridge_between(points, ball, scout):
-                rivals.append((scout.radius, start))
-    if not rivals:
-        return ball
-
-    def report_best(radius: float, bound: float) -> None:
-        report(min(radius, ball.radius), max(bound, ball.lower_bound))
-
-    _, start = min(rivals, key=lambda rival: rival[0])
-    other = walk(points, n_steps, step, report_best, start)
-    best = min(ball, other, key=lambda each: each.radius)
-    return best._replace(
-        lower_bound=reconciled(max(ball.lower_bound, other.lower_bound), best.radius),
-        support=np.union1d(ball.support, other.support),
-        n_iter=ball.n_iter + other.n_iter,
-    )
-
-
-def _starts(points: Points, center: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield starts near points of all ranks of distance from a centre, the same at every call.
-
-    A walk from the points themselves could never leave a great circle that holds them all.
-    Nor could it set out toward a point that is exactly opposite.
-    """
-    far = points.farthest(center, points.shortlist_size)
-    ranks = np.linspace(0, len(far.points) - 1, 2 * _N_SCOUTS).round().astype(int)
-    chosen = far.points[[*ranks[::2], *ranks[1::2]]]
-    length = _DISPLACEMENT * max(np.linalg.norm(point - center) for point in chosen)
-    rng = np.random.default_rng(0)
-    for point in chosen:
-        direction = rng.normal(size=point.shape)
-        if np.iscomplexobj(point):
-            direction = direction + 1j * rng.normal(size=point.shape)
-        yield points.description.displaced(point, length * direction / np.linalg.norm(direction))
-
-
-def _has_ridge_between(points: Points, one: Ball, other: Ball) -> bool:
-    """Tell whether the radius rises above both ends midway, as it cannot where balls are convex."""
-    middle = points.description.mover(one.center)(other.center, 0.5)
-    return points.farthest(middle, 1).radius > (1 + _RIDGE) * max(one.radius, other.radius)
+def _diameters(description: Description, sets: Array) -> Array:
+    """Return the largest distance among the few points of each set, less its rounding."""
+    count, size = sets.shape[:2]
+    spans = np.zeros((count, size, size))
+    if count < size:
+        spans[:] = list(map(description.dist_pairwise, sets))
+    else:
+        for k in range(1, size):
+            spans[:, k, :k] = description.dist_to_sets(sets[:, k], sets[:, :k])
+    rows = np.arange(count)
+    a, b = np.divmod(spans.reshape(count, -1).argmax(axis=1), size)
+    return description.rounded_down(spans[rows, a, b], sets[rows, a], sets[rows, b, None])

@@ -18,7 +18,7 @@ from siegel_manifolds.data.measuring import runs_side_by_side
 from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import Array, Index, Input, first_index, is_traced, label, read
+from siegel_manifolds.inputs import Array, Index, Input, first_index, label, read
 from siegel_manifolds.learning import registry
 
 _BLOCK_ENTRIES = 2**17
@@ -113,8 +113,6 @@ def map_sets(solve: BlockSolver, sets: Sets, n_numbers: int = 0) -> list[Any]:
 
 
 def _read(value: Any, name: str) -> Input:
-    if is_traced(value):
-        raise NotImplementedError(f"This centre has no gradient in its {name}.")
     given = read(value, name, lazy=True)
     if given.lazy:  # The reader joins the chunks of every axis but the first.
         return given._replace(array=getattr(value, "data", value))

@@ -1,16 +1,11 @@
 """Measure many samples in chunks, so that a memory-mapped array is never copied whole."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
 
-from siegel_manifolds._threads import map_in_threads
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array, require_room, spans
 from siegel_manifolds.kernels.runtime.policy import repays_threads
-
-_Result = TypeVar("_Result")
 
 TRIANGLE_SLACK = 1e-7
 """The relative rounding allowed in a triangle inequality; an arccos is no better."""
@@ -69,12 +64,3 @@ def runs_side_by_side(description: Description, n_samples: int) -> bool:
     """
     work = description.work(_USUAL_PASSES * n_samples)
     return description.checks_input and not description.program and repays_threads(work)
-
-
-def for_each_group(
-    description: Description, solve: Callable[[Array], _Result], groups: Sequence[Array]
-) -> list[_Result]:
-    """Solve for each group of rows, side by side if that gains."""
-    if runs_side_by_side(description, sum(map(len, groups))):
-        return list(map_in_threads(solve, groups))
-    return list(map(solve, groups))

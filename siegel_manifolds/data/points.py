@@ -10,6 +10,8 @@ from siegel_manifolds.data.measuring import BORDERLINE, distances_from, repeatab
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Input
 
+ROUNDED_UP = 1 + 1e-14
+"""Times this, a radius is above its distance however the last digits fall."""
 _SHORTLIST_ENTRIES = 2**19
 """A shortlist takes at most 8 MB, so that a memory-mapped array is never copied whole."""
 _DENSE_SUM = 2**20
@@ -136,7 +138,7 @@ class ArrayPoints:
         borderline = self._rows_at(np.flatnonzero(distances >= (1 - BORDERLINE) * radius))
         repeatable = repeatable_distances(self.description, center, self._array, borderline)
         indices = largest(distances, count)
-        radius = float(max(radius, repeatable.max()) * (1 + 1e-14))
+        radius = float(max(radius, repeatable.max()) * ROUNDED_UP)
         return Farthest(indices, distances[indices], self.take(indices), radius)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from siegel_manifolds._docstrings import PAPER, shared_text
 from siegel_manifolds.balls.solver import BallSolver
-from siegel_manifolds.data.measuring import for_each_group
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike
@@ -107,11 +106,10 @@ class MinimaxClassifier(NearestCenter):
         weights = np.ones(len(labels))
         classes, members = group_by_class(labels, weights)
         with description.measuring(samples):
-            balls = for_each_group(
-                description,
-                lambda rows: solver.enclose(ArrayPoints(description, samples.array, rows)),
-                members,
+            balls = solver.solve_each(
+                [ArrayPoints(description, samples.array, rows) for rows in members]
             )
+        solver.warn_if_open(balls, [f"the class {name!r}" for name in classes.tolist()])
         centers = np.stack([ball.center for ball in balls])
         radii = np.array([ball.radius for ball in balls])
         self._store(

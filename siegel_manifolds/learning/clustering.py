@@ -224,10 +224,10 @@ def _farthest_first(points: ArrayPoints, first: int, count: int) -> tuple[np.nda
 
 def _covering_bound(points: ArrayPoints, seeds: np.ndarray, nearest: np.ndarray) -> float:
     """Return half the least distance among the seeds and the next one: two share a ball."""
-    apart = nearest.max()
+    apart = nearest.max(keepdims=True)
     spread = np.concatenate([seeds, points.take(nearest.argmax(axis=0, keepdims=True))])
     return 0.5 * min(
-        points.description.rounded_down(apart, seed, spread[k + 1 :])
+        points.description.rounded_down(apart, seed[None], spread[None, k + 1 :])[0]
         for k, seed in enumerate(seeds)
     )
 
@@ -245,13 +245,15 @@ def _refine(
     n_iter = 0
     while n_iter < max_iter and (labels != before).any():
         n_iter += 1
-        for k, center in enumerate(centers):
-            members = np.flatnonzero(labels == k)
-            if len(members) and not np.array_equal(members, np.flatnonzero(before == k)):
-                ball = solver.enclose(points.subset(members), start=center)
-                if ball.radius < distances[k, members].max():
-                    centers[k] = ball.center
-                    distances[k] = points.distances(ball.center)
+        changed = np.union1d(labels[labels != before], before[labels != before])
+        moving = np.intersect1d(changed, labels)
+        members = [np.flatnonzero(labels == k) for k in moving]
+        balls = solver.solve_each(list(map(points.subset, members)), centers[moving])
+        solver.warn_if_open(balls, [f"cluster {k}" for k in moving])
+        for k, rows, ball in zip(moving, members, balls, strict=True):
+            if ball.radius < distances[k, rows].max():
+                centers[k] = ball.center
+                distances[k] = points.distances(ball.center)
         before = labels
         labels = distances.argmin(axis=0)
     return n_iter

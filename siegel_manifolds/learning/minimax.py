@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from collections.abc import Callable
 from typing import Any, Literal, Self
@@ -16,9 +17,10 @@ from siegel_manifolds.balls.ball import Ball, Trimming
 from siegel_manifolds.balls.probe import Probe
 from siegel_manifolds.balls.samples import distances_to_judge
 from siegel_manifolds.balls.solver import BallSolver
-from siegel_manifolds.balls.stream import State, Stream
+from siegel_manifolds.balls.stream import StreamingBall, StreamState
 from siegel_manifolds.data.recent_points import RecentPoints
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_verbosity
 from siegel_manifolds.inputs.feature_names import check_feature_names
@@ -106,7 +108,7 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
     offset_: float
     history_: dict[str, np.ndarray]
     n_samples_seen_: int
-    # The rest of a `State` is held in plain tuples, so that a pickle names no private class.
+    # The rest of a `StreamState` is held in plain tuples, so that a pickle names no private class.
     # An older pickle has no probe, so its next `partial_fit` solves anew.
     _n_enclosed: int = 0
     _recent: RecentPoints | None = None
@@ -308,13 +310,40 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             )
         return calibration.p_values(self._healthy, -self.score_samples(X))
 
-    def _stream(self, description: Description) -> Stream:
+    def _read_training(self, X: ArrayLike, lazy: bool = False) -> tuple[Space, Description, Input]:
+        """Read one set. If X has sets along further axes, say what takes those."""
+        samples = read(X, "X", lazy=lazy)
+        try:
+            return super()._read_training(samples, lazy)
+        except ValueError:
+            if not self._holds_sets(samples):
+                raise
+        message = (
+            f"X has shape {samples.array.shape}, but MinimaxCenter takes one set of points. For "
+            "the ball of each of many sets, call minimax_center(space, X)."
+        )
+        try:
+            refuse_signal_points(samples, "this space")
+        except ValueError as other_reading:
+            message += f" If it is one set: {other_reading}"
+        raise ValueError(message)
+
+    def _holds_sets(self, samples: Input) -> bool:
+        """Tell whether the last axes alone would be a stack of points."""
+        array = samples.array
+        for n_leading in range(1, array.ndim - 1 if array.size else 0):
+            with contextlib.suppress(ValueError, TypeError):
+                super()._read_training(samples._replace(array=array[(0,) * n_leading], axes=()))
+                return True
+        return False
+
+    def _stream(self, description: Description) -> StreamingBall:
         """Check the parameters."""
         solver = BallSolver(
             description, self.solver, self.tol, self.max_iter, self.step, self.contamination
         )
         require_verbosity(self.verbose)
-        return Stream(description, solver, self.max_samples, self.false_alarm_rate)
+        return StreamingBall(description, solver, self.max_samples, self.false_alarm_rate)
 
     def _read_batch(self, X: ArrayLike) -> tuple[Space, Description, Input]:
         """Read points that must go with the remembered ones, in the space now asked for."""
@@ -335,16 +364,16 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
             description.point_format.require_stack(samples)
         return space, description, samples._replace(array=np.asarray(samples.array), lazy=False)
 
-    def _state(self) -> State:
+    def _state(self) -> StreamState:
         trimming = _unpacked(Trimming, self._trimming)
         ball = Ball(
             self.center_, self.radius_, self.lower_bound_, self.support_, 0, False, trimming
         )
         probe = _unpacked(Probe, self._probe)
-        held_out = _unpacked(calibration.Calibration, self._calibration)
-        return State(ball, self._n_enclosed, self._recent, self._solved_for, probe, held_out)
+        held_out = _unpacked(calibration.HeldOutDistances, self._calibration)
+        return StreamState(ball, self._n_enclosed, self._recent, self._solved_for, probe, held_out)
 
-    def _store_state(self, state: State, stream: Stream, history: History) -> None:
+    def _store_state(self, state: StreamState, stream: StreamingBall, history: History) -> None:
         ball = state.ball
         self.center_ = np.array(ball.center)
         self.radius_ = float(ball.radius)

@@ -23,10 +23,10 @@ from siegel_manifolds.balls.conic.interior_point import SandwichProgram
 from siegel_manifolds.balls.solver import core_solver
 from siegel_manifolds.geometry.adapter import describe
 from tests.balls import conic
-from tests.catalogue import ALL, MODELS, make, sample, sample_for
+from tests.catalogue import ALL, MATRIX_NAMES, MODELS, make, sample, sample_for
 
 EXACT = [name for name in ALL if "finsler" not in name]
-NAMES = [name for name in sm.learning.registry.BUILT_IN if name != "spd-bures-wasserstein"]
+NAMES = [name for name in MATRIX_NAMES if name != "spd-bures-wasserstein"]
 
 
 def proved(space, points, **options):
@@ -128,7 +128,8 @@ def test_raw_bounds_never_exceed_a_radius_reached(name, tol):
     space = make(name, 2)
     for seed in range(2):
         points = sample(space, 12, seed, bound=0.3 + seed)
-        bound = core_solver(describe(space))(points, points[0], tol).lower_bound
+        solve = core_solver(describe(space))
+        (bound,) = solve(points[None], np.array([12]), points[:1], np.array([tol])).lower_bound
         assert 0 < bound <= proved(space, points, tol=1e-8).radius_
 
 
@@ -174,7 +175,9 @@ def test_dinkelbach_steps_suffice_when_the_fast_way_fails(monkeypatch):
     points = sample_for("klein", 30, 3)
     expected, iterates = proved("klein", points).radius_, SandwichProgram.iterates
     monkeypatch.setattr(
-        SandwichProgram, "iterates", lambda self, fast: [] if fast else iterates(self)
+        SandwichProgram,
+        "iterates",
+        lambda self, wanted, fast: [] if fast else iterates(self, wanted),
     )
     assert_brackets(proved("klein", points), expected, 1e-6)
 

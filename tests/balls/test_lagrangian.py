@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 import siegel_manifolds as sm
 from siegel_manifolds.balls.conic import certificates, cone_ball
 from siegel_manifolds.balls.conic.clipping import Derivatives, clip
-from siegel_manifolds.balls.conic.matrix_inequality import BestBall
+from siegel_manifolds.balls.conic.matrix_inequality import BestBalls
 from siegel_manifolds.geometry.adapter import describe
 from tests.balls import conic
 from tests.balls.test_exact import advised_tol, assert_brackets, proved
@@ -37,7 +37,7 @@ def assert_agrees_with_the_interior_point_method(space, points):
 def cone_of(name, count=8):
     space = make(name, 3)
     points = sample(space, count)
-    return space, points, BestBall(describe(space), points, points[0]).cone
+    return space, points, BestBalls(describe(space), points[None], points[:1]).cone(np.arange(1))
 
 
 def test_against_clarabel():
@@ -99,36 +99,38 @@ def test_any_multipliers_give_a_true_bound(name, rng):
     space, points, cone = cone_of(name)
     optimum, bounds = proved(space, points, tol=1e-9).radius_, []
     for softness in np.geomspace(1e-3, 10, 30):
-        weights = clip(cone.logs, softness, cone.projective).weights
+        weights = clip(cone.logs[0], softness, cone.projective).weights
         owners, places = np.nonzero(weights)
-        vectors = cone.axes[owners, :, places] * np.abs(weights[owners, places, None]) ** 0.5
+        vectors = cone.axes[0][owners, :, places] * np.abs(weights[owners, places, None]) ** 0.5
         for noise in (0, 0.1):
             noisy = vectors + noise * rng.normal(size=vectors.shape)
-            multipliers = certificates.Multipliers(noisy, owners, weights[owners, places] > 0)
-            bounds.append(certificates.prove(cone, multipliers).bound)
+            below = weights[owners, places] > 0
+            multipliers = certificates.Multipliers.of_one_set(noisy, owners, below)
+            bounds.extend(certificates.prove(cone, multipliers).bound)
     assert 0.5 * optimum < max(bounds) <= optimum < cone.distances(cone.logs).max()
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_derivatives_match_finite_differences(name, rng):
     cone = cone_of(name)[2]
-    trial, noise = cone.trial(), rng.normal(size=cone.axes.shape[1:])
+    (logs,), (axes,) = cone.logs, cone.axes
+    trial, noise = cone.trial(), rng.normal(size=axes.shape[1:])
     move, step, softness = trial.project(noise + noise.T), 1e-4, 3.0
-    matrices = cone.axes * np.exp(cone.logs)[:, None] @ cone.axes.mT
+    matrices = axes * np.exp(logs)[:, None] @ axes.mT
 
     def value(share):
         whitener = trial.moved(share * move).whitener
         logs = np.log(np.linalg.eigvalsh(whitener @ matrices @ whitener.T))
         return clip(logs, softness, cone.projective).value
 
-    weights = clip(cone.logs, softness, cone.projective).weights
+    weights = clip(logs, softness, cone.projective).weights
     assert np.abs(weights).sum() == pytest.approx(1)
-    derivatives = Derivatives(cone, cone.logs, cone.axes, weights, softness)
+    derivatives = Derivatives(cone, logs, axes, weights, softness)
     back, here, ahead = map(value, (-step, 0, step))
     assert np.vdot(derivatives.descent, move) == pytest.approx((back - ahead) / (2 * step), 1e-5)
     curvature = (back - 2 * here + ahead) / step**2
     if cone.projective:  # The term that is left out on purpose.
-        curvature -= np.vdot(weights, (cone.axes * (move @ cone.axes)).sum(axis=1) ** 2)
+        curvature -= np.vdot(weights, (axes * (move @ axes)).sum(axis=1) ** 2)
     assert np.vdot(derivatives.hessian(move), move) == pytest.approx(curvature, 1e-4)
 
 

@@ -10,8 +10,7 @@ from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from numpy.testing import assert_allclose
 
 import siegel_manifolds as sm
-from siegel_manifolds.learning.registry import BUILT_IN
-from tests.catalogue import make, sample, sample_for
+from tests.catalogue import MATRIX_NAMES, make, sample, sample_for
 
 
 def plain_walk(metric, points, n_steps, step=lambda number: 1 / (number + 1)):
@@ -31,7 +30,7 @@ def assert_same_walk(ball, points, expected):
     assert np.all(ball.predict(points) == 1)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", MATRIX_NAMES)
 def test_registered_names(name):
     points = sample_for(name, 200, 3)
     ball = sm.MinimaxCenter(name, solver="bc", max_iter=60).fit(points)

@@ -81,17 +81,17 @@ def test_too_few_points_are_told_how_many_it_takes(rate, rng):
 def test_a_stream_keeps_the_rate_with_few_fits_and_follows_a_jump(rng, monkeypatch):
     ball = sm.MinimaxCenter(SPACE, tol=1e-3, max_samples=100, false_alarm_rate=0.1)
     ball.fit(rng.normal(size=(300, 20)))
-    solve, solves, rates = BallSolver.solve, [], []
+    solve, solves, rates = BallSolver.solve_sets, [], []
 
-    def counting(self, points, *args, **options):
-        solves.append(len(points))
-        return solve(self, points, *args, **options)
+    def counting(self, sets, *args, **options):
+        solves.append(sets.sizes.tolist())
+        return solve(self, sets, *args, **options)
 
-    monkeypatch.setattr(BallSolver, "solve", counting)
+    monkeypatch.setattr(BallSolver, "solve_sets", counting)
     for _ in range(420):
         rates.append(assert_agree(ball.partial_fit(rng.normal(size=(1, 20))), HEALTHY))
     assert 0.06 < np.mean(rates) < 0.14
-    assert solves.count(80) == 5 * 20
+    assert solves.count([80] * 5) == 20
     assert len(pickle.dumps(ball)) < 1.5 * ball.points_.nbytes + len(pickle.dumps(clone(ball)))
     ball = pickle.loads(pickle.dumps(ball)).partial_fit(50 + rng.normal(size=(100, 20)))
     assert ball.offset_ == pytest.approx(clone(ball).fit(ball.points_).offset_)

@@ -88,8 +88,8 @@ def _adapted(damping: float, gain: float) -> float:
     return damping
 
 
-class _Descent:
-    """Damped Newton steps on the stand-in, for some pushed points."""
+class _Round:
+    """Damped Newton steps on the stand-in, for the pushed points of one round."""
 
     def __init__(
         self, cone: Cone, trial: TrialCenter, spectra: Spectra, softness: float, radius: float
@@ -172,47 +172,47 @@ class _Descent:
         owners, places = np.nonzero(self.clipped.weights)
         weights = self.clipped.weights[owners, places]
         vectors = self.spectra.axes[owners, :, places] * np.sqrt(np.abs(weights))[:, None]
-        return Multipliers(vectors @ self.trial.whitener, live[owners], weights > 0)
+        return Multipliers.of_one_set(vectors @ self.trial.whitener, live[owners], weights > 0)
 
 
 def _pushed(
-    spectra: Spectra, distances: np.ndarray, live: np.ndarray, descent: _Descent, softness: float
+    spectra: Spectra, distances: np.ndarray, live: np.ndarray, last: _Round, softness: float
 ) -> tuple[np.ndarray, np.ndarray, Spectra]:
     """Return the next round's points, their last weights, and their spectra pushed by those.
 
     Points well inside sit the round out.
     """
-    weighted = descent.clipped.weights.any(axis=1)
+    weighted = last.clipped.weights.any(axis=1)
     priorities = distances.copy()
     priorities[live[weighted]] = np.inf
     chosen = np.sort(np.argsort(-priorities)[: 3 * weighted.sum() // 2 + _SPARE_POINTS])
     places = np.searchsorted(chosen, live[weighted])
     weights = np.zeros((len(chosen), spectra.logs.shape[1]))
-    weights[places] = descent.clipped.weights[weighted]
+    weights[places] = last.clipped.weights[weighted]
     logarithms = from_spectrum(spectra.axes[chosen], spectra.logs[chosen])
-    logarithms[places] += from_spectrum(descent.spectra.axes[weighted], softness * weights[places])
+    logarithms[places] += from_spectrum(last.spectra.axes[weighted], softness * weights[places])
     return chosen, weights, _in_threads(np.linalg.eigh, logarithms)
 
 
 def rounds(cone: Cone, max_steps: int) -> Iterator[Progress]:
-    """Improve the centre and the bound until the caller has enough, or the steps run out."""
+    """Improve the ball of a cone of one set until the caller has enough, or the steps run out."""
     trial = cone.trial()
-    pushed = Spectra(cone.logs, cone.axes)
+    pushed = Spectra(cone.logs[0], cone.axes[0])
     roots = pushed.roots()
-    radius = float(np.abs(cone.logs).max())
-    softness = np.maximum(np.abs(cone.logs) - _FIRST_LEVEL * radius, 0).sum()
+    radius = float(np.abs(pushed.logs).max())
+    softness = np.maximum(np.abs(pushed.logs) - _FIRST_LEVEL * radius, 0).sum()
     live = np.arange(len(roots))
-    weights = np.zeros(cone.logs.shape)
+    weights = np.zeros(pushed.logs.shape)
     damping = 1.0
     while max_steps > 0:
-        descent = _Descent(cone, trial, pushed, softness, radius)
-        n_steps, damping = descent.settle(weights, damping, min(_STEPS_PER_ROUND, max_steps))
-        trial = descent.trial
-        spectra = _seen_from(descent.trial, roots, radius)
+        latest = _Round(cone, trial, pushed, softness, radius)
+        n_steps, damping = latest.settle(weights, damping, min(_STEPS_PER_ROUND, max_steps))
+        trial = latest.trial
+        spectra = _seen_from(trial, roots, radius)
         distances = cone.distances(spectra.logs)
         radius = float(distances.max())
         max_steps = max_steps - n_steps
-        yield Progress(trial, radius, prove(cone, descent.multipliers(live)), n_steps)
+        yield Progress(trial, radius, prove(cone, latest.multipliers(live)), n_steps)
         if n_steps < _STEPS_PER_ROUND - 2:
             softness = max(softness / _HARDENING, _LEAST_SOFTNESS * radius)
-        live, weights, pushed = _pushed(spectra, distances, live, descent, softness)
+        live, weights, pushed = _pushed(spectra, distances, live, latest, softness)

@@ -19,7 +19,7 @@ from siegel_manifolds.kernels import forced
 from siegel_manifolds.kernels.runtime import policy
 
 Mover = Callable[[Array, float], Array]
-"""Moves on from its last result, a share of the way to a clean point."""
+"""Moves on from its last result, a share of the way to a clean point; or a stack to a stack."""
 Motion = Callable[[Array], Array]
 """Moves a stack of clean points. Rounding may leave them a little asymmetric."""
 
@@ -46,12 +46,12 @@ class MovingCoordinates(NamedTuple):
 
 
 class Logarithms(NamedTuple):
-    """The logarithms of some points at one centre."""
+    """The logarithms of the points of some sets, each at its own centre."""
 
     products: Array
-    """Their Gram matrix."""
-    move: Callable[[Array], Array]
-    """Returns the exponential of their combination with these coefficients."""
+    """The Gram matrix of each set."""
+    move: Callable[[Array, Array], Array]
+    """Takes the numbers of some sets, and coefficients for each. Returns the exponentials."""
 
 
 class Volume(NamedTuple):
@@ -138,6 +138,13 @@ class Description(abc.ABC):
     def dist(self, a: Array, b: Array) -> Array:
         """Return the distances from one point, or from a stack of them, to a stack."""
 
+    def dist_to_sets(self, centers: Array, sets: Array) -> Array:
+        """Return the distances from each centre of a stack to the points of its own set."""
+        if len(centers) == 1:
+            return self.dist(centers[0], sets[0])[None]
+        own = np.repeat(centers, sets.shape[1], axis=0)
+        return self.dist(own, sets.reshape(own.shape)).reshape(sets.shape[:2])
+
     def dist_matrix(self, a: Array, b: Array) -> Array:
         """Return the distance of every pair from two stacks."""
         if len(a) > len(b):
@@ -165,6 +172,15 @@ class Description(abc.ABC):
     @abc.abstractmethod
     def mover(self, start: Array) -> Mover:
         """Return a function that cuts geodesics, beginning at ``start``."""
+
+    def movers(self, starts: Array) -> Mover:
+        """Return a `mover` for a stack. The default moves one point at a time."""
+        each = list(map(self.mover, starts))
+
+        def move(targets: Array, share: float) -> Array:
+            return np.stack([one(target, share) for one, target in zip(each, targets, strict=True)])
+
+        return move
 
     def displaced(self, point: Array, offset: Array) -> Array:
         """Return a point of the space near ``point + offset``, for a search to start from.
@@ -210,11 +226,17 @@ class Description(abc.ABC):
         """Return the volume of each factor, in the order of the `coordinates` at a clean base."""
         raise NotImplementedError(f"the volume of {self.name} is not known")
 
-    def logarithms(self, center: Array, points: Array) -> Logarithms:
-        """Return the logarithms of a few clean points."""
-        encode, decode = self.coordinates(center)
-        vectors = encode(points)
-        return Logarithms(vectors @ vectors.T, lambda shares: decode(shares[None] @ vectors)[0])
+    def logarithms(self, centers: Array, sets: Array) -> Logarithms:
+        """Return the logarithms of sets of a few clean points, each at its own centre."""
+        encode, decode = self.moving_coordinates(len(centers))
+        owners = np.repeat(np.arange(len(centers)), sets.shape[1])
+        vectors = encode(centers, sets.reshape(-1, *self.shape), owners)
+        vectors = vectors.reshape(*sets.shape[:2], -1)
+
+        def move(rows: Array, shares: Array) -> Array:
+            return decode(centers[rows], (shares[:, None] @ vectors[rows])[:, 0])
+
+        return Logarithms(vectors @ vectors.mT, move)
 
     def translation(self, start: Array, end: Array, stretch: float = 1.0) -> Motion:
         """Return the motion that takes ``start`` to ``end``, and stretches distances from there.
@@ -265,23 +287,27 @@ class Description(abc.ABC):
             raise TypeError(f"{self.name} has no known point from which an embedding could start.")
         return CoordinateLayout(origin, self.coordinates)
 
-    def rounded_down(self, length: float, base: Array, points: Array) -> float:
-        """Return a length that was measured from a clean base to a few points, less its error."""
-        if length <= 0:
-            return 0.0
-        error = self.rounding_error(np.concatenate([base[None], points]), length)
-        return max(0.0, length * (1 - conditioning.RELATIVE) - error)
+    def rounded_down(self, lengths: Array, bases: Array, sets: Array) -> Array:
+        """Return lengths, each from a clean base to a set of a few points, less their errors."""
+        trusted = np.zeros(len(lengths))
+        rows = np.flatnonzero(lengths > 0)
+        if len(rows):
+            stacks = np.concatenate([bases[rows, None], sets[rows]], axis=1)
+            errors = self.rounding_error(stacks, lengths[rows])
+            trusted[rows] = np.fmax(lengths[rows] * (1 - conditioning.RELATIVE) - errors, 0)
+        return trusted
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        """Estimate the error of a distance of about this length, from ``stack[0]`` to the others.
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        """Estimate the error of a distance of about each length, from a stack's first to the rest.
 
         The default sees how much the distances change with the points' last digits.
         """
         distances = []
-        for nudge in np.random.default_rng(0).random((_N_NUDGES, *stack.shape)):
-            nudged = self.point_format.clean(stack * (1 - conditioning.ROUNDING * nudge))
-            distances.append(self.dist(nudged[0], nudged[1:]))
-        return 4 * float(np.ptp(distances, axis=0).max())
+        for nudge in np.random.default_rng(0).random((_N_NUDGES, *stacks.shape[1:])):
+            nudged = (stacks * (1 - conditioning.ROUNDING * nudge)).reshape(-1, *self.shape)
+            nudged = self.point_format.clean(nudged).reshape(stacks.shape)
+            distances.append(self.dist_to_sets(nudged[:, 0], nudged[:, 1:]))
+        return 4 * np.ptp(distances, axis=0).max(axis=1)
 
     def repeatable_dist(self, a: Array, b: Array) -> Array:
         """Return `dist` with last digits that do not depend on how many are asked for."""

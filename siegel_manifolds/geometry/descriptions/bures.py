@@ -4,8 +4,6 @@ geomstats' distance cancels for close points and when channels differ in unit, s
 a radius errs by percents.
 """
 
-import math
-
 import numpy as np
 
 from siegel_manifolds.geometry.charts import SPDChart
@@ -63,6 +61,8 @@ class BuresWasserstein(Description):
 
         return move
 
+    movers = mover
+
     def coordinates(self, base: Array) -> NormalCoordinates:
         logs, axes = np.linalg.eigh(positive_log(base))
         sums = np.add.outer(np.exp(logs), np.exp(logs))
@@ -104,9 +104,9 @@ class BuresWasserstein(Description):
     def layout(self) -> Layout:
         return BuresLayout(SPDChart(self.shape[-1]))
 
-    def rounding_error(self, stack: Array, length: float) -> float:
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
         # A rotation that mistakes a small axis does no more harm than that axis is long.
-        traces = np.einsum("kii->k", stack)
-        inverse_traces = np.einsum("kii->k", np.linalg.inv(stack))
+        traces = np.einsum("skii->sk", stacks)
+        inverse_traces = np.einsum("skii->sk", np.linalg.inv(stacks))
         amplification = np.minimum(traces * np.abs(inverse_traces), 1 / EPSILON)
-        return conditioning.ROUNDING * math.sqrt(traces.max() * amplification.max())
+        return conditioning.ROUNDING * np.sqrt(traces.max(axis=1) * amplification.max(axis=1))

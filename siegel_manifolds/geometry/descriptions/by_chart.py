@@ -48,6 +48,9 @@ class ByChart(Description):
     def dist(self, a: Array, b: Array) -> Array:
         return self.metric.dist(a, b)
 
+    def dist_to_sets(self, centers: Array, sets: Array) -> Array:
+        return self.metric.dist(centers[:, None], sets)
+
     def dist_matrix(self, a: Array, b: Array) -> Array:
         return self.metric.dist_matrix(a, b)
 
@@ -78,11 +81,22 @@ class ByChart(Description):
             return HilbertLayout(self.chart)
         return super().layout()
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        return conditioning.chart_error(self.chart, stack, length)
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        return conditioning.chart_error(self.chart, stacks, lengths)
 
     def mover(self, start: Array) -> Mover:
         return self.metric._mover(start)
+
+    def movers(self, starts: Array) -> Mover:
+        if len(starts) == 1:  # It keeps the factors of the points, which a kernel does not.
+            return super().movers(starts)
+
+        def move(targets: Array, share: float) -> Array:
+            nonlocal starts
+            starts = self.metric.geodesic(starts, targets)(np.array([share]))[:, 0]
+            return starts
+
+        return move
 
     def coordinates(self, base: Array) -> NormalCoordinates:
         self._require_inner_product()

@@ -40,6 +40,11 @@ def _ordered_basis(vectors: Array) -> Array:
     return found @ span
 
 
+def _beside_sets(stack: Array, count: int) -> Array:
+    """Repeat each point for its set. One alone needs no metric that takes many base points."""
+    return stack[0] if len(stack) == 1 else np.repeat(stack, count, axis=0)
+
+
 class ByMethods(Description):
     """A metric of which we know only its methods."""
 
@@ -80,6 +85,18 @@ class ByMethods(Description):
 
         return move
 
+    def movers(self, starts: Array) -> Mover:
+        if len(starts) == 1:
+            return super().movers(starts)
+
+        def move(targets: Array, share: float) -> Array:
+            nonlocal starts
+            path = self.metric.geodesic(to_backend(starts), to_backend(targets))
+            starts = self._all_on_manifold(call(path, np.array([share])))
+            return starts
+
+        return move
+
     def displaced(self, point: Array, offset: Array) -> Array:
         # The space may lack these methods, or be unable to project from so far.
         with contextlib.suppress(AttributeError, NotImplementedError, ValueError):
@@ -98,11 +115,23 @@ class ByMethods(Description):
                 return call(self.space.projection, point).reshape(self.shape)
         return point
 
-    def _gram(self, vectors: Array, base: Array) -> Array:
-        products = np.empty((len(vectors),) * 2)
-        for i, vector in enumerate(vectors):
-            row = call(self.metric.inner_product, vector, vectors[i:], base)
-            products[i, i:] = products[i:, i] = np.real(row)
+    def _all_on_manifold(self, points: Array) -> Array:
+        """Return a stack of what `_on_manifold` does, with one call if none has drifted."""
+        stack = (points.real if self.point_format.real else points).reshape(-1, *self.shape)
+        with contextlib.suppress(AttributeError, NotImplementedError):
+            if len(stack) == 1 or not call(self.space.belongs, stack).all():
+                return np.stack(list(map(self._on_manifold, stack)))
+        return stack
+
+    def _gram(self, vectors: Array, bases: Array) -> Array:
+        """Return the inner products of a set of vectors at each base."""
+        count = vectors.shape[1]
+        products = np.empty((len(bases), count, count))
+        for i in range(count):
+            own, base = (_beside_sets(each, count - i) for each in (vectors[:, i], bases))
+            later = vectors[:, i:].reshape(-1, *self.shape)
+            row = np.real(call(self.metric.inner_product, own, later, base))
+            products[:, i, i:] = products[:, i:, i] = row.reshape(len(bases), -1)
         return products
 
     def coordinates(self, base: Array) -> NormalCoordinates:
@@ -110,7 +139,7 @@ class ByMethods(Description):
         size = base.size * (2 if np.iscomplexobj(base) else 1)
         spanning = call(self.space.to_tangent, from_real_vectors(np.eye(size), base), base)
         ambient = self._tangent_basis(to_real_vectors(spanning))
-        root = np.linalg.cholesky(self._gram(from_real_vectors(ambient, base), base))
+        root = np.linalg.cholesky(self._gram(from_real_vectors(ambient, base)[None], base[None])[0])
         forward = ambient.T @ root
         backward = np.linalg.solve(root, ambient)
         return NormalCoordinates(
@@ -118,13 +147,17 @@ class ByMethods(Description):
             lambda vectors: call(metric.exp, from_real_vectors(vectors @ backward, base), base),
         )
 
-    def logarithms(self, center: Array, points: Array) -> Logarithms:
-        logs = call(self.metric.log, points, center)
+    def logarithms(self, centers: Array, sets: Array) -> Logarithms:
+        points = sets.reshape(-1, *self.shape)
+        logs = call(self.metric.log, points, _beside_sets(centers, sets.shape[1]))
+        logs = logs.reshape(sets.shape)
 
-        def move(shares: Array) -> Array:
-            return self._on_manifold(call(self.metric.exp, np.tensordot(shares, logs, 1), center))
+        def move(rows: Array, shares: Array) -> Array:
+            steps = np.einsum("sk,sk...->s...", shares, logs[rows])
+            ends = call(self.metric.exp, _beside_sets(steps, 1), _beside_sets(centers[rows], 1))
+            return self._all_on_manifold(ends)
 
-        return Logarithms(self._gram(logs, center), move)
+        return Logarithms(self._gram(logs, centers), move)
 
     def _transported(self, start: Array, end: Array) -> Motion:
         metric = self.metric

@@ -1,8 +1,8 @@
 """Multiples and products of metrics, from the descriptions of their parts."""
 
 import contextlib
+import functools
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -43,6 +43,9 @@ class Scaled(Description):
     def dist(self, a: Array, b: Array) -> Array:
         return self.scale * self._inner.dist(a, b)
 
+    def dist_to_sets(self, centers: Array, sets: Array) -> Array:
+        return self.scale * self._inner.dist_to_sets(centers, sets)
+
     def dist_matrix(self, a: Array, b: Array) -> Array:
         return self.scale * self._inner.dist_matrix(a, b)
 
@@ -53,6 +56,9 @@ class Scaled(Description):
 
     def mover(self, start: Array) -> Mover:
         return self._inner.mover(start)
+
+    def movers(self, starts: Array) -> Mover:
+        return self._inner.movers(starts)
 
     def displaced(self, point: Array, offset: Array) -> Array:
         return self._inner.displaced(point, offset)
@@ -66,8 +72,8 @@ class Scaled(Description):
     def volumes(self, base: Array) -> list[Volume]:
         return [each._replace(scale=self.scale * each.scale) for each in self._inner.volumes(base)]
 
-    def logarithms(self, center: Array, points: Array) -> Logarithms:
-        products, move = self._inner.logarithms(center, points)
+    def logarithms(self, centers: Array, sets: Array) -> Logarithms:
+        products, move = self._inner.logarithms(centers, sets)
         return Logarithms(self.scale**2 * products, move)
 
     def translation(self, start: Array, end: Array, stretch: float = 1.0) -> Motion:
@@ -79,8 +85,8 @@ class Scaled(Description):
     def layout(self) -> Layout:
         return self._inner.layout()
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        return self.scale * self._inner.rounding_error(stack, length / self.scale)
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        return self.scale * self._inner.rounding_error(stacks, lengths / self.scale)
 
 
 class ProductFormat(PointFormat):
@@ -230,8 +236,12 @@ class Product(Description):
         return self._measure("dist_pairwise", points)
 
     def mover(self, start: Array) -> Mover:
-        movers = [factor.mover(x) for factor, x in self._each(start)]
+        return self._joined([factor.mover(x) for factor, x in self._each(start)])
 
+    def movers(self, starts: Array) -> Mover:
+        return self._joined([factor.movers(x) for factor, x in self._each(starts)])
+
+    def _joined(self, movers: list[Mover]) -> Mover:
         def move(target: Array, share: float) -> Array:
             targets = zip(movers, self.point_format.split(target), strict=True)
             return self.point_format.join([mover(x, share) for mover, x in targets])
@@ -272,12 +282,13 @@ class Product(Description):
     def volumes(self, base: Array) -> list[Volume]:
         return [each for factor, part in self._each(base) for each in factor.volumes(part)]
 
-    def logarithms(self, center: Array, points: Array) -> Logarithms:
-        parts = [factor.logarithms(c, x) for factor, c, x in self._each(center, points)]
-        return Logarithms(
-            np.sum([part.products for part in parts], axis=0),
-            lambda shares: self.point_format.join([part.move(shares) for part in parts]),
-        )
+    def logarithms(self, centers: Array, sets: Array) -> Logarithms:
+        parts = [factor.logarithms(c, x) for factor, c, x in self._each(centers, sets)]
+
+        def move(rows: Array, shares: Array) -> Array:
+            return self.point_format.join([part.move(rows, shares) for part in parts])
+
+        return Logarithms(np.sum([part.products for part in parts], axis=0), move)
 
     def translation(self, start: Array, end: Array, stretch: float = 1.0) -> Motion:
         motions = [factor.translation(a, b, stretch) for factor, a, b in self._each(start, end)]
@@ -297,6 +308,6 @@ class Product(Description):
         scales = [factor.scale for factor in self.factors]
         return ProductLayout(layouts, scales, self.point_format.split, self.point_format.join)
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        errors = [factor.rounding_error(part, length) for factor, part in self._each(stack)]
-        return math.hypot(*errors)
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        errors = [factor.rounding_error(part, lengths) for factor, part in self._each(stacks)]
+        return functools.reduce(np.hypot, errors)

@@ -1,10 +1,8 @@
 """How far float64 may misplace points, as seen from a base: what a lower bound must give up.
 
 These are first-order estimates with a margin, not interval arithmetic. They cover the
-distances, and the logarithms at the base.
+distances, and the logarithms at the base. Each is for many stacks, whose first point is the base.
 """
-
-import math
 
 import numpy as np
 
@@ -21,36 +19,41 @@ _NEAR = 16.0
 _GRADED = 1e3  # Beyond this ratio of the channels' units, an SVD may lose the small eigenvalues.
 
 
-def _condition(positive: Array) -> float:
-    """Return the largest trace of an inverse."""
-    return float(np.abs(np.einsum("kii->k", np.linalg.inv(positive))).max())
+def _condition(positive: Array) -> Array:
+    """Return the largest trace of an inverse in each stack."""
+    return np.abs(np.einsum("skii->sk", np.linalg.inv(positive))).max(axis=1)
 
 
-def chart_error(chart: Chart, stack: Array, length: float) -> float:
+def chart_error(chart: Chart, stacks: Array, lengths: Array) -> Array:
     """Charge for the points' factors, which err relatively, whatever the channels' units."""
     if not chart.upper:
-        return ROUNDING * _condition(np.eye(chart.n) - stack @ adjoint(stack)) * min(length, 1)
-    heights = stack if chart.real or chart.hermitian else stack.imag
+        condition = _condition(np.eye(chart.n) - stacks @ adjoint(stacks))
+        return ROUNDING * condition * np.minimum(lengths, 1)
+    heights = stacks if chart.real or chart.hermitian else stacks.imag
     condition = _condition(unit_diagonal(heights)[0])
-    spread = 0.0
-    if length > _NEAR:  # A small singular value errs by the rounding of the largest.
-        base, others = (chart.frame(chart.read(x, "points")) for x in (stack[0], stack[1:]))
+    spread = np.zeros(len(stacks))
+    far = lengths > _NEAR
+    if far.any():  # A small singular value errs by the rounding of the largest.
+        ends = stacks[far, :1], stacks[far, 1:]
+        base, others = (chart.frame(chart.read(x, "points")) for x in ends)
         sinh = np.linalg.svd(base.sinh_to(others), compute_uv=False)
-        spread = (sinh[:, 0] / np.hypot(1, sinh[:, -1])).max()
-    return ROUNDING * (condition * length + math.sqrt(condition) * spread)
+        spread[far] = (sinh[..., 0] / np.hypot(1, sinh[..., -1])).max(axis=1)
+    return ROUNDING * (condition * lengths + np.sqrt(condition) * spread)
 
 
-def logarithm_error(stack: Array) -> float:
+def logarithm_error(stacks: Array) -> Array:
     """Charge for each logarithm whole: close points gain nothing from their difference."""
-    correlations, deviations = unit_diagonal(stack)
+    correlations, deviations = unit_diagonal(stacks)
     logs = 2 * np.log(deviations)
-    lost = 0.0
-    if deviations.max() > _GRADED * deviations.min():  # The determinant shows what was lost.
-        traces = np.einsum("kii->k", positive_log(stack)) - logs.sum(axis=1)
-        lost = 4 * np.abs(traces - np.linalg.slogdet(correlations).logabsdet).max()
-    return lost + ROUNDING * (_condition(correlations) + np.abs(logs).sum(axis=1).max())
+    lost = np.zeros(len(stacks))
+    graded = deviations.max(axis=(1, 2)) > _GRADED * deviations.min(axis=(1, 2))
+    if graded.any():  # The determinant shows what was lost.
+        traces = np.einsum("skii->sk", positive_log(stacks[graded])) - logs[graded].sum(axis=2)
+        determinants = np.linalg.slogdet(correlations[graded]).logabsdet
+        lost[graded] = 4 * np.abs(traces - determinants).max(axis=1)
+    return lost + ROUNDING * (_condition(correlations) + np.abs(logs).sum(axis=2).max(axis=1))
 
 
-def arccosh_error(blur: float, length: float) -> float:
-    """Return the error of a distance whose cosh has this relative error."""
-    return 4 * blur / math.tanh(length) if blur < 0.01 else math.inf
+def arccosh_error(blurs: Array, lengths: Array) -> Array:
+    """Return the errors of distances whose cosh has these relative errors."""
+    return np.where(blurs < 0.01, 4 * blurs / np.tanh(lengths), np.inf)

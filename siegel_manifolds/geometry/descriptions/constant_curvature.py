@@ -1,6 +1,5 @@
 """geomstats' flat, spherical and hyperbolic metrics: their methods, and what we know besides."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ class Flat(ByMethods):
             return [Volume(self.space.dim)]
         return super().volumes(base)  # A law would spill over the edge of a mere subset.
 
-    def rounding_error(self, stack: Array, length: float) -> float:
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
         return UNDERFLOW  # A difference keeps its digits, however far the points lie.
 
 
@@ -53,8 +52,8 @@ class Cartesian(Flat):
 class Sphere(ByMethods):
     """The arccos of an inner product."""
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        return ROUNDING / max(abs(math.sin(length)), math.sqrt(ROUNDING / 2))
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        return ROUNDING / np.maximum(np.abs(np.sin(lengths)), np.sqrt(ROUNDING / 2))
 
 
 class Hyperboloid(ByMethods):
@@ -65,10 +64,10 @@ class Hyperboloid(ByMethods):
     def layout(self) -> Layout:
         return foreign.hyperboloid(self.space)
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        off_sheet = np.abs(1 + np.vecdot(stack, stack) - 2 * stack[:, 0] ** 2).max()
-        blur = ROUNDING * stack[:, 0].max() ** 2
-        return arccosh_error(blur, length) + off_sheet * (length + off_sheet / length)
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        off_sheet = np.abs(1 + np.vecdot(stacks, stacks) - 2 * stacks[..., 0] ** 2).max(axis=1)
+        blurs = ROUNDING * stacks[..., 0].max(axis=1) ** 2
+        return arccosh_error(blurs, lengths) + off_sheet * (lengths + off_sheet / lengths)
 
 
 class PoincareBall(ByMethods):
@@ -96,11 +95,12 @@ class PoincareBall(ByMethods):
 
         return NormalCoordinates(encode, decode_any)
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        stretches = self._conformal_factors(stack)
-        if stretches.max() >= 2 / poincare_ball.EPSILON:  # geomstats clips such points' norms.
-            return math.inf
-        return arccosh_error(ROUNDING * stretches[0] * stretches.max() / 4, length)
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        stretches = self._conformal_factors(stacks)
+        largest = stretches.max(axis=1)
+        errors = arccosh_error(ROUNDING * stretches[:, 0] * largest / 4, lengths)
+        is_clipped = largest >= 2 / poincare_ball.EPSILON  # geomstats clips such points' norms.
+        return np.where(is_clipped, np.inf, errors)
 
 
 class HalfSpace(PoincareBall):
@@ -110,4 +110,4 @@ class HalfSpace(PoincareBall):
         return foreign.half_space(self.space)
 
     def _conformal_factors(self, stack: Array) -> Array:
-        return 1 + (1 + np.vecdot(stack, stack)) / (2 * stack[:, -1])
+        return 1 + (1 + np.vecdot(stack, stack)) / (2 * stack[..., -1])

@@ -56,6 +56,8 @@ class Frobenius(Description):
 
         return move
 
+    movers = mover
+
     def coordinates(self, base: Array) -> NormalCoordinates:
         return NormalCoordinates(
             lambda points: to_real_vectors(points - base),
@@ -74,7 +76,7 @@ class Frobenius(Description):
         origin = np.zeros(self.shape)
         return FlatLayout(origin, *self.coordinates(origin), bounded=False)
 
-    def rounding_error(self, stack: Array, length: float) -> float:
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
         return conditioning.UNDERFLOW  # A difference keeps its digits, however far the points lie.
 
 
@@ -105,5 +107,5 @@ class LogEuclidean(Frobenius):
         origin = np.eye(self.shape[-1])
         return FlatLayout(origin, *self.coordinates(origin), bounded=True)
 
-    def rounding_error(self, stack: Array, length: float) -> float:
-        return conditioning.logarithm_error(stack)
+    def rounding_error(self, stacks: Array, lengths: Array) -> Array | float:
+        return conditioning.logarithm_error(stacks)

@@ -1,14 +1,16 @@
 """Points as positive-definite matrices, in a frame where a chosen centre is the identity.
 
 A Kobayashi, Thompson or Hilbert distance is then a condition on a spectrum, and a
-ball is a pair of matrix inequalities.
+ball is a pair of matrix inequalities. A cone holds many sets of points along its first axis,
+each around its own centre.
 """
 
 import abc
+import copy
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag
 
 from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.inputs import EPSILON
@@ -31,13 +33,13 @@ def _is_real(matrices: np.ndarray) -> bool:
 
 def quarter_turn(vectors: np.ndarray) -> np.ndarray:
     """Multiply rows by the symplectic J. As a congruence it negates every real dilation."""
-    first, second = np.split(vectors, 2, axis=-1)
-    return np.concatenate([-second, first], axis=-1)
+    half = vectors.shape[-1] // 2
+    return np.concatenate([-vectors[..., half:], vectors[..., :half]], axis=-1)
 
 
 def mirrored(matrix: np.ndarray) -> np.ndarray:
     """Apply J to both sides of a matrix."""
-    return quarter_turn(quarter_turn(matrix).T).T
+    return quarter_turn(quarter_turn(matrix).mT).mT
 
 
 class TrialCenter(abc.ABC):
@@ -85,8 +87,8 @@ class _KleinTrial(TrialCenter):
     def __init__(self, radii: np.ndarray, whitener: np.ndarray) -> None:
         self.whitener = whitener
         self._radii = radii
-        self._roots = np.sqrt(np.concatenate([1 + radii, 1 - radii]))
-        self._scales = np.outer(self._roots, self._roots)
+        self._roots = np.sqrt(np.concatenate([1 + radii, 1 - radii], axis=-1))
+        self._scales = self._roots[..., None] * self._roots[..., None, :]
         squares = self._scales**-2
         self._shares = 1 / (self._scales * (squares + np.abs(mirrored(squares))))
 
@@ -109,17 +111,29 @@ class Cone(abc.ABC):
     """The points' matrices, by their spectra. A point's distance is its largest ``|log|``."""
 
     logs: np.ndarray
-    """The logarithms of the eigenvalues, shape (n_points, order)."""
+    """The logarithms of the eigenvalues, shape (n_sets, n_points, order)."""
     axes: np.ndarray
-    """The eigenvectors, shape (n_points, order, order)."""
+    """The eigenvectors, shape (n_sets, n_points, order, order)."""
 
     block_order: int
     """The order of the diagonal blocks into which all the matrices fall."""
     projective: bool = False
     """Whether each matrix counts only up to a positive factor."""
 
-    def __init__(self, chart: Chart, center: np.ndarray, points: np.ndarray) -> None:
+    _of_each_set: ClassVar[tuple[str, ...]] = "logs", "axes", "_centers"
+    """The attributes whose first axis runs over the sets."""
+
+    def __init__(self, chart: Chart, centers: np.ndarray, points: np.ndarray) -> None:
         self._chart = chart
+        self._centers = centers
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Return the cone of some of the sets, whose numbers ascend."""
+        if len(rows) == len(self.logs):
+            return self
+        some = copy.copy(self)
+        vars(some).update({name: getattr(self, name)[rows] for name in self._of_each_set})
+        return some
 
     @abc.abstractmethod
     def distances(self, logs: np.ndarray) -> np.ndarray:
@@ -139,11 +153,11 @@ class Cone(abc.ABC):
 
     @abc.abstractmethod
     def trial(self) -> TrialCenter:
-        """Return the cone's own centre, to move on from."""
+        """Return the centre of a cone of one set, to move on from."""
 
     @abc.abstractmethod
-    def point(self, solution: np.ndarray) -> np.ndarray:
-        """Return the point for the solution of a program in this cone."""
+    def point(self, solutions: np.ndarray) -> np.ndarray:
+        """Return the point for the solution of each set's program in this cone."""
 
     def _symmetric(self, matrix: np.ndarray) -> np.ndarray:
         return matrix if self._chart.symmetric else symmetric_dilation(matrix)
@@ -159,20 +173,20 @@ class InvariantCone(Cone):
     blocks. The first then says all, at half the order.
     """
 
-    def __init__(self, chart: Chart, center: np.ndarray, points: np.ndarray) -> None:
-        super().__init__(chart, center, points)
-        self._frame = chart.frame(chart.read(center, "center"))
-        whitened = self._frame.log(chart.frame(chart.read(points, "points")))
+    def __init__(self, chart: Chart, centers: np.ndarray, points: np.ndarray) -> None:
+        super().__init__(chart, centers, points)
+        frame = chart.frame(chart.read(centers[:, None], "center"))
+        whitened = frame.log(chart.frame(chart.read(points, "points")))
         symmetric = self._symmetric(chart.clean(whitened))
         self._symplectic = not _is_real(symmetric)
         self.logs, self.axes = np.linalg.eigh(
             real_dilation(symmetric) if self._symplectic else symmetric.real
         )
-        self.block_order = self.logs.shape[1]
+        self.block_order = self.logs.shape[-1]
 
     def distances(self, logs: np.ndarray) -> np.ndarray:
         """Return the largest ``|log|``."""
-        return np.maximum(logs[:, -1], -logs[:, 0])
+        return np.maximum(logs[..., -1], -logs[..., 0])
 
     def counted(self, weights: np.ndarray) -> tuple[np.ndarray, int]:
         """Let the top of a symmetric spectrum stand for both ends, which act alike."""
@@ -187,97 +201,122 @@ class InvariantCone(Cone):
         return mirrored(matrix) if self._symplectic else None
 
     def trial(self) -> TrialCenter:
-        """Return the cone's own centre, to move on from."""
-        return _InvariantTrial(np.eye(self.logs.shape[1]), self._symplectic)
+        """Return the centre of a cone of one set, to move on from."""
+        return _InvariantTrial(np.eye(self.block_order), self._symplectic)
 
-    def point(self, solution: np.ndarray) -> np.ndarray:
-        """Return the point at the geometric mean of one matrix and the inverse of another."""
-        left, right = np.linalg.cholesky(solution)
-        _, values, turn = np.linalg.svd(right.T @ left)
-        axes, roots, _ = np.linalg.svd(left @ turn.T / np.sqrt(values))
+    def point(self, solutions: np.ndarray) -> np.ndarray:
+        """Return the points at the geometric mean of one matrix and the inverse of another."""
+        left, right = np.linalg.cholesky(solutions).swapaxes(0, 1)
+        _, values, turn = np.linalg.svd(right.mT @ left)
+        axes, roots, _ = np.linalg.svd(left @ turn.mT / np.sqrt(values)[:, None])
         log = from_spectrum(axes, 2 * np.log(roots))
         whitened = self._original(from_real_dilation(log) if self._symplectic else log)
-        whitened = whitened.astype(self._frame.point.dtype)
-        return self._chart.result(self._frame.exp(whitened), "the centre")
+        frame = self._chart.frame(self._chart.read(self._centers, "center"))
+        return self._chart.result(frame.exp(whitened.astype(frame.point.dtype)), "the centre")
 
 
 def _merged(logs: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the ascending spectra of matrices from those of their two blocks."""
-    logs = logs.reshape(len(logs), -1)
-    zero = np.zeros_like(axes[:, 0])
-    places = logs.argsort(axis=1)
-    axes = np.take_along_axis(blocks(axes[:, 0], zero, zero, axes[:, 1]), places[:, None], 2)
-    return np.take_along_axis(logs, places, 1), axes
+    logs = logs.reshape(*logs.shape[:2], -1)
+    zero = np.zeros_like(axes[:, :, 0])
+    whole = blocks(axes[:, :, 0], zero, zero, axes[:, :, 1])
+    places = logs.argsort(axis=-1)
+    return np.take_along_axis(logs, places, -1), np.take_along_axis(whole, places[:, :, None], -1)
+
+
+class Directions(NamedTuple):
+    """A sparse matrix for each set. All have their entries in the same places."""
+
+    rows: np.ndarray
+    """They ascend, and none is left out."""
+    columns: np.ndarray
+    values: np.ndarray
+    """Of shape (n_sets, n_entries)."""
 
 
 class KleinCone(Cone):
     """The matrices ``I + dilation(K)``, each up to a positive factor."""
 
     projective = True
-    blocks: tuple[np.ndarray, np.ndarray]
-    """The logs and axes of each diagonal block, on a second axis. Real points have two."""
+    block_logs: np.ndarray
+    """The logs of each diagonal block, on a third axis. Real points have two blocks."""
+    block_axes: np.ndarray
     diagonal: np.ndarray
     """The centre's matrix in a unitary frame, before it is scaled to the identity."""
+    _of_each_set = (
+        *Cone._of_each_set,
+        *("block_logs", "block_axes", "diagonal", "_radii", "_turn", "_scales"),
+    )
 
-    def __init__(self, chart: Chart, center: np.ndarray, points: np.ndarray) -> None:
-        super().__init__(chart, center, points)
-        self._center = center
-        self._real = _is_real(center) and _is_real(points)
+    def __init__(self, chart: Chart, centers: np.ndarray, points: np.ndarray) -> None:
+        super().__init__(chart, centers, points)
+        self._real = _is_real(centers) and _is_real(points)
         decompose = np.linalg.eigh if self._real else takagi
-        symmetric = self._symmetric(center)
+        symmetric = self._symmetric(centers)
         self._radii, self._turn = decompose(symmetric.real if self._real else symmetric)
-        self.diagonal = np.concatenate([1 + self._radii, 1 - self._radii])
-        self._scales = np.sqrt(np.outer(self.diagonal, self.diagonal))
-        steps = adjoint(self._turn) @ self._symmetric(points - center) @ self._turn.conj()
-        whitened = real_dilation(steps) / self._scales
-        split = np.stack(quarters(whitened)[::3], axis=1) if self._real else whitened[:, None]
+        self.diagonal = np.hstack([1 + self._radii, 1 - self._radii])
+        self._scales = np.sqrt(self.diagonal[..., None] * self.diagonal[:, None])
+        turn = self._turn[:, None]
+        steps = adjoint(turn) @ self._symmetric(points - centers[:, None]) @ turn.conj()
+        whitened = real_dilation(steps) / self._scales[:, None]
+        split = np.stack(quarters(whitened)[::3], axis=2) if self._real else whitened[:, :, None]
         growths, axes = np.linalg.eigh(split)
         logs = np.log1p(np.maximum(growths, EPSILON - 1))
-        logs -= 0.5 * (logs.min((1, 2), keepdims=True) + logs.max((1, 2), keepdims=True))
-        self.blocks = (logs, axes)
+        logs -= 0.5 * (logs.min((2, 3), keepdims=True) + logs.max((2, 3), keepdims=True))
+        self.block_logs = logs
+        self.block_axes = axes
         self.block_order = logs.shape[-1]
-        self.logs, self.axes = _merged(logs, axes) if self._real else (logs[:, 0], axes[:, 0])
+        self.logs, self.axes = _merged(logs, axes) if self._real else (logs[:, :, 0], axes[:, :, 0])
 
     def trial(self) -> TrialCenter:
-        """Return the cone's own centre, to move on from."""
-        return _KleinTrial(self._radii, np.eye(len(self.diagonal)))
+        """Return the centre of a cone of one set, to move on from."""
+        return _KleinTrial(self._radii[0], np.eye(self.logs.shape[-1]))
+
+    def project(self, matrices: np.ndarray) -> np.ndarray:
+        """Return the nearest move of each set's centre."""
+        return _KleinTrial(self._radii, np.eye(self.logs.shape[-1])).project(matrices)
 
     def distances(self, logs: np.ndarray) -> np.ndarray:
         """Return half the width of each spectrum."""
-        return 0.5 * (logs[:, -1] - logs[:, 0])
+        return 0.5 * (logs[..., -1] - logs[..., 0])
 
-    def directions(self) -> sparse.csr_array:
-        """Return orthonormal packed rows that span the traceless moves of the centre.
+    def directions(self) -> Directions:
+        """Return orthonormal packed rows that span the traceless moves of each centre.
 
         The centre is diagonal in this frame, so most rows have two entries.
         """
-        n = len(self._radii)
+        count, n = self._radii.shape
         place = packed_places(self.block_order)
         if self._real:
             place = block_diag(place, place + place.max() + 1)
-        size = place.max() + 1
-
-        def entry(i: np.ndarray, j: np.ndarray) -> sparse.csr_array:
-            where = np.arange(len(i)), place[i, j]
-            return sparse.csr_array((1 / self._scales[i, j], where), (len(i), size))
-
         i, j = np.triu_indices(n, 1)
-        paired = entry(i, j) - entry(n + i, n + j)
+        rows, columns, signs = np.c_[i, n + i], np.c_[j, n + j], np.tile([1, -1], (len(i), 1))
         if not self._real:
             i, j = np.triu_indices(n)
-            paired = sparse.vstack([paired, entry(i, n + j) + entry(j, n + i)])
-        paired = sparse.diags_array(paired.power(2).sum(axis=1) ** -0.5) @ paired
+            rows = np.r_[rows, np.c_[i, j]]
+            columns = np.r_[columns, np.c_[n + j, n + i]]
+            signs = np.r_[signs, np.ones((len(i), 2))]
+        pairs = signs / self._scales[:, rows, columns]
+        places = place[rows, columns]
+        # Two entries in one place add up.
+        copies = np.where(places[:, 0] == places[:, 1], 2, 1)
+        pairs /= np.sqrt(copies * np.vecdot(pairs, pairs))[..., None]
         # Unscaled, entries k and n + k of the diagonal have one sum for every k.
-        sums = np.tile(np.eye(n), 2) * self.diagonal
-        diagonal = np.zeros((n, size))
-        diagonal[:, place.diagonal()] = null_space([*np.diff(sums, axis=0), np.ones(2 * n)]).T
-        return sparse.vstack([paired, sparse.csr_array(diagonal)], format="csr")
+        sums = np.tile(np.eye(n), 2) * self.diagonal[:, None]
+        conditions = np.concatenate([np.diff(sums, axis=1), np.ones((count, 1, 2 * n))], axis=1)
+        diagonals = np.linalg.svd(conditions).Vh[:, n:]
+        return Directions(
+            np.repeat(np.arange(len(places) + n), [2] * len(places) + [2 * n] * n),
+            np.r_[places.ravel(), np.tile(place.diagonal(), n)],
+            np.hstack([pairs.reshape(count, -1), diagonals.reshape(count, -1)]),
+        )
 
-    def point(self, solution: np.ndarray) -> np.ndarray:
-        """Return the point whose matrix is ``I + solution``."""
-        unscaled = solution * self._scales
-        growth = unscaled.diagonal().mean()
-        step = (from_real_dilation(unscaled) - growth * np.diag(self._radii)) / (1 + growth)
-        step = step.real if self._real else step
-        point = self._center + self._original(self._turn @ step @ self._turn.T)
-        return self._chart.result(point, "the centre")
+    def point(self, solutions: np.ndarray) -> np.ndarray:
+        """Return the points whose matrices are ``I + solutions``."""
+        unscaled = solutions * self._scales
+        growth = unscaled.diagonal(0, 1, 2).mean(axis=1)[:, None, None]
+        centers = self._radii[:, None] * np.eye(self._radii.shape[1])
+        steps = (from_real_dilation(unscaled) - growth * centers) / (1 + growth)
+        steps = steps.real if self._real else steps
+        points = self._centers + self._original(self._turn @ steps @ self._turn.mT)
+        return self._chart.result(points, "the centre")
