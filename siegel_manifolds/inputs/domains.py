@@ -132,7 +132,9 @@ def read_classes(y: Any, n_samples: int, known: Collection[Hashable] = ()) -> li
         return ignored
     if len(values) != n_samples:
         raise ValueError(f"y must have one label per sample, {n_samples}; got {len(values)}.")
-    return np.where(missing, None, values.astype(object)).ravel().tolist()
+    labels = values.astype(object)
+    labels[missing] = None
+    return labels.ravel().tolist()
 
 
 def _are_classes(labels: list[Any], known: Collection[Hashable]) -> bool:
