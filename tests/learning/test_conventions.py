@@ -24,6 +24,8 @@ ESTIMATORS = [
     sm.MinimaxClassifier(),
     sm.NearestMean(),
     sm.KCenters(random_state=0),
+    sm.KMeans(n_init=2, random_state=0),
+    sm.GaussianMixture(random_state=0),
     sm.TangentFeatures(),
     sm.PairwiseDistances(),
     sm.Recentering(),
@@ -37,7 +39,8 @@ def estimator(request):
 
 
 def output(estimator):
-    return getattr(estimator, "transform", None) or estimator.decision_function
+    names = "transform", "decision_function", "score_samples"
+    return next(getattr(estimator, name) for name in names if hasattr(estimator, name))
 
 
 def fit_and_apply(estimator, points):
@@ -54,6 +57,8 @@ def test_scikit_learn_checks(estimator):
     }
     if isinstance(estimator, sm.MinimaxClassifier):
         excused["check_transformer_n_iter"] = "n_iter_ has one entry per class"
+    if isinstance(estimator, sm.KMeans):
+        excused["check_sample_weight_equivalence_on_dense_data"] = "its shuffle changes the seeds"
     results = estimator_checks.check_estimator(
         estimator.set_params(space="euclidean"),
         expected_failed_checks=excused,
@@ -158,6 +163,8 @@ def test_any_layout_gives_the_same_result(estimator, name, form, tmp_path):
 @pytest.mark.parametrize("name", ["upper", "spd-affine", "spd-bures-wasserstein"])
 def test_bad_samples_are_named_and_change_nothing(estimator, name, path):
     points = sample_for(name, 20, 2)
+    if "bures" in name and isinstance(estimator, sm.GaussianMixture):
+        name = "spd-log-euclidean"  # The other's volume is not known.
     if "bures" in name and "max_iter" in estimator.get_params():
         estimator.set_params(max_iter=50)
     result = fit_and_apply(estimator.set_params(space=name), points)
