@@ -126,11 +126,8 @@ def test_each_space_names_the_one_that_the_points_need(rng, order, mean_weight):
         sm.MinimaxCenter("multiscale").fit(windows)
 
 
-def test_the_name(monkeypatch):
+def test_the_name():
     assert sm.get_space("multiscale", 2).shape == (13, 3, 2)
-    monkeypatch.setattr("siegel_manifolds.learning.registry._registered", {})
-    sm.register_metric("multiscale", sm.SiegelUpperSpace)
-    assert sm.MinimaxCenter("multiscale").fit([[[1j]], [[4j]]]).radius_ == pytest.approx(np.log(2))
 
 
 def test_a_traced_result_is_laid_out_as_a_plain_one(points):

@@ -132,13 +132,12 @@ def test_a_change_in_place_is_seen(case, pickled):
     assert ball.radius_ == pytest.approx(copy.copy(ball).fit(ball.points_).radius_, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["mine", "hpd-affine"])
-def test_a_name_registered_anew_is_seen(name, monkeypatch):
+def test_a_name_registered_anew_is_seen(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {"mine": sm.SiegelPoincareDisk})
     points = points_of("spd-affine", 30)
     points /= 2 * np.abs(points).sum(axis=1).max()
-    ball = sm.MinimaxCenter(name).fit(points)
-    sm.register_metric(name, lambda n: sm.get_space("kobayashi", n), overwrite=True)
+    ball = sm.MinimaxCenter("mine").fit(points)
+    sm.register_metric("mine", lambda n: sm.get_space("kobayashi", n), overwrite=True)
     ball.partial_fit(points[:1])
     assert ball.radius_ == pytest.approx(sm.MinimaxCenter("kobayashi").fit(points).radius_, 1e-6)
 

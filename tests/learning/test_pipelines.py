@@ -117,7 +117,7 @@ def test_classifier_holds_each_class_in_its_own_ball():
     assert_array_equal(model.decision_function(points) > 0, model.predict(points))
     with pytest.raises(ValueError, match="one label per sample, 30; got 29"):
         model.fit(points, labels[1:])
-    with pytest.raises(ValueError, match=r"y\[1\] is None"):
+    with pytest.raises(ValueError, match=r"y\[1\] is missing"):
         model.fit(points, ["a", None] * 15)
 
 

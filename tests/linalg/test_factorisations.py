@@ -69,8 +69,8 @@ def test_simplex_program(dimension, rng):
         "constraints": {"type": "eq", "fun": lambda w: sum(w) - 1},
     }
     peer = minimize(loss, np.full(25, 0.04), tol=1e-12, **on_simplex)
-    for start in (None, np.full(25, 0.04)):
-        weights = maximize_on_simplex(gram.diagonal(), gram, start)
+    for start in (None, np.full((1, 25), 0.04)):
+        (weights,) = maximize_on_simplex(gram.diagonal()[None], gram[None], start)
         assert weights.min() >= 0
         assert loss(weights) == pytest.approx(peer.fun, rel=1e-8)
         squares = np.sum((points - weights @ points) ** 2, axis=1)
