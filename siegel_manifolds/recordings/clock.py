@@ -128,11 +128,15 @@ def _packets(steps: Array, period: float) -> tuple[Array, Array]:
 def _period(durations: Array, sizes: Array) -> tuple[float, float]:
     """Return the time that a row takes, and its relative error, from packets without a gap."""
     average = durations.sum() / sizes.sum()
-    complete = durations < _LOST * _quantile(durations, 0.5)
+    usual = _quantile(durations, 0.5)
+    # Jitter makes packets late as often as early, and lost rows only late.
+    paces = durations / sizes
+    earliness = 1 - _quantile(paces, 0.02) / _quantile(paces, 0.5)
+    complete = durations < usual * max(_LOST, 1 + 2 * earliness)
     nominal = durations[complete].sum() / sizes[complete].sum()
     # Stamps that are rounded to about a period look like lost rows, so either may be right.
     readings = [average, nominal]
-    if _LOST * (short := _quantile(durations, 0.25)) < _quantile(durations, 0.5):
+    if _LOST * (short := _quantile(durations, 0.25)) < usual:
         readings.append(short / sizes.mean())
     doubt = math.log(max(readings) / min(readings))
     # Rounding may hide a whole step, and jitter may add up like a random walk.

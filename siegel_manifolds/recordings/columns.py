@@ -184,10 +184,11 @@ def _long_problem(key: Field, channels: Sequence[Field], time: Field | None, nam
         index = f"index={time.label!r}, "
     cells = values[0] if len(values) == 1 else values
     pivot = f"{table}.pivot({index}columns={key.label!r}, values={cells!r})"
+    part = "part" if key.place is None else f"part.drop(columns={key.label!r})"
+    parts = f"{{key: {part} for key, part in {name}.groupby({key.label!r})}}"
     return (
         f"{subject} To make them channels, in pandas, pass {pivot}. To make them recordings, pass "
-        f"dict(iter({name}.groupby({key.label!r}))), with channels={values}. If it is no such "
-        "key, drop it."
+        f"{parts}. If it is no such key, drop it."
     )
 
 

@@ -36,9 +36,9 @@ def code_after(words, text):
 
 def follow(words, text, **names):
     """Run the expression that follows these words."""
-    return eval(
-        code_after(words, text), MODULES | {name: getattr(sm, name) for name in sm.__all__} | names
-    )
+    code = code_after(words, text)
+    public = {name: getattr(sm, name) for name in sm.__all__ if name in code}
+    return eval(code, MODULES | public | names)
 
 
 def setting(name, text):

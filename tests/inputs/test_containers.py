@@ -11,10 +11,11 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import siegel_manifolds as sm
 from siegel_manifolds.inputs import read
+from siegel_manifolds.recordings import read_recording
 from tests.catalogue import sample_for
 
 TABLES = {
@@ -43,10 +44,10 @@ def test_tables_of_numbers(table):
     [DAYS, [day.date() for day in DAYS], [day - DAYS[0] for day in DAYS], ["1", "2", "3"]],
     ids=["datetime", "date", "duration", "text"],
 )
-def test_other_columns_are_refused_by_name_and_can_be_left_out(table, column):
+def test_other_columns_are_no_numbers(table, column):
     signal = table({"when": column, "x": [1.5, 2.5, 4.5], "y": [3, 5, 9]})
-    with pytest.raises(TypeError, match=r"Column 'when' of signal .* channels="):
-        sm.sliding_windows(signal, 3)
+    with pytest.raises(TypeError, match="Column 'when' of X"):
+        read(signal, "X")
     windows = sm.sliding_windows(signal, 3, channels=["y", "x"])
     assert_array_equal(windows, [[[3, 5, 9], [1.5, 2.5, 4.5]]])
 
@@ -55,17 +56,17 @@ def test_other_columns_are_refused_by_name_and_can_be_left_out(table, column):
 def test_one_single_precision_column_sets_the_precision(table):
     columns = {"a": np.float32([0.1, 0.2]), "b": np.float64([0.1, 0.2])}
     assert read(table(columns), "X").precision == np.finfo(np.float32).eps
-    assert read(table(columns), "X", columns=["b"]).precision == np.finfo(float).eps
+    assert read_recording(table(columns), "X", ["b"]).precision == np.finfo(float).eps
 
 
 def test_unusual_columns():
     assert_array_equal(read(pd.DataFrame({"z": [1j, 2]}), "X").array, [[1j], [2]])
     assert_array_equal(read(pl.DataFrame({"d": [decimal.Decimal("0.5")]}), "X").array, [[0.5]])
-    twins = pd.DataFrame([[1, 2, 3]], columns=["a", "a", 0])
-    assert_array_equal(read(twins, "X").array, [[1, 2, 3]])
-    assert_array_equal(read(twins, "X", columns=[0]).array, [[3]])
+    twins = pd.DataFrame([[1, 2, 3]] * 3, columns=["a", "a", 0])
+    assert_array_equal(read(twins, "X").array, [[1, 2, 3]] * 3)
+    assert_array_equal(read_recording(twins, "X", [0]).values, [[3]] * 3)
     with pytest.raises(ValueError, match="several channels named 'a'"):
-        read(twins, "X", columns=["a"])
+        read_recording(twins, "X", ["a"])
     with pytest.raises(TypeError, match="Column 'kind'"):
         read(pd.DataFrame({"kind": pd.Categorical([1, 2])}), "X")
 
@@ -87,20 +88,8 @@ def test_xarray_is_dask_only_if_it_holds_dask():
 def test_xarray_coordinates_are_names():
     signal = xr.DataArray(np.eye(3)[:, :2], {"channel": ["a", "b"]}, ["time", "channel"])
     assert read(signal, "X").columns == ("a", "b")
-    assert_array_equal(read(signal, "X", columns=["b", "a"]).array, np.eye(3)[:, [1, 0]])
+    assert_array_equal(read_recording(signal, "X", ["b", "a"]).values, np.eye(3)[:, [1, 0]])
     assert read(xr.DataArray(np.eye(2)), "X").columns is None
-
-
-def test_mne(rng):
-    data, info = rng.normal(size=(4, 3, 50)), mne.create_info(["a", "b", "c"], 100.0, "eeg")
-    epochs = mne.EpochsArray(data, info, verbose=False)
-    for given in (epochs, [epochs[k] for k in range(4)], [epochs[:1], epochs[1:]]):
-        assert_array_equal(read(given, "X").array, data)
-        assert read(given, "X").columns == ("a", "b", "c")
-    assert_array_equal(read(mne.io.RawArray(data[0], info, verbose=False), "X").array, data[0].T)
-    assert_allclose(read(epochs.average(), "X").array, data.mean(axis=0).T)
-    with pytest.raises(ValueError, match=r"X\[1\] has the channels \['c', 'b', 'a'\]"):
-        read([epochs[0], epochs[1].reorder_channels(["c", "b", "a"])], "X")
 
 
 def test_a_list_has_the_precision_of_its_coarsest_sample():

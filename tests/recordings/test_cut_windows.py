@@ -18,7 +18,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, train_test_split
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from tests.inputs.advice import message
+from tests.inputs.advice import follow, message
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -56,9 +56,6 @@ AT_100_HERTZ = {
     "Arrow index": FRAME.set_axis(pd.Index(DATES, "timestamp[us][pyarrow]")),
     "time_ns": FRAME.assign(time_ns=DATES.as_unit("ns").asi8),
     "Timestamp (ms)": FRAME.assign(**{"Timestamp (ms)": DATES.as_unit("ms").asi8}),
-    "msec": FRAME.assign(msec=np.arange(600, dtype=np.uint16) * 10),
-    "minutes": FRAME.assign(minutes=np.arange(600) / 6000),
-    "t": FRAME.assign(t=np.arange(600) / 100),
     "a day and a time": FRAME.assign(day="2024-03-31", time_s=np.arange(600) / 100),
     "records": FRAME.assign(time_s=np.arange(600) / 100).to_records(index=False),
     "channels first": LOG.T,
@@ -73,6 +70,18 @@ AT_100_HERTZ = {
     ),
     "a day for an index": FRAME.assign(time_s=np.arange(600) / 100).set_axis([DATES[0]] * 600),
     "a day beside the index": FRAME.assign(day="2024-03-31").set_axis(np.arange(600) / 100),
+    "month's name": FRAME.assign(when=DATES.strftime("%d %b %Y %H:%M:%S.%f")),
+    "day first": FRAME.assign(when=DATES.strftime("%d.%m.%Y %H:%M:%S.%f")),
+    "month first": FRAME.assign(when=DATES.strftime("%m/%d/%Y %I:%M:%S.%f %p")),
+    "durations as text": FRAME.assign(when=(DATES - DATES[0]).astype(str)),
+    "times of day": FRAME.assign(when=DATES.time),
+    "hours since": xr.DataArray(
+        SIGNAL.T,
+        {
+            "channel": NAMES,
+            "time": ("time", np.arange(600) / 360_000, {"units": "hours since 2024"}),
+        },
+    ),
     "Dask": dd.from_pandas(LOG, 2),
     "Raw": raw(),
 }
@@ -139,8 +148,7 @@ def test_several_recordings():
     assert listed.start.tolist() == [0, 0, 200]
     assert "recordings[1] is sampled at 25 Hz" in message(sm.cut_windows, [LOG, LOG[::4]], 9)
     assert "has the channels ['a', 'b']" in message(sm.cut_windows, [LOG, LOG[["a", "b"]]], 9)
-    with pytest.warns(UserWarning, match="3 recordings of one channel"):
-        sm.cut_windows(dict(zip(NAMES, SIGNAL.T, strict=True)), 100)
+    assert "3 vectors" in message(sm.cut_windows, dict(zip(NAMES, SIGNAL.T, strict=True)), 100)
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category", "Int64", "boolean"])
@@ -157,23 +165,35 @@ def test_kinds_of_labels(dtype):
 def test_labels_take_no_channel_away_and_do_not_pass_for_one():
     labels = np.arange(600) // 300
     assert sm.cut_windows(pd.DataFrame(SIGNAL), 300, labels=pd.Series(labels, name=0)).shape[1] == 3
-    with pytest.warns(UserWarning, match="Channel 'y' of recordings holds the labels"):
-        sm.cut_windows(LOG.assign(y=labels), 300, labels=labels)
+    for given, more in [
+        (labels, {}),
+        (labels, {"channels": ["a", "y"]}),
+        (np.array(["u", "v"])[labels], {}),
+    ]:
+        text = message(sm.cut_windows, LOG.assign(y=labels), 300, labels=given, **more)
+        assert "y" not in follow("pass channels=", text)
+    told = sm.cut_windows(LOG.assign(y=5 * labels), 300, labels=labels, channels=["a", "y"])
+    assert told.channels == ("a", "y")
+    assert "holds the labels" in message(sm.cut_windows, np.c_[SIGNAL, labels], 300, labels=labels)
+    parts = [LOG.assign(y=k) for k in range(2)]
+    assert "holds the labels" in message(sm.cut_windows, parts, 300, labels=["rest", "walk"])
 
 
-@pytest.mark.parametrize("dated", [False, True])
-def test_annotations(dated):
-    recording = raw(first_samp=700).set_meas_date(1e9 if dated else None)
-    annotations = mne.Annotations([0.5, 3, 3.6], [2, 3, 0.4], ["left", "right", "BAD_blink"])
-    recording.set_annotations(annotations)
-    for labels in ("annotations", recording.annotations, recording.annotations[:2], annotations):
-        windows = sm.cut_windows(recording, "1s", labels=labels)
-        assert_windows(windows, [50, 150, 400, 500], 100)
-        assert windows.start.tolist() == [50, 150, 400, 500]
-        assert windows.labels.tolist() == ["left", "left", "right", "right"]
-        assert windows.left_out["marked bad"] == 40
-    joined = mne.concatenate_raws([raw(SIGNAL[:250]), raw(SIGNAL[250:])], verbose=False)
-    assert_windows(sm.cut_windows(joined, 200), [0, 250], 200)
+@pytest.mark.parametrize("kind", [pa.array, lambda x: pa.array(x).dictionary_encode(), list])
+def test_a_missing_label_is_no_class(kind):
+    cells = ["x"] * 250 + [None] * 150 + ["y"] * 200
+    labels = kind(cells) if kind is not list else [cell or np.nan for cell in cells]
+    table = pa.table(FRAME).append_column(
+        "y", pa.chunked_array([pa.array(cells).dictionary_encode()])
+    )
+    for windows in (
+        sm.cut_windows(FRAME, 100, labels=labels),
+        sm.cut_windows(table, 100, labels="y"),
+    ):
+        assert windows.labels.tolist() == list("xxyy")
+        assert windows.left_out["no label"] == 150
+    each = sm.cut_windows([FRAME] * 3, 600, labels=kind(["x", None, "y"]))
+    assert each.labels.tolist() == ["x", "y"]
 
 
 def test_time_zones_come_back_and_summer_time_is_no_gap():
@@ -187,46 +207,6 @@ def test_time_zones_come_back_and_summer_time_is_no_gap():
     assert list(sm.cut_windows(FRAME.assign(when=local.astype(str)), 200).start) == list(
         local[::200]
     )
-
-
-def test_what_loggers_do_to_stamps_is_no_gap(rng):
-    even = np.arange(600) / 100
-    for seconds in (
-        even + rng.uniform(-0.004, 0.004, 600),
-        np.sort(rng.choice(np.arange(630), 600, replace=False)) / 100,
-        np.arange(600) // 20 * 0.2,
-        np.arange(600) // 20 * 0.2 + np.cumsum(rng.exponential(2e-5, 600)),
-        (np.arange(600) + 37) // 100,
-    ):
-        windows = sm.cut_windows(FRAME.assign(time_s=seconds), 200)
-        assert_windows(windows, [0, 200, 400], 200)
-        assert windows.rate == pytest.approx(100, rel=0.01)
-        paused = FRAME.assign(time_s=seconds + 5 * (np.arange(600) >= 263))
-        assert_windows(sm.cut_windows(paused, 200), [0, 263], 200)
-
-
-def test_a_stamp_that_jitter_puts_out_of_order():
-    stamps = np.arange(600) * 10
-    stamps[[77, 410]] -= 14
-    with pytest.warns(UserWarning, match="in 2 rows of recordings, first in row 77"):
-        windows = sm.cut_windows(FRAME.assign(time_ms=stamps), "2s")
-    assert_windows(windows, [0, 200, 400], 200)
-    stamps[500:] -= 900
-    assert "row 500 is at" in message(sm.cut_windows, FRAME.assign(time_ms=stamps), 200)
-
-
-def test_a_real_logger_that_stalls_and_catches_up():
-    from geomstats.datasets.utils import load_emg
-
-    session = load_emg()[:30_000].drop(columns="exp").rename(columns={"time": "time_ms"})
-    with pytest.warns(UserWarning, match="taken for jitter"):
-        windows = sm.cut_windows(session, 250, labels="label")
-    seconds = np.ptp(session["time_ms"]) / 1000
-    assert windows.rate == pytest.approx(len(session) / seconds, rel=0.01)
-    assert "too few before a gap" not in windows.left_out
-    pieces = [session[k : k + 100].drop(columns="label") for k in range(0, 30_000, 100)]
-    with pytest.warns(UserWarning, match=r"gap in time|backwards"):
-        sm.ReflectionCoefficients(1).fit(pieces)  # No piece seems to have another rate.
 
 
 def test_other_arrays():

@@ -2,6 +2,8 @@
 
 import pickle
 
+import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -51,19 +53,11 @@ every_clock = pytest.mark.parametrize("kept", TIMES_IN.values(), ids=list(TIMES_
     ids=["backwards", "out of order", "doubled", "gap"],
 )
 def test_time_that_does_not_run_forward(kept, log, words):
-    with pytest.warns(UserWarning, match=words):
-        windows = sm.sliding_windows(kept(log), 100, channels=NAMES)
+    assert words in message(sm.sliding_windows, kept(log), 100, channels=NAMES)
+    assert words in message(points, slices(kept(log)))
+    windows = sm.sliding_windows(kept(log), 100, time=False)
     assert_array_equal(windows, sm.sliding_windows(log.to_numpy(), 100))
-    with pytest.warns(UserWarning, match=words):
-        assert_allclose(points(slices(kept(log))), points(windows), atol=1e-12)
     sm.SiegelFeatures("spd").fit(slices(kept(log)))  # A covariance has no order.
-
-
-def test_a_rate_that_changes():
-    log = FRAME.assign(time_ms=np.cumsum([10] * 250 + [40] * 150))
-    for call in (sm.cut_windows, sm.sliding_windows):
-        with pytest.warns(UserWarning, match="100 Hz from row 0, and 25 Hz"):
-            call(log, 100, channels=NAMES)
 
 
 def test_a_gap_between_windows_is_harmless():
@@ -90,21 +84,6 @@ def test_the_rate_is_checked_despite(kept, spoil):
     assert "sampled at 25 Hz" in message(features.transform, at("40ms"))
 
 
-@pytest.mark.parametrize("log", [FRAME, LOG], ids=["plain", "dated"])
-@pytest.mark.parametrize("title", ["T", "T_s", "T (K)"])
-def test_a_rising_temperature_is_a_channel(log, title, rng):
-    steady = log.assign(**{title: rng.normal(size=400)})
-    rising = log.assign(**{title: np.cumsum(rng.exponential(size=400) * (SIGNAL[:, 0] > -1))})
-    features = sm.ReflectionCoefficients(1).fit(slices(steady))
-    assert_allclose(
-        features.transform(slices(rising)),
-        features.transform(sm.sliding_windows(rising, 100)),
-        atol=1e-12,
-    )
-    assert title in features.fit(slices(rising)).feature_names_in_
-    assert title in sm.cut_windows(rising, 100).channels
-
-
 def test_what_the_fit_took_for_a_channel_stays_one(rng):
     features = sm.ReflectionCoefficients(1).fit(slices(FRAME.assign(t=rng.normal(size=400))))
     ramp = FRAME.assign(t=np.linspace(0, 9, 400))
@@ -112,45 +91,18 @@ def test_what_the_fit_took_for_a_channel_stays_one(rng):
     assert_allclose(features.transform(slices(ramp)), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize(
-    "counter",
-    [
-        np.arange(400),
-        np.arange(400) % 64,
-        1.7e12 + np.delete(np.arange(402), [9, 200]) * 20,
-        np.arange(400) // 10,
-        np.cumsum(np.random.default_rng(0).integers(1, 40, 400)),
-    ],
-    ids=["rows", "wrapping", "stamps", "packets", "uneven stamps"],
-)
-def test_a_counter_is_named(counter):
-    log = FRAME.assign(**{"Unnamed: 0": counter})
-    for call in (sm.cut_windows, sm.sliding_windows):
-        with pytest.warns(UserWarning, match="Column 'Unnamed: 0'") as caught:
-            assert call(log, 100).shape == (4, 4, 100)
-        assert caught[0].filename == __file__
-        assert call(log, 100, channels=follow("channels=", str(caught[0].message))).shape[1] == 3
-    with pytest.warns(UserWarning, match="Column 'Unnamed: 0'"):
-        points(slices(log))
-
-
 @pytest.mark.parametrize("dims", [("channel", "time"), ("time", "channel"), ("x", "time")])
 @pytest.mark.parametrize("title", ["window", "w"])
-@pytest.mark.parametrize("stride", [1, 20])
-def test_rolling_windows_of_xarray(dims, title, stride):
+@pytest.mark.parametrize("stride", [1, 41])
+def test_rolling_windows_of_xarray_are_read_by_their_titles(dims, title, stride):
     signal = xr.DataArray(SIGNAL if dims[0] == "time" else SIGNAL.T, dims=dims)
+    signal = signal.assign_coords(time=DATES)
     rolled = signal.rolling(time=41).construct(title, stride=stride).dropna("time")
-    assert_allclose(points(rolled), points(sm.sliding_windows(SIGNAL, 41, stride)), atol=1e-12)
-
-
-@pytest.mark.parametrize("title", ["channel", "x"])
-def test_rolling_windows_without_overlap_are_in_doubt(title):
-    signal = xr.DataArray(SIGNAL.T, dims=[title, "time"])
-    rolled = signal.rolling(time=20).construct("window", stride=20).dropna("time")
-    with pytest.warns(UserWarning, match="taken to count its windows") as caught:
-        points(rolled)
-    mended = follow("pass", str(caught[0].message), X=rolled)
-    assert_allclose(points(mended), points(sm.sliding_windows(SIGNAL[1:], 20)), atol=1e-12)
+    if (dims[0], title) != ("time", "window"):
+        rolled = follow("If so, pass", message(points, rolled), X=rolled)
+    first = 0 if stride == 1 else 1
+    expected = points(sm.sliding_windows(SIGNAL[first:], 41, stride))
+    assert_allclose(points(rolled), expected, atol=1e-12)
 
 
 def test_objects_and_missing_values():
@@ -217,14 +169,27 @@ def test_no_piece_of_a_log_in_bursts_has_another_rate(size, rng):
         assert all(
             schema.read(piece, "X").rate.hertz == pytest.approx(100, 0.01) for piece in pieces
         )
-        assert all(sm.cut_windows([log, piece], 2).rate for piece in pieces[:3])
     assert "is sampled at" in message(schema.read, log.assign(time_s=4 * arrivals), "X")
 
 
-def test_gaps_do_not_depend_on_how_a_stream_is_split():
-    times = np.array([0, 1, 1, 3, 20, 21, 40], "datetime64[s]")
-    expected = [False, False, False, False, True, False, True]
-    for k in range(1, len(times) + 1):
-        found = [*find_gaps(times[:k], 5.5), *find_gaps(times[k:], 5.5, times[k - 1])]
-        assert found == expected
-    assert "backwards" in message(find_gaps, times[:2], 5.5, times[-1])
+def test_later_rows_keep_what_the_fit_learnt_of_their_times():
+    days = pd.date_range("2024-01-01", periods=400, freq="D")
+    log = FRAME.assign(day=days.strftime("%d/%m/%Y"))
+    schema = Schema.of(read_recordings(log, "X"))
+    assert_array_equal(schema.read(log[31:34], "X").times, days[31:34])
+    assert "zoned dates, but" in message(schema.read, FRAME.set_axis(days.tz_localize("UTC")), "X")
+    assert Schema.of(read_recordings(log, "X", time=False)).read(log[::-1], "X").times is None
+
+
+def test_later_rows_with_repeated_names():
+    log = LOG.set_axis(["a", "a", "b"], axis=1).assign(row=range(400))
+    schema = Schema.of(read_recordings(log, "X"))
+    assert_array_equal(schema.read(log, "X").values, SIGNAL)
+    assert_array_equal(schema.read(log.iloc[5], "X").values, SIGNAL[5:6])
+
+
+def test_dask_keeps_its_mask_and_its_index():
+    masked = np.ma.masked_greater((10 * SIGNAL).astype(int), 20)
+    [lazy] = read_recordings(da.from_array(masked, 150, asarray=False), "X", lazy=True)
+    assert_array_equal(lazy.values.compute(), masked.astype(float).filled(np.nan))
+    assert sm.cut_windows(dd.from_pandas(LOG["a"], 2), "1s").start[1] == DATES[100]

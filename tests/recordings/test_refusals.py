@@ -1,4 +1,6 @@
-"""What `cut_windows` refuses or warns of, and the remedies that it offers."""
+"""What `cut_windows` refuses, and the remedies that it offers."""
+
+import io
 
 import dask.array as da
 import numpy as np
@@ -20,7 +22,9 @@ def test_bad_recordings():
     for recording, options, words in [
         (LOG[::-1], {}, "newest row first"),
         (pd.concat([LOG, LOG]), {}, "row 600 is at"),
-        (FRAME.assign(when=DATES.strftime("%d/%m/%Y %H:%M:%S")), {}, "dayfirst=True"),
+        (FRAME.assign(when=DATES.strftime("01/%m/%Y %H:%M:%S")), {}, "dayfirst=True"),
+        (FRAME.assign(when=DATES.strftime("%d/%m/%y %H")), {}, "format="),
+        (FRAME.assign(when=[*(TEXT[:-1] + "Z"), TEXT[-1]]), {}, "row 599 has no time zone"),
         (FRAME.assign(when=DATES, sent=DATES), {}, "several columns of times"),
         (
             FRAME.assign(when=DATES.where(np.arange(600) != 7)),
@@ -28,13 +32,20 @@ def test_bad_recordings():
             "Row 7 of recordings has no time",
         ),
         (FRAME.assign(when=[*TEXT[:-1], "end of file"]), {}, "not all its cells"),
-        (LOG.assign(b=np.nan), {}, "Channel 'b' lacks 600"),
+        (LOG.assign(b=np.nan), {"channels": ["a", "b"]}, "Channel 'b' lacks 600"),
         (LOG.assign(b=[*SIGNAL[1:, 1], "Bad"]), {}, "row 599 holds 'Bad'"),
         (LOG, {"labels": "y"}, "must name one column"),
         (LOG, {"labels": [0, 1]}, "each of the 600 rows"),
         ([LOG, LOG], {"labels": np.zeros(1200)}, "each of the 2 recordings"),
         (LOG, {"width": 601}, "has 600, which is the largest"),
-        (LOG, {"width": "2 m"}, "a duration such as"),
+        *((LOG, {"width": text}, "a duration such as") for text in ("1M", "100", "1,5s", "nan")),
+        (LOG, {"width": 10**30}, "from 1 to"),
+        (LOG, {"step": 10**30}, "from 1 to"),
+        (LOG, {"time": "clock"}, "time must be False, or name"),
+        (LOG, {"rate": 50}, "but the times of recordings give 100 Hz"),
+        (FRAME, {"rate": -1}, "rate must be"),
+        (pd.DataFrame(np.zeros((8, 200_000))), {}, "transpose it"),
+        (pd.DataFrame(np.zeros((8, 20_000))).add_prefix("at "), {}, "the limit is 10,000"),
         (LOG, {"width": "1ms"}, "is 0 rows at 100 Hz"),
         (FRAME, {"width": "2s"}, "states no sampling rate"),
         (SIGNAL.T, {"width": 2}, "look swapped"),
@@ -42,8 +53,7 @@ def test_bad_recordings():
         ("log.csv", {}, "read it first"),
         (["a.csv", "b.csv"], {}, "read it first"),
         ([LOG, LOG], {"labels": 1.5}, "each of the 2 recordings"),
-        (FRAME.assign(when=(DATES - DATES[0]).astype(str)), {}, "pd.to_timedelta"),
-        (FRAME.assign(when=np.roll(TEXT.str[11:], 1)), {}, "row 1 is at 0:59:57, and"),
+        (FRAME.assign(when=np.roll(TEXT.str[11:], 1)), {}, "row 1 is at 0 days 00:59:57, and"),
     ]:
         assert words in message(sm.cut_windows, recording, **{"width": 100} | options)
 
@@ -98,11 +108,15 @@ def test_labels_whose_index_has_another_order():
     ids=["joined", "levels", "filtered"],
 )
 def test_a_jump_in_the_index_of_a_frame_without_times(frame):
-    with pytest.warns(UserWarning, match=r"jumps from 249 to \d+ at row 250") as caught:
-        sm.cut_windows(frame, 100)
-    mended = follow("If not, pass", str(caught[0].message), recordings=frame)
-    assert len(sm.cut_windows(mended, 100)) == 5
-    assert len(sm.cut_windows(frame, 100, labels=np.arange(500) // 250)) == 4
+    for given in (
+        frame,
+        pd.read_csv(
+            io.StringIO(frame.droplevel(0).to_csv() if frame.index.nlevels > 1 else frame.to_csv())
+        ),
+    ):
+        assert sm.cut_windows(given, 100).start.tolist() == [0, 100, 250, 350]
+        assert len(sm.cut_windows(given, 100, time=False)) == 5
+        assert "gap at row 250" in message(sm.sliding_windows, given, 100)
 
 
 def test_an_index_that_lost_a_few_rows_or_was_reversed_is_no_fault():
@@ -114,8 +128,19 @@ def test_an_index_that_lost_a_few_rows_or_was_reversed_is_no_fault():
 def test_doubled_rows_among_rows_that_only_share_a_stamp():
     log = LOG.set_axis(DATES[np.r_[:400, 399, 401:600]])
     sm.cut_windows(log, 100)
-    with pytest.warns(UserWarning, match="doubled rows: 600 repeat"):
-        sm.cut_windows(log.iloc[np.arange(1200) // 2], 100)
+    assert "doubled rows: 600 repeat" in message(
+        sm.cut_windows, log.iloc[np.arange(1200) // 2], 100
+    )
+    packets = LOG.set_axis(DATES.floor("100ms")).iloc[np.arange(1200) // 2]
+    assert "doubled rows: 600 repeat" in message(sm.cut_windows, packets, 100)
+
+
+@pytest.mark.parametrize("log", [LOG, FRAME.assign(when=TEXT)], ids=["index", "column"])
+@pytest.mark.parametrize("rows", [np.arange(1200) // 2, np.r_[:300, 299:600]], ids=["all", "one"])
+def test_the_remedy_for_doubled_rows(log, rows):
+    doubled = log.iloc[rows]
+    mended = follow("pandas, pass", message(sm.cut_windows, doubled, 9), recordings=doubled)
+    assert_windows(sm.cut_windows(mended, 600), [0], 600)
 
 
 def test_coarse_sensors_whose_rows_share_stamps_are_not_doubled():
@@ -146,8 +171,8 @@ def test_a_missing_value_is_no_change_of_a_coarse_sensor():
     level = np.where(rows < 300, np.nan, rows // 73 % 3)
     log = pd.DataFrame({"level": level, "valve": rows // 47 % 2}, DATES[rows // 10 * 10])
     assert len(sm.cut_windows(log, 100)) == 3
-    with pytest.warns(UserWarning, match="doubled rows: 600 repeat"):
-        sm.cut_windows(log.set_axis(DATES).iloc[np.arange(1200) // 2], 100)
+    doubled = log.set_axis(DATES).iloc[np.arange(1200) // 2]
+    assert "doubled rows: 600 repeat" in message(sm.cut_windows, doubled, 100)
 
 
 @pytest.mark.parametrize("n_channels", [3, 300])

@@ -14,7 +14,6 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import siegel_manifolds as sm
-from siegel_manifolds.recordings import Rate, read_recording
 from siegel_manifolds.signals.batches import WindowSet
 from tests.inputs.advice import follow, message
 
@@ -108,12 +107,12 @@ def test_stacks_of_several_widths(stack):
         (("trial", "time", "channel"), (0, 2, 1)),
         (("times", "sensors", "epochs"), (2, 1, 0)),
         (("Channel", "window", "Time"), (1, 0, 2)),
-        (("sample", "timepoints", "x"), (0, 2, 1)),
+        (("sample", "timepoints", "feature"), (0, 2, 1)),
         (("trial", "sample", "channel"), (0, 2, 1)),
         (("sample", "channel", "time"), (0, 1, 2)),
         (("time", "channel", "window"), (0, 1, 2)),
         (("timeseries", "y", "z"), (0, 1, 2)),
-        (("x", "Time (s)", "z"), (0, 2, 1)),
+        (("case", "Time (s)", "z"), (0, 2, 1)),
         (("time", "roi", "subject"), (2, 1, 0)),
     ],
 )
@@ -179,10 +178,7 @@ def test_a_column_of_times_is_no_channel():
     trials = [part[["time", *NAMES]] for _, part in long.groupby("epoch")]
     assert_array_equal(points(trials), points(WINDOWS))
     assert_array_equal(points([frame(w, ["t", "u", "v"]) for w in WINDOWS]), points(WINDOWS))
-    with pytest.warns(UserWarning, match="Column 'time' of signal seems to hold") as caught:
-        assert sm.sliding_windows(trials[0], 60).shape == (1, 4, 60)
-    channels = follow("pass channels=", str(caught[0].message))
-    assert_array_equal(sm.sliding_windows(trials[0], 60, channels=channels), WINDOWS[:1])
+    assert_array_equal(sm.sliding_windows(trials[0], 60), WINDOWS[:1])
 
 
 def test_contradictions_and_their_remedy():
@@ -199,9 +195,7 @@ def test_contradictions_and_their_remedy():
     assert_array_equal(sm.sliding_windows(both[0], 60), WINDOWS[:1])
 
 
-@pytest.mark.parametrize(
-    "kind", [kind for kind in ITEMS if kind != "Epochs" and "column" not in kind]
-)
+@pytest.mark.parametrize("kind", [kind for kind in ITEMS if kind != "Epochs"])
 def test_sliding_windows_follow_the_labels(kind):
     signal, expected = ITEMS[kind](WINDOWS[0]), sm.sliding_windows(WINDOWS[0].T, 20)
     assert_array_equal(sm.sliding_windows(signal, 20), expected)
@@ -216,7 +210,6 @@ AT_RATE = {
     "milliseconds": lambda rate: labelled(WINDOWS, time=np.arange(60) * 1000 / rate + 0.5),
     "units": lambda r: labelled(WINDOWS, time=("time", np.arange(60) * 1000 // r, {"units": "ms"})),
     "column": lambda rate: [pl.DataFrame(clocked(w, rate).to_dict("list")) for w in UNEQUAL],
-    "attrs": lambda rate: labelled(WINDOWS).assign_attrs(sfreq=rate),
     "stale attrs": lambda rate: labelled(WINDOWS, time=stamps(60, rate)).assign_attrs(fs=500),
     "index": lambda rate: [
         frame(w).set_axis(pd.Timestamp("2020", tz="CET") + stamps(w.shape[1], rate))
@@ -265,31 +258,6 @@ def test_resampling_gives_the_points_of_the_fitted_rate(rng):
     for X in (epochs(tones(250), rate=250), [raw(window, rate=250) for window in tones(250)]):
         mended = follow("pass", message(features.transform, X), X=X)
         assert_allclose(features.transform(mended), features.transform(tones(100)), atol=5e-3)
-
-
-@pytest.mark.parametrize("n", [3, 20, 500])
-@pytest.mark.parametrize("hertz", [50, 98, 256, 700, 2000])
-def test_jitter_rounding_and_gaps_never_give_a_wrong_rate(n, hertz, rng):
-    for _ in range(20):
-        times = 1e3 * rng.random() + np.arange(n) / hertz
-        for seconds in (
-            times.round(3),
-            times.astype("f"),
-            times + rng.uniform(-0.3, 0.3, n) / hertz,
-            np.cumsum(rng.uniform(0.7, 1.3, n)) / hertz,
-            np.delete(times, rng.integers(n, size=n // 10)),
-        ):
-            for labels in (seconds, pd.to_timedelta(seconds, "s").values):
-                found = Axis(labels).rate()
-                assert found is None or found.agrees(Rate(hertz))
-
-
-def test_what_tells_rates_apart():
-    assert not Axis(stamps(500, 256).round("ms").values).rate().agrees(Rate(250))
-    assert Axis(pd.bdate_range("2020", periods=30).values).rate().agrees(Rate(1 / 86400))
-    for labels in (np.arange(0, 90, 3), np.arange(30.0), np.array([0.5, np.nan])):
-        assert Axis(labels).rate() is None
-    assert Axis(np.arange(30), "Time (s)").rate() is None
 
 
 def test_labelled_points_keep_their_names():

@@ -36,9 +36,9 @@ def padded(front=0):
         padded(2).tolist(),
         list(padded()),
         epochs(padded()),
-        [clocked(window) for window in padded()],
         labelled(padded()).transpose("trial", "time", "channel"),
-        *([ITEMS[kind](window) for window in padded()] for kind in ("Raw", "pandas", "polars")),
+        [raw(window) for window in padded()],
+        [clocked(window) for window in padded(2)],
     ],
     ids=lambda X: type(X).__name__,
 )
@@ -46,6 +46,11 @@ def test_padding(X):
     for features in (sm.SiegelFeatures(), sm.ReflectionCoefficients(1)):
         mended = follow("unequal widths:", message(features.fit, X), X=X)
         assert_allclose(features.fit_transform(mended), features.fit_transform(UNEQUAL), atol=1e-12)
+
+
+@pytest.mark.parametrize("item", [frame, clocked, ITEMS["polars"]])
+def test_the_empty_last_rows_of_tables_are_left_out(item):
+    assert_allclose(points([item(window) for window in padded()]), points(UNEQUAL), atol=1e-12)
 
 
 def test_a_gap_is_not_taken_for_padding():
@@ -98,13 +103,17 @@ def test_a_labelled_time_axis_is_never_called_swapped():
 
 @pytest.mark.parametrize("container", [np.array, np.ndarray.tolist, pl.DataFrame, xr.DataArray])
 def test_signals_of_other_shapes(container):
-    for signal, words, clean in [
-        (WINDOWS[0], "transpose it, as", WINDOWS[:1]),
-        (WINDOWS[0, 0], "pass", WINDOWS[:1, :1]),
-    ]:
-        given = (pd.Series if signal.ndim == 1 and container is pl.DataFrame else container)(signal)
-        mended = follow(words, message(sm.sliding_windows, given, 60), signal=given)
-        assert_array_equal(sm.sliding_windows(mended, 60), clean)
+    given = container(WINDOWS[0])
+    mended = follow("transpose it, as", message(sm.sliding_windows, given, 60), signal=given)
+    assert_array_equal(sm.sliding_windows(mended, 60), WINDOWS[:1])
+
+
+def test_windows_with_far_more_channels_than_samples_must_say_which_is_time(rng):
+    X = rng.normal(size=(5, 40, 8))
+    features = sm.SiegelFeatures("spd", shrinkage=0.1)
+    mended = follow("is time: pass", message(features.fit, X), X=X)
+    expected = features.fit_transform(xr.DataArray(X, dims=["trial", "channel", "time"]))
+    assert_allclose(features.fit_transform(mended), expected)
 
 
 def test_settings_for_short_windows():

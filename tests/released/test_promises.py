@@ -18,6 +18,8 @@ RECORDS = {
     for folder in FOLDERS
     for name, record in pickle.loads((folder / "objects.pickle").read_bytes()).items()
 }
+CHANGED_DEFAULTS = {("Recentering", "unseen"): ["unseen", "KEYWORD_ONLY", "'raise'"]}
+"""Each has its step in upgrading.md."""
 
 
 def assert_answers(name, stored, data, expected):
@@ -76,6 +78,7 @@ def test_released_calls_still_bind(folder):
         if released is None:
             assert now is None, name
             continue
+        released = [CHANGED_DEFAULTS.get((name, p[0]), p) for p in released]
         assert all(parameter in now for parameter in released), name
         positional = [p for p in released if p[1].startswith("POSITIONAL")]
         assert now[: len(positional)] == positional, name

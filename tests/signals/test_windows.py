@@ -43,12 +43,10 @@ def test_channels_are_selected_and_ordered_by_name(signal, kind):
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
-def test_a_column_of_times_is_refused_and_can_be_left_out(signal, frame):
+def test_a_column_of_times_is_no_channel(signal, frame):
     table = frame({"time": np.arange(600).astype("datetime64[ms]"), "a": signal[:, 0]})
-    with pytest.raises(TypeError, match=r"Column 'time'.*channels="):
-        sm.sliding_windows(table, 50)
-    windows = sm.sliding_windows(table, 50, channels=["a"])
-    assert_array_equal(windows, sm.sliding_windows(signal[:, 0][:, None], 50))
+    windows = sm.sliding_windows(table, "50ms")
+    assert_array_equal(windows, sm.sliding_windows(signal[:, 0], 50))
 
 
 def test_bad_signals(signal):
@@ -56,10 +54,9 @@ def test_bad_signals(signal):
     holed[17, 2] = np.nan
     for given, error, message in [
         (signal.T, ValueError, "axes look swapped"),
-        (signal[:, 0], ValueError, r"signal\[:, None\]"),
         (signal[:20], ValueError, "width must be at most the signal's 20 times"),
         (holed, ValueError, r"signal\[17\] is not finite: it holds NaN at \[2\]"),
-        (np.ma.masked_invalid(holed), ValueError, r"signal\[17, 2\] is masked"),
+        (np.ma.masked_invalid(holed), ValueError, r"signal\[17\] is not finite"),
         (pd.DataFrame(signal).assign(label="rest"), TypeError, "Column 'label'"),
     ]:
         with pytest.raises(error, match=message):

@@ -1,7 +1,5 @@
 """The three models of Siegel's space, as geomstats manifolds."""
 
-from geomstats.geometry.complex_matrices import ComplexMatrices
-
 from siegel_manifolds.geometry.spaces.base import SiegelSpace
 from siegel_manifolds.geometry.spaces.models import (
     SiegelKleinDisk,
@@ -17,5 +15,3 @@ __all__ = [
     "SiegelUpperSpace",
     "raise_eigenvalues",
 ]
-
-_AmbientMatrices = ComplexMatrices  # Pickles of formats 1 to 4 name it.

@@ -5,6 +5,9 @@ import sys
 import types
 from typing import Any
 
+from geomstats.geometry.complex_matrices import ComplexMatrices
+
+from siegel_manifolds.geometry import spaces
 from siegel_manifolds.learning.common.old_pickles import monitor, recordings
 
 _PACKAGE = "siegel_manifolds"
@@ -44,3 +47,4 @@ def register_old_modules() -> None:
     """Let pickle find the names that have moved or gone."""
     for name in _GONE:
         sys.modules[f"{_PACKAGE}.{name}"] = _OldModule(f"{_PACKAGE}.{name}")
+    vars(spaces)["_AmbientMatrices"] = ComplexMatrices
