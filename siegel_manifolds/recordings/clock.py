@@ -17,6 +17,8 @@ _GAP_IN_ROWS = 5.5
 _GAP_IN_PACKETS = 2.5
 _LOST = 1.75
 """A packet that takes this many times the usual has lost rows."""
+_MOSTLY = 5 / 6
+"""If fewer packets are complete, the others are routine, as weekends are, and not losses."""
 _SHORT = 0.7
 """Times the usual step, a shorter one is jitter: neither lost rows nor gaps make one."""
 _SPAN = 64
@@ -82,7 +84,7 @@ def runs_one_way(values: Array, share: float) -> bool:
     head = values[:JUDGED_ROWS]
     steps = steps_of(head[np.isfinite(head)])
     n_moves = np.count_nonzero(steps)
-    return n_moves > 0 and max((steps > 0).sum(), (steps < 0).sum()) >= share * n_moves
+    return bool(max((steps > 0).sum(), (steps < 0).sum()) >= share * n_moves > 0)
 
 
 def measure(times: Array, period: float | None = None) -> Clock | None:
@@ -141,7 +143,7 @@ def _period(durations: Array, sizes: Array) -> tuple[float, float]:
     doubt = math.log(max(readings) / min(readings))
     # Rounding may hide a whole step, and jitter may add up like a random walk.
     jitter = np.std(durations - sizes * average) * math.sqrt(len(sizes)) / durations.sum()
-    period = nominal if complete.mean() > 0.8 else average
+    period = nominal if complete.mean() > _MOSTLY else average
     return float(period), float(doubt + 1 / len(sizes) + 4 * jitter)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.inputs.tables import numbers_in
-from siegel_manifolds.recordings.clock import JUDGED_ROWS, rough_period, steps_of
+from siegel_manifolds.recordings.clock import JUDGED_ROWS, steps_of
 from siegel_manifolds.recordings.sheet import Field
 
 EMPTY = "empty"
@@ -24,7 +24,7 @@ _SAVED_INDEX = re.compile(r"(Unnamed: 0(\.\d+)*)?")
 def is_saved_index(field: Field) -> bool:
     """Tell whether a column holds the row numbers that ``to_csv`` wrote."""
     is_untitled = isinstance(field.label, str) and _SAVED_INDEX.fullmatch(field.label)
-    return bool(is_untitled) and _are_whole(field.values)
+    return bool(is_untitled) and are_whole(field.values)
 
 
 def keys_of(fields: Sequence[Field]) -> list[tuple[Any, int]]:
@@ -64,7 +64,7 @@ def _cause(fields: Sequence[Field]) -> str | None:
         return EMPTY
     if all(map(is_saved_index, fields)):
         return COUNTER
-    if not all(_are_whole(field.values[:JUDGED_ROWS]) for field in fields):
+    if not all(are_whole(field.values[:JUDGED_ROWS]) for field in fields):
         return None
     steps = np.concatenate([steps_of(_present(field.values)) for field in fields])
     is_exact = len(steps) >= _FEWEST_RISES and steps[0] != 0 and (steps == steps[0]).all()
@@ -85,7 +85,8 @@ def _present(values: Array) -> Array:
     return values[np.isfinite(values)] if values.dtype.kind == "f" else values
 
 
-def _are_whole(values: Array) -> bool:
+def are_whole(values: Array) -> bool:
+    """Tell whether all that are not missing are whole numbers."""
     if values.dtype.kind != "f":
         return values.dtype.kind in "iu"
     present = _present(values)
@@ -104,8 +105,8 @@ def _only_rises(fields: Sequence[Field]) -> bool:
             falls = heights[1:] < heights[:-1]
             if (heights[1:][falls] > heights[:-1][falls] / 4).any():
                 return False
-            n_rises += np.count_nonzero(heights[1:] > heights[:-1])
-            n_falls += np.count_nonzero(falls)
+            n_rises += int((heights[1:] > heights[:-1]).sum())
+            n_falls += int(falls.sum())
     return n_rises >= _FEWEST_RISES * (n_falls + 1)
 
 
@@ -115,80 +116,6 @@ def _total_problem(field: Field, others: list[Any]) -> str:
         f"{field.code} only rises, so a model would learn from it when a window was recorded. "
         f"If it is a running total, replace it by {field.code}.diff(). If it holds the times, "
         f"pass time={field.label!r}.{leave_out} To keep it as it is, name it in channels."
-    )
-
-
-def refuse_long_table(
-    keys: Sequence[Field], channels: Sequence[Field], time: Field | None, times: Any, name: str
-) -> None:
-    """Raise if one of ``keys`` tells to which of several signals each row belongs."""
-    rows, moments = _moments(times)
-    n_moments = None if moments is None else moments[-1] + 1
-    places = {field.place for field in channels}
-    for field in keys:
-        cells = field.values[rows]
-        is_text = field.is_categorical or cells.dtype.kind in "OU"
-        if not (is_text or _are_whole(cells)) or not _are_scalars(cells):
-            continue
-        codes, kinds = pd.factorize(cells, use_na_sentinel=False)
-        if not 2 <= len(kinds) <= len(codes) / 4:
-            continue
-        # Rows that share a time differ in it, and there are too many of them for chance.
-        if moments is not None and (is_text or len(codes) >= n_moments * len(kinds) / 2):
-            is_key = len(np.unique(moments * len(kinds) + codes)) >= 0.98 * len(codes)
-        elif is_text:
-            is_alone = len(places - {field.place}) == 1 and numbers_in(cells) is None
-            is_key = is_alone and np.mean(codes[1:] != codes[:-1]) > 1 / 3
-        else:
-            is_key = field.place in places and _takes_turns(codes, len(kinds))
-        if is_key:
-            raise ValueError(_long_problem(field, channels, time, name))
-
-
-def _are_scalars(cells: Array) -> bool:
-    return len(cells) > 0 and np.ndim(cells[0]) == 0 and not isinstance(cells[0], dict)
-
-
-def _moments(times: Array | None) -> tuple[Any, Array | None]:
-    """Return the first rows in time and, if many of them share one, the number of each one's."""
-    if times is None:
-        return slice(JUDGED_ROWS), None
-    present = np.flatnonzero(np.isfinite(times[: JUDGED_ROWS if _ascend(times) else None]))
-    rows = present[np.argsort(times[present], kind="stable")][:JUDGED_ROWS]
-    steps = steps_of(times[rows])
-    if not steps.any():
-        return rows, None
-    moments = np.cumsum(np.r_[False, steps > rough_period(steps) / 10])
-    return rows, moments if moments[-1] < 0.75 * len(rows) else None
-
-
-def _ascend(times: Array) -> bool:
-    return not (times[1:] < times[:-1]).any()
-
-
-def _takes_turns(codes: Array, n_kinds: int) -> bool:
-    """Tell whether values come round in one order, though some rows may be lost."""
-    pairs = pd.Series(codes[:-1] * n_kinds + codes[1:])[codes[1:] != codes[:-1]].value_counts()
-    return pairs.groupby(pairs.index // n_kinds).max().sum() >= 0.8 * len(codes)
-
-
-def _long_problem(key: Field, channels: Sequence[Field], time: Field | None, name: str) -> str:
-    values = [field.label for field in channels if field.place != key.place]
-    subject = f"{name} is a long table: {key.label!r} tells which of several signals a row is of."
-    table = name if key.place is not None else f"{name}.reset_index({key.label!r})"
-    index = ""
-    if time is None:
-        table += f".assign(row=lambda table: table.groupby({key.label!r}).cumcount())"
-        index = "index='row', "
-    elif time.place is not None:
-        index = f"index={time.label!r}, "
-    cells = values[0] if len(values) == 1 else values
-    pivot = f"{table}.pivot({index}columns={key.label!r}, values={cells!r})"
-    part = "part" if key.place is None else f"part.drop(columns={key.label!r})"
-    parts = f"{{key: {part} for key, part in {name}.groupby({key.label!r})}}"
-    return (
-        f"{subject} To make them channels, in pandas, pass {pivot}. To make them recordings, pass "
-        f"{parts}. If it is no such key, drop it."
     )
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.inputs.arrays import is_instance
 
-MARKED_BAD = "marked bad"
 _SEAM = "edge boundary"
 """What MNE writes where it has joined two recordings."""
 
@@ -44,7 +43,7 @@ def unused_channels(value: Any) -> dict[str, str]:
     data_kinds = {kinds[place] for place in places} or set(kinds) - {"stim"}
     named = zip(value.ch_names, kinds, strict=True)
     causes = {name: f"{kind} channel" for name, kind in named if kind not in data_kinds}
-    return causes | dict.fromkeys(value.info["bads"], MARKED_BAD)
+    return causes | dict.fromkeys(value.info["bads"], "marked bad")
 
 
 def bad_spans(raw: Any, annotations: Any, name: str) -> list[tuple[int, int]]:

@@ -12,6 +12,7 @@ from siegel_manifolds.inputs.containers import items_of
 from siegel_manifolds.inputs.tables import places_of
 from siegel_manifolds.recordings import columns, mne_objects, row_labels, times
 from siegel_manifolds.recordings.clock import Rate
+from siegel_manifolds.recordings.long_tables import refuse_long_table
 from siegel_manifolds.recordings.recording import Recording, Source
 from siegel_manifolds.recordings.sheet import Field, Sheet, open_sheet, require_times_first
 
@@ -107,7 +108,7 @@ def _is_row(item: Any) -> bool:
     return isinstance(item, list | tuple) and all(x is None or np.isscalar(x) for x in item)
 
 
-def _listed(channels: Sequence[Any] | None) -> list[Any]:
+def _listed(channels: Collection[Any] | None) -> list[Any]:
     return [] if channels is None else list(channels)
 
 
@@ -152,10 +153,10 @@ def divide(
     parts = parts._replace(places=places)
     keys = [field for field in sheet.columns if field.place not in others | taken]
     keys += [
-        field for field in sheet.index[len(sheet.index) == 1 :] if not times.labels_times(field)
+        field for field in sheet.indexes[len(sheet.indexes) == 1 :] if not times.labels_times(field)
     ]
     if keys and sheet.n_rows:
-        columns.refuse_long_table(keys, parts.channels, parts.time, parts.times, sheet.name)
+        refuse_long_table(keys, parts.channels, parts.time, parts.times, sheet.name)
     return parts
 
 
@@ -272,7 +273,7 @@ def _timed(recording: Recording, parts: Parts, hertz: float | None) -> Recording
     """Add the clock, the rate and the gaps that a recording's times or row numbers show."""
     stamps = recording.times
     if stamps is None or parts.time is None:
-        numbers = [field for field in parts.sheet.index[-1:] if field.values.dtype.kind in "iu"]
+        numbers = [field for field in parts.sheet.indexes[-1:] if field.values.dtype.kind in "iu"]
         numbers += filter(columns.is_saved_index, parts.sheet.columns)
         seams = [times.find_seams(field.values[: len(recording.values)]) for field in numbers]
         return recording._replace(gaps=np.unique(np.concatenate([recording.gaps, *seams])))

@@ -13,8 +13,6 @@ from siegel_manifolds.recordings.clock import JUDGED_ROWS
 from siegel_manifolds.recordings.recording import Recording
 from siegel_manifolds.recordings.sheet import Sheet
 
-HOLDS_LABELS = "labels"
-
 
 def labels_of_each(labels: Any, recordings: Any, name: str) -> list[Any]:
     """Split ``labels`` among several recordings. Each gets its rows' labels, or a column's name."""
@@ -37,7 +35,9 @@ def labels_of_each(labels: Any, recordings: Any, name: str) -> list[Any]:
         entries = list(labels)
     else:
         values, missing = labels_and_missing(labels)
-        entries = list(np.where(missing, None, values.astype(object)))
+        cells = values.astype(object)
+        cells[missing] = None
+        entries = list(cells)
     return [entry if _has_length(entry) else np.array(entry) for entry in entries]
 
 
@@ -79,7 +79,7 @@ def read_row_labels(labels: Any, sheet: Sheet) -> tuple[Array, Array, list[int]]
         if is_annotations(labels):
             labels = mne_objects.annotated_labels(raw, labels, sheet.name)
     if _is_column_name(labels):
-        places = [field.place for field in sheet.columns if field.label == labels]
+        places = [k for k, field in enumerate(sheet.columns) if field.label == labels]
         if len(places) != 1:
             raise ValueError(
                 f"labels={labels!r} must name one column of {sheet.name}, which has "
@@ -96,8 +96,8 @@ def read_row_labels(labels: Any, sheet: Sheet) -> tuple[Array, Array, list[int]]
         )
     values, missing = (np.broadcast_to(each.ravel(), sheet.n_rows) for each in (values, missing))
     places += [
-        field.place
-        for field in sheet.columns
+        k
+        for k, field in enumerate(sheet.columns)
         if field.label == title and _agree(field.values, values, ~missing)
     ]
     return values, missing, places

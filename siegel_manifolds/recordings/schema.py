@@ -123,9 +123,9 @@ class Schema(NamedTuple):
         """Return the times under the fit's label, or else in an index or a column of dates."""
         if self.time is False:
             return None
-        fields = [*sheet.columns, *sheet.index]
+        fields = [*sheet.columns, *sheet.indexes]
         found = [field for field in fields if self.time is not None and field.label == self.time]
-        found += filter(times.labels_times, reversed(sheet.index))
+        found += filter(times.labels_times, reversed(sheet.indexes))
         found += [field for field in sheet.columns if holds_dates(field.values)]
         return next(iter(found), None)
 
@@ -160,7 +160,7 @@ class Schema(NamedTuple):
         seconds = recording.source.seconds
         kinds = [(recording.time_kind, seconds is None), (self.time_kind, self.seconds is None)]
         if self.time_kind is not None and kinds[0] != kinds[1]:
-            found, fitted = (kind + " without a unit" * lacks for kind, lacks in kinds)
+            found, fitted = (f"{kind}{' without a unit' * lacks}" for kind, lacks in kinds)
             raise ValueError(
                 f"The times of {recording.name} are {found}, but those of the fit were {fitted}. "
                 "Give them as the fit had them. Dates get a time zone by tz_localize."
@@ -217,7 +217,7 @@ def _row_sheet(row: pd.Series, name: str) -> Sheet:
     stamp = np.fromiter([row.name], object)
     if isinstance(row.name, float):
         stamp = stamp.astype(float)
-    return sheet._replace(index=[Field(None, f"{name}.name", stamp)])
+    return sheet._replace(indexes=[Field(None, f"{name}.name", stamp)])
 
 
 def _places_by_name(labels: list[Any], channels: Sequence[Any], name: str) -> list[int]:

@@ -51,7 +51,8 @@ class Sheet(NamedTuple):
     has_header: bool = True
     columns: Sequence[Field] = ()
     """Those of a table, which may be other things than channels. Other containers have none."""
-    index: Sequence[Field] = ()
+    indexes: Sequence[Field] = ()
+    """What labels its rows: the levels of an index, or a coordinate."""
     mne_object: Any = None
 
 
@@ -90,7 +91,7 @@ def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
             index.append(
                 field_of(axis, f"{name}.index")._replace(label=label, unit="rows" * is_default)
             )
-    return table_sheet(as_table(frame), name)._replace(index=index)
+    return table_sheet(as_table(frame), name)._replace(indexes=index)
 
 
 def table_sheet(table: Any, name: str) -> Sheet:
@@ -221,7 +222,7 @@ def _xarray_sheet(labelled: Any, name: str) -> Sheet:
     if rows not in labelled.coords:
         return sheet
     [axis] = axes_of(labelled[rows])
-    return sheet._replace(index=[field_of(axis, f"{name}[{rows!r}]")])
+    return sheet._replace(indexes=[field_of(axis, f"{name}[{rows!r}]")])
 
 
 def _along_its_times(labelled: Any, name: str, time: Any) -> Any:

@@ -40,7 +40,7 @@ _WITHOUT_TIMES = "pass time=False, and rate= for the rate"
 
 def time_fields(sheet: Sheet, taken: Collection[int]) -> list[Field]:
     """Return all that holds times, the surest first. The columns at ``taken`` have another use."""
-    index = [field for field in reversed(sheet.index) if labels_times(field)]
+    index = [field for field in reversed(sheet.indexes) if labels_times(field)]
     columns = [field for field in sheet.columns if field.place not in taken]
     numeric = [
         field
@@ -91,7 +91,7 @@ def choose_time(
 
 
 def _named_field(sheet: Sheet, time: Any) -> Field:
-    fields = [*sheet.columns, *sheet.index]
+    fields = [*sheet.columns, *sheet.indexes]
     is_label = isinstance(time, Hashable) and time is not True
     named = [field for field in fields if is_label and field.label == time]
     if not named:

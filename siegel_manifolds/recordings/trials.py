@@ -22,10 +22,6 @@ from siegel_manifolds.recordings.windows import Windows
 _ROLES = "trial", "channel", "time"
 _WITHIN_A_WINDOW = "window", "lag", "sample"
 """Usual titles for the axis that xarray's ``rolling(...).construct`` adds."""
-_NO_ARGUMENTS = (
-    "A transformer takes no such argument: cut the windows with cut_windows, or pass each as an "
-    "array of shape (n_channels, width)."
-)
 
 
 class Trials(NamedTuple):
@@ -125,9 +121,7 @@ def _read_sheets(sheets: list[Sheet], named: list[Any], order_matters: bool) -> 
         ]
         recordings = read_parts(every, named, None, time)
     except (TypeError, ValueError) as error:
-        if not any(word in str(error) for word in ("channels=", "time=", "rate=", "in channels")):
-            raise
-        raise type(error)(f"{error} {_NO_ARGUMENTS}") from None
+        raise _for_a_transformer(error) from None
     for recording in recordings:
         if recording.bad_spans:
             raise ValueError(
@@ -137,6 +131,16 @@ def _read_sheets(sheets: list[Sheet], named: list[Any], order_matters: bool) -> 
         if len(recording.gaps) and order_matters:
             raise ValueError(gap_problem(recording, recording.gaps[0]))
     return recordings
+
+
+def _for_a_transformer(error: Exception) -> Exception:
+    """Add a remedy to an error that offers the arguments of `cut_windows`."""
+    if not any(argument in str(error) for argument in ("channels=", "time=", "rate=")):
+        return error
+    return type(error)(
+        f"{error} A transformer takes no such argument: cut the windows with cut_windows, or pass "
+        "each as an array of shape (n_channels, width)."
+    )
 
 
 def gap_problem(recording: Recording, row: int) -> str:
@@ -160,7 +164,7 @@ def _as_window(recording: Recording, opened: _Opened) -> Trials:
     channels = Axis(np.fromiter(recording.channels, object))
     is_oriented = opened.sheet.mne_object is not None or recording.times is not None
     time = Axis(np.empty(0) if recording.times is None else recording.times, zone=recording.zone)
-    index_titles = [Axis(title=str(field.label)) for field in opened.sheet.index]
+    index_titles = [Axis(title=str(field.label)) for field in opened.sheet.indexes]
     if is_oriented or "time" in map(role_of, index_titles):
         time = time._replace(title="time")
     given = Input(
@@ -219,7 +223,7 @@ def _rate_of_axis(given: Input, order_matters: bool) -> Rate | None:
         stamps, source = times.read_times(field)
         clock = times.clock_of(stamps, source, given.name, None)
     except ValueError as error:
-        raise ValueError(f"{error} {_NO_ARGUMENTS}") from None
+        raise _for_a_transformer(error) from None
     if clock is not None and len(gaps := times.find_gaps(stamps, clock.longest_step)):
         timed = Recording(given.array, given.name, (), times=stamps, source=source)
         raise ValueError(gap_problem(timed, gaps[0]))

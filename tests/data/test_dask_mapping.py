@@ -134,7 +134,8 @@ def test_labelled_windows_are_arranged_and_their_names_checked(rng):
 def test_rolling_windows_are_those_of_an_array_in_memory(dims, rng):
     signal = xr.DataArray(rng.normal(size=(3, 400)), dims=sorted(dims, key="time".__eq__))
     rolled = signal.transpose(*dims).chunk(time=100).rolling(time=41).construct("w", stride=5)
-    points = sm.ReflectionCoefficients(1).fit_transform(rolled.isel(time=slice(8, None)))
+    rolled = rolled.isel(time=slice(8, None)).rename(time="trial", w="time")
+    points = sm.ReflectionCoefficients(1).fit_transform(rolled)
     expected = sm.ReflectionCoefficients(1).fit_transform(
         sm.sliding_windows(signal.values.T, 41, 5)
     )
@@ -142,9 +143,9 @@ def test_rolling_windows_are_those_of_an_array_in_memory(dims, rng):
     assert_allclose(points.compute(), expected, atol=1e-12)
 
 
-def test_a_fit_warns_of_time_that_runs_backwards(rng):
+def test_a_fit_refuses_time_that_runs_backwards(rng):
     windows = xr.DataArray(rng.normal(size=(30, 3, 40)), dims=["epoch", "channel", "time"])
-    with pytest.warns(UserWarning, match="newest row first"):
+    with pytest.raises(ValueError, match="newest row first"):
         sm.ReflectionCoefficients(1).fit(windows.assign_coords(time=-np.arange(40) / 10).chunk())
 
 

@@ -183,7 +183,7 @@ def test_too_many_pairs():
 
 def test_the_power_method():
     matrix = np.diag([1, 0.99])
-    with pytest.warns(RuntimeWarning, match="Raise max_iter, or use an SVD"):
+    with pytest.raises(np.linalg.LinAlgError, match="Raise max_iter, or use an SVD"):
         sm.operator_norm(matrix, "power", max_iter=10)
     assert sm.operator_norm(matrix, "power", max_iter=5000) == pytest.approx(1, abs=1e-12)
     assert sm.operator_norm(matrix, "svd") == 1

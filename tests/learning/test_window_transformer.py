@@ -110,11 +110,11 @@ def test_covariances_are_recognised(make, windows):
     make(shrinkage=0.01).fit(windows[..., :6])
 
 
-def test_swapped_axes_are_named_first_and_warned_of(make, rng):
+def test_swapped_axes_are_named_first(make, rng):
     swapped = rng.normal(size=(10, 200, 8))
     with pytest.raises(ValueError, match=r"^X has 200 channels.*look swapped.*swapaxes.*Otherwise"):
         make().fit(swapped)
-    with pytest.warns(UserWarning, match="look swapped"):
+    with pytest.raises(ValueError, match="look swapped"):
         make(shrinkage=0.01).fit(swapped)
     assert make().fit(swapped.swapaxes(1, 2)).n_features_in_ == 8
 

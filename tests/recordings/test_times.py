@@ -67,7 +67,7 @@ def test_what_tells_rates_apart():
     rounded = FRAME.assign(time_s=(ROWS / 256).round(3))
     assert "one rate" in message(sm.cut_windows, [rounded, FRAME.assign(time_s=ROWS / 250)], 9)
     weekdays = FRAME.set_axis(pd.bdate_range("2020", periods=600))
-    assert sm.cut_windows(weekdays, "1W").shape == (85, 3, 7)
+    assert sm.cut_windows(weekdays, "1W").shape == (120, 3, 5)
     assert sm.cut_windows(FRAME.assign(timestamp=3 * ROWS), 9).rate is None
     assert sm.cut_windows(FRAME.rename_axis("Time (s)"), 9).rate is None
 
