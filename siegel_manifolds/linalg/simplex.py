@@ -9,6 +9,8 @@ import numpy as np
 from siegel_manifolds.inputs import EPSILON
 
 _RIDGE = 1e-13  # On a flat face it gives a long step, which the first zero weight ends.
+_BOLD_SOLVES = 12  # In so many, several weights may come or go at once. That could cycle for ever.
+_SMALL_FACE = 4  # A face gains one weight at a time for each so many that it has.
 
 
 def maximize_on_simplex(
@@ -31,12 +33,17 @@ def maximize_on_simplex(
     active = weights > 0
     slopes = linear - np.matmul(hessian, weights[..., None])[..., 0]
     unsolved = np.arange(count)
-    for _ in range(10 * size + 20):
-        is_free = _step_on_faces(hessian, slopes, weights, active)
+    for n_solves in range(10 * size + 20):
+        is_bold = n_solves < _BOLD_SOLVES
+        is_free = _step_on_faces(hessian, slopes, weights, active, is_bold)
         slopes = linear - np.matmul(hessian, weights[..., None])[..., 0]
-        level = slopes.max(axis=1, where=active, initial=-np.inf)
-        grows = is_free & (slopes.max(axis=1) > level + 16 * EPSILON)
-        active[grows, slopes[grows].argmax(axis=1)] = True
+        level = slopes.max(axis=1, where=active, initial=-np.inf) + 16 * EPSILON
+        grows = is_free & (slopes.max(axis=1) > level)
+        if grows.any():
+            rows = np.flatnonzero(grows)
+            n_entering = 1 + is_bold * (active[rows].sum(axis=1) // _SMALL_FACE)
+            least = np.sort(slopes[rows])[np.arange(len(rows)), -n_entering, None]
+            active[rows] |= (slopes[rows] >= least) & (slopes[rows] > level[rows, None])
         answer[unsolved] = weights
         goes_on = grows | ~is_free
         if not goes_on.any():
@@ -48,11 +55,11 @@ def maximize_on_simplex(
 
 
 def _step_on_faces(
-    hessian: np.ndarray, slopes: np.ndarray, weights: np.ndarray, active: np.ndarray
+    hessian: np.ndarray, slopes: np.ndarray, weights: np.ndarray, active: np.ndarray, is_bold: bool
 ) -> np.ndarray:
     """Move the weights toward the best of their face, in place. Tell where they got there.
 
-    Elsewhere a weight has fallen to zero, and is no longer active. Small faces are filled up to
+    Elsewhere weights have fallen to zero, and are no longer active. Small faces are filled up to
     the largest with weights that stay zero.
     """
     size = active.sum(axis=1).max()
@@ -60,8 +67,9 @@ def _step_on_faces(
     face = np.argsort(~active, axis=1, kind="stable")[:, :size]
     counts = active[rows, face]
     system = np.zeros((len(rows), size + 1, size + 1))
-    system[:, :-1, :-1] = hessian[rows[..., None], face[..., None], face[:, None]]
-    system[:, :-1, :-1] *= counts[..., None] & counts[:, None]
+    width = active.shape[1]
+    entries = hessian.take(((rows * width + face) * width)[..., None] + face[:, None])
+    np.multiply(entries, counts[..., None] & counts[:, None], out=system[:, :-1, :-1])
     system[:, :-1, -1] = system[:, -1, :-1] = counts
     system.reshape(len(rows), -1)[:, : -1 : size + 2] += _RIDGE
     right_side = np.zeros((len(rows), size + 1, 1))
@@ -69,11 +77,18 @@ def _step_on_faces(
     right_side[:, :-1, 0] = (own - own[:, :1]) * counts
     step = np.linalg.solve(system, right_side)[:, :-1, 0]
     before = weights[rows, face]
-    shares = np.divide(before, -step, out=np.ones(step.shape), where=before + step < 0)
-    share = shares.min(axis=1)
-    weights[rows, face] = np.maximum(before + share[:, None] * step, 0)
-    blocked = np.flatnonzero(share < 1)
-    leaving = blocked, face[blocked, shares[blocked].argmin(axis=1)]
-    weights[leaving] = 0
-    active[leaving] = False
-    return share == 1
+    after = before + step
+    leaves = after < 0
+    is_free = ~leaves.any(axis=1)
+    if not is_free.all():
+        # A short step is cut back onto the simplex. A long one ends at its first zero weight.
+        shares = np.divide(before, -step, out=np.ones(step.shape), where=leaves)
+        share = shares.min(axis=1, keepdims=True)
+        if is_bold:
+            share[step.min(axis=1) > -1] = 1
+        leaves &= shares <= share
+        after = np.maximum(before + share * step, 0) * ~leaves
+        after /= after.sum(axis=1, keepdims=True)
+        active[rows, face] = counts & ~leaves
+    weights[rows, face] = after
+    return is_free

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtrtri
 from siegel_manifolds.balls.batches import attempts, picked
 
 _ROUGHLY_CHECKED = 12  # The predictor only sets the centring, and need not stay feasible.
-_LOOPED_ORDER = 10  # From it on, a call of dtrtri for each matrix takes less than `inv` of all.
+_LOOPED_ORDER = 7  # From it on, a call of dtrtri for each matrix takes less than `inv` of all.
 
 
 def cholesky_factors(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,6 +69,7 @@ class PositiveMatrices:
         lowest = values[..., 0].min(axis=1, initial=-0.5)
         if not rough:
             rows, ranks = np.nonzero(picked(floors, ranked[:, count:]) < lowest[:, None])
-            values = np.linalg.eigvalsh(whitened[rows, ranked[rows, count + ranks]])
-            np.minimum.at(lowest, rows, values[:, 0])
+            if len(rows):
+                values = np.linalg.eigvalsh(whitened[rows, ranked[rows, count + ranks]])
+                np.minimum.at(lowest, rows, values[:, 0])
         return -1 / lowest
