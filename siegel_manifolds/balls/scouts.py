@@ -25,9 +25,8 @@ def scouted_walk(
     The most promising of the short walks that lead to another is then taken at full length.
     """
     balls = walk(sets, n_steps, step, report)
-    rows, starts = _best_rivals(
-        sets, balls, partial(walk, n_steps=min(n_steps, _SCOUT_STEPS), step=step)
-    )
+    scout = partial(walk, n_steps=min(n_steps, _SCOUT_STEPS), step=step)
+    rows, starts = _best_rivals(sets, balls, scout)
     if not len(rows):
         return balls
 

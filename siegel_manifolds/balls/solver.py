@@ -1,7 +1,7 @@
 """From an estimator's parameters to a function that encloses points."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,20 +70,16 @@ class BallSolver:
         self.max_iter = default_limit if limit is None else limit
         self.contamination = require_number(contamination, "contamination", at_least=0, at_most=0.5)
         self.scouts = solver == "auto" and not self.exact and not description.single_minimum
-        self._step = step
+        self._shares: list[float] = []
+        """The values of the user's ``step``, if the walk follows one."""
+        if step is not None and not self.exact:
+            self._shares = [
+                require_number(step(number), f"step({number})", at_least=0, at_most=1)
+                for number in range(1, self.max_iter + 1)
+            ]
         self._min_added = MIN_ADDED
         if description.program and description.program.order > SMALL_ORDER:
             self._min_added = _LARGE_CORE
-
-    @cached_property
-    def _shares(self) -> list[float]:
-        """The values of the user's ``step``, if the walk follows one."""
-        if self.exact or self._step is None:
-            return []
-        return [
-            require_number(self._step(number), f"step({number})", at_least=0, at_most=1)
-            for number in range(1, self.max_iter + 1)
-        ]
 
     def _share(self, number: int) -> float:
         return self._shares[number - 1] if self._shares else harmonic(number)
@@ -187,9 +183,9 @@ class BallSolver:
     def _serve(self, requests: Sequence[Request], report: Report, near: Any = False) -> list[Ball]:
         members, starts, supports = zip(*requests, strict=True)
         n_support = np.array(supports)
-        sets = ListedSets(members)
+        near = near | (n_support > 0)
         return self.solve_sets(
-            sets, report, np.stack(starts), n_support, near | (n_support > 0)
+            ListedSets(members), report, np.stack(starts), n_support, near
         ).each()
 
     def _trim(

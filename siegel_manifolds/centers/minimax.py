@@ -20,6 +20,9 @@ from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, takes_tensors_without_gradient
 from siegel_manifolds.learning.common.docstrings import ball_text
 
+_WALKED_WHOLE = 2**12  # Up to this many entries, a set's distances cost less than a call for it.
+_IMAGINARY_ROUNDINGS = 1e6  # What a thousand steps of a walk may leave in a real centre.
+
 
 class MinimaxBalls(NamedTuple):
     """What `minimax_center` returns."""
@@ -111,28 +114,29 @@ def minimax_center(
     return balls
 
 
+def _point_sets(solver: BallSolver, block: SetBlock) -> PointSets:
+    """Stack the sets, unless one alone may be too large to copy, or a walk can skip most points."""
+    description, points = block.description, block.points
+    if len(points) == 1 or (not solver.exact and points[0].size > _WALKED_WHOLE):
+        return ListedSets([ArrayPoints(description, each) for each in points])
+    clean = description.point_format.clean(points.reshape(-1, *description.shape))
+    return StackedSets(description, clean.reshape(points.shape))
+
+
 def _solve_block(
     solver: BallSolver, note: Callable[[OpenGap], None], block: SetBlock
 ) -> tuple[Array, Array, Array]:
-    description = block.description
-    sets: PointSets
-    if len(block.points) == 1:  # It may be too large to copy.
-        sets = ListedSets([ArrayPoints(description, block.points[0])])
-    else:
-        clean = description.point_format.clean(block.points.reshape(-1, *description.shape))
-        sets = StackedSets(description, clean.reshape(block.points.shape))
+    sets = _point_sets(solver, block)
     parts = []
-    for rows, found in attempts(
-        lambda k: solver.solve_sets(sets.take(k)), np.arange(len(sets.sizes))
-    ):
+    numbers = np.arange(len(block.points))
+    for rows, found in attempts(lambda some: solver.solve_sets(sets.take(some)), numbers):
         if isinstance(found, ValueError):
-            raise ValueError(
-                f"The ball of {block.name(rows[0])} cannot be found: {found}"
-            ) from found
+            name = block.name(rows[0])
+            raise ValueError(f"The ball of {name} cannot be found: {found}") from found
         parts.append((rows, found))
-    balls = Balls.merged(parts)
-    if gap := solver.widest_gap(balls.radius, balls.lower_bound, balls.cut_short, block.name):
+    center, radius, lower_bound, _, _, cut_short = Balls.merged(parts)
+    if gap := solver.widest_gap(radius, lower_bound, cut_short, block.name):
         note(gap)
-    # A metric of complex points may give a complex type to the centres of real ones.
-    center = balls.center if np.iscomplexobj(sets.firsts()) else np.real_if_close(balls.center, 1e6)
-    return center, balls.radius, balls.lower_bound
+    if not np.iscomplexobj(sets.firsts()):  # A complex space's methods may change their type.
+        center = np.real_if_close(center, _IMAGINARY_ROUNDINGS)
+    return center, radius, lower_bound
