@@ -105,8 +105,8 @@ def with_zone(times: Array, zone: Any) -> Any:
 
 
 def written(time: Any) -> str:
-    """Write a time for a message. NumPy would write a duration as so many nanoseconds."""
-    return str(pd.Timedelta(time) if isinstance(time, np.timedelta64) else time)
+    """Write a time for a message, as pandas does. NumPy would count nanoseconds."""
+    return str(pd.Index([time])[0])
 
 
 def as_rows(value: Any, name: str, rate: Rate | None, low: int = 1, high: int = MOST_ROWS) -> int:

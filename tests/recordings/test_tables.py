@@ -132,7 +132,7 @@ def test_devices_that_take_turns_are_refused(n_devices, apart):
 
 def test_a_calendar_column_is_no_key_of_a_long_table():
     days = pd.date_range("2024", periods=600, freq="D")
-    log = FRAME.assign(day=days, weekday=days.day_name(), number=days.dayofweek)
+    log = FRAME.assign(day=days, weekday=days.day_name(), number=days.day_of_week)
     assert_windows(sm.cut_windows(log, 600, channels=NAMES), [0], 600)
 
 
