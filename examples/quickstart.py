@@ -11,7 +11,6 @@ Prints each radius with its certified gap, and saves quickstart.png in the curre
 import time
 
 import matplotlib.pyplot as plt
-import numpy as np
 from geomstats.datasets.utils import load_emg
 
 from siegel_manifolds import MinimaxCenter, SiegelFeatures, cut_windows
