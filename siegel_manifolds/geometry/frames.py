@@ -105,6 +105,11 @@ class Frame(abc.ABC):
         direction = singular.apply_smooth(self.sinh_to(other), _LENGTH_OVER_COSH)
         return direction @ adjoint(self.cosh_to(other))
 
+    def log_factors(self, other: Self) -> tuple[np.ndarray, np.ndarray]:
+        """Return U and ``diag(v) V^H``, whose product is `log`."""
+        left, rows = singular.smooth_factors(self.sinh_to(other), _LENGTH_OVER_COSH)
+        return left, rows @ adjoint(self.cosh_to(other))
+
     def lengths_to(self, other: Self) -> Array:
         """Return the vector-valued distance."""
         return length_from_sinh(singular.singular_values(self.sinh_to(other)))

@@ -21,6 +21,15 @@ Model = tuple[int, int, int]
 Operand = tuple[np.ndarray, np.ndarray, float, float]
 """Flattened matrices, the row to use for each output, and `Input`'s tolerance and margin."""
 
+WIDEST_SPECTRUM = 1e4
+"""Up to this ratio of its eigenvalues, a whitened difference gives a logarithm to 1e-12."""
+
+LARGEST_CONDITION = 4e3
+"""If no point's condition can pass this, that difference gives a distance to 13 digits."""
+
+LARGEST_BASE_CONDITION = 40.0
+"""From a start with a larger condition, few pairs would keep within that limit."""
+
 MAX_ORDER = 128
 """At this order a thread needs 32 MB of scratch. Larger matrices go to LAPACK, on all threads."""
 

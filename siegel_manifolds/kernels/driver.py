@@ -106,8 +106,10 @@ class Operation(NamedTuple):
         n_pairs = math.prod(pairing.shape)
         results = [] if consume else self._empty_results(n_pairs, dtype)
         tables = self._tables(arguments, dtype) if use_kernel else []
+        edges = _task_edges(n_pairs, arguments[0].array.shape[-1], use_kernel)
 
-        def task(start: int, stop: int) -> None:
+        def task(first: int, last: int) -> None:
+            start, stop = edges[first], edges[last]
             rows = pairing.rows(start, stop)
             if consume:
                 outs = self._empty_results(stop - start, dtype)
@@ -124,8 +126,7 @@ class Operation(NamedTuple):
             if consume:
                 consume(rows, *outs)
 
-        length = _task_length(n_pairs, arguments[0].array.shape[-1], use_kernel)
-        for_each_range(task, n_pairs, length)
+        for_each_range(task, len(edges) - 1, 1)
         shaped = [result.reshape(pairing.shape + result.shape[1:])[()] for result in results]
         return shaped[0] if len(shaped) == 1 else shaped
 
@@ -164,7 +165,7 @@ class Operation(NamedTuple):
             out[chosen] = value
 
 
-def _task_length(n_pairs: int, n: int, use_kernel: bool) -> int:
+def _task_edges(n_pairs: int, n: int, use_kernel: bool) -> list[int]:
     """Cut the pairs evenly: into a few tasks for each thread, if they are long enough."""
     multiple = 1
     longest = _LONGEST_TASK
@@ -176,7 +177,9 @@ def _task_length(n_pairs: int, n: int, use_kernel: bool) -> int:
     if entries >= 2 * _SHORTEST_TASK:
         threads = n_threads()
         n_tasks = min(threads * math.ceil(n_tasks / threads), entries // _SHORTEST_TASK)
-    return multiple * max(1, math.ceil(n_pairs / n_tasks / multiple))
+    n_blocks = math.ceil(n_pairs / multiple)
+    n_tasks = min(n_tasks, n_blocks)
+    return [*(multiple * (k * n_blocks // n_tasks) for k in range(n_tasks)), n_pairs]
 
 
 def _computed(outs: Sequence[Array]) -> Array:

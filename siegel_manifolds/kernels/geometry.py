@@ -14,6 +14,11 @@ _VECTORS_TO_POINCARE = -1
 _VECTORS_TO_KLEIN = 1
 
 
+def _no_axes(out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the outputs without columns that tell the kernel `logarithm` to skip the axes."""
+    return np.empty((len(out), 0), out.dtype), np.empty((len(out), 0))
+
+
 class ModelKernels:
     """Functions of operands that fill C-contiguous outputs, with NaN in front to give up."""
 
@@ -71,12 +76,16 @@ class ModelKernels:
 
     def logarithm(self, straight: bool, base: Operand, points: Operand, out: np.ndarray) -> None:
         """Find the Riemannian logarithms, or with ``straight`` the Kobayashi ones."""
-        run("moebius.logarithm", (*self._pair(base, points), straight, False), self.n, out)
+        inputs = *self._pair(base, points), straight, False
+        run("moebius.logarithm", inputs, self.n, *_no_axes(out), out)
         self._restore_vectors(base, _VECTORS_TO_KLEIN, out)
 
-    def whitened_logarithm(self, base: Operand, points: Operand, out: np.ndarray) -> None:
-        """Find the Riemannian logarithms, carried to the origin."""
-        run("moebius.logarithm", (*self._pair(base, points), False, True), self.n, out)
+    def whitened_logarithm(
+        self, base: Operand, points: Operand, out: np.ndarray, *axes: np.ndarray
+    ) -> None:
+        """Find the Riemannian logarithms, carried to the origin, and perhaps their `Axes`."""
+        inputs = *self._pair(base, points), False, True
+        run("moebius.logarithm", inputs, self.n, *(axes or _no_axes(out)), out)
 
     def exponential(self, straight: bool, base: Operand, vectors: Operand, out: np.ndarray) -> None:
         """Undo `logarithm`."""

@@ -14,13 +14,16 @@ from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import ArrayLike, Input, finite_fault, raise_first, read
+from siegel_manifolds.inputs import ArrayLike, Input, finite_fault, raise_first, read, require_number
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.common import old_pickles
 from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.lazy import maps_over_dask
 from siegel_manifolds.means.fitting import find_means, require_riemannian
+
+_TIGHT = 1e-9
+"""A descent's own logarithms err by up to its ``tol``. Above this, features get a pass."""
 
 
 @estimator_text
@@ -134,14 +137,15 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         require_riemannian(description, "PairwiseDistances")
         weights = read_weights(sample_weight, len(samples.array))
         rows = np.flatnonzero(weights)
-        keep = keep_logarithms and len(rows) == len(weights)
+        is_tight = require_number(self.tol, "tol", above=0) <= _TIGHT
+        keep = keep_logarithms and is_tight and len(rows) == len(weights)
         [mean] = find_means(description, samples, [rows], weights, self.tol, self.max_iter, keep)
         self._store(
             space,
             samples,
             mean_=mean.point,
             n_iter_=mean.n_steps,
-            _n_features_out=len(mean.mean_log),
+            _n_features_out=sum(mean.widths),
             _describer=None,
         )
         return description, samples, mean.logarithms

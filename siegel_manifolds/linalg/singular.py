@@ -11,7 +11,7 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs import Array, is_traced
-from siegel_manifolds.linalg.matrices import Pullback, adjoint, from_spectrum
+from siegel_manifolds.linalg.matrices import Pullback, adjoint
 
 Decomposition = tuple[np.ndarray, np.ndarray, np.ndarray]
 """``(U, σ, V^H)``, as NumPy's `svd` returns it."""
@@ -93,23 +93,33 @@ def _apply_vjp(
 defvjp(apply, _apply_vjp)
 
 
-def apply_smooth(matrix: Array, function: OddFunction) -> Array:
-    """Do what `apply` does, for a function that bends no faster than tanh.
+def smooth_factors(matrix: np.ndarray, function: OddFunction) -> tuple[np.ndarray, np.ndarray]:
+    """Return U and ``f(σ) V^H``, for a function that bends no faster than tanh.
 
     A matrix of moderate size then needs only the eigenvectors of ``M M^H``, at half the cost.
     """
-    if is_traced(matrix):
-        return apply(matrix, function)
     with np.errstate(all="ignore"):
         gram = matrix @ adjoint(matrix)
         moderate = np.linalg.matrix_norm(gram) <= _LARGEST_GRAM
+    left = np.empty_like(gram)
+    rows = np.empty_like(gram)
     squares, axes = np.linalg.eigh(gram[moderate])
     values = np.sqrt(np.maximum(squares, 1e-100))
-    out = np.empty_like(gram)
-    out[moderate] = from_spectrum(axes, function.value(values) / values) @ matrix[moderate]
+    left[moderate] = axes
+    gains = function.value(values) / values
+    rows[moderate] = gains[..., None] * (adjoint(axes) @ matrix[moderate])
     if not moderate.all():
-        out[~moderate] = apply(matrix[~moderate], function)
-    return out
+        left[~moderate], values, right = np.linalg.svd(matrix[~moderate])
+        rows[~moderate] = function.value(values)[..., None] * right
+    return left, rows
+
+
+def apply_smooth(matrix: Array, function: OddFunction) -> Array:
+    """Do what `apply` does, through the `smooth_factors` unless a derivative is wanted."""
+    if is_traced(matrix):
+        return apply(matrix, function)
+    left, rows = smooth_factors(matrix, function)
+    return left @ rows
 
 
 SIGN = OddFunction.from_derivative(np.sign, np.zeros_like)

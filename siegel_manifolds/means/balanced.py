@@ -7,8 +7,7 @@ import numpy as np
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.inputs.domains import rows_by_label
-from siegel_manifolds.means.frechet import Mean, after_newton_step, frechet_means
-from siegel_manifolds.means.hessian import repays_hessian
+from siegel_manifolds.means.frechet import Mean, frechet_means
 from siegel_manifolds.means.outliers import gross_outliers
 from siegel_manifolds.means.summary import Summary, condensed, pooled
 
@@ -17,8 +16,6 @@ TOLERANCE = 1e-8
 ENOUGH_SAMPLES = 8
 """A mean of n samples errs by their spread over √n: with fewer, by over a third of it."""
 _MOST_STEPS = 300
-_NEAR = 1e-3
-"""Passes over large matrices are dear. From here, one Newton step ends far below sampling error."""
 _ROUNDS = 4
 """The most times that outliers are sought and the mean is found again. Two usually settle it."""
 
@@ -26,17 +23,11 @@ _ROUNDS = 4
 def means_of(
     description: Description, stacks: Sequence[Array], shares: Sequence[Array]
 ) -> list[Mean]:
-    """Return the Fréchet mean of each stack of clean points, mostly with their logarithms."""
+    """Return the Fréchet mean of each stack of clean points, with their logarithms."""
     ends = np.cumsum([len(stack) for stack in stacks])
     groups = np.split(np.arange(ends[-1]), ends[:-1])
-    large = repays_hessian(description)
-    tol = _NEAR if large else TOLERANCE
     points = np.concatenate(stacks)
-    means = frechet_means(description, points, groups, shares, tol, _MOST_STEPS, True)
-    for k, mean in enumerate(means):
-        if large and TOLERANCE < mean.residual <= _NEAR:
-            means[k] = after_newton_step(description, mean, shares[k])
-    return means
+    return frechet_means(description, points, groups, shares, TOLERANCE, _MOST_STEPS, True)
 
 
 class BalancedMean:
@@ -69,10 +60,8 @@ class BalancedMean:
     def move_to(self, mean: Mean) -> None:
         """Take the mean that has been found for the present `shares`."""
         self.mean = mean
-        if mean.logarithms is None:
-            self.logarithms = self.description.coordinates(mean.point).encode(self.cells.points)
-        else:
-            self.logarithms = mean.logarithms
+        assert mean.logarithms is not None
+        self.logarithms = mean.logarithms
 
     def judge_outliers(self) -> bool:
         """Decide anew which cells count, and tell whether that changed the `shares`."""

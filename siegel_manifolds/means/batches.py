@@ -1,158 +1,220 @@
-"""The points of several means, laid end to end so that one call measures them all."""
+"""Groups of points that share their passes. Every array has a first axis for the groups."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.data.points import ArrayPoints, sum_by_owner
+from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.normal_coordinates import coordinate_places
+from siegel_manifolds.geometry.spectra import Axes, decompose, is_positive
 from siegel_manifolds.inputs import Array
+from siegel_manifolds.means.hessian import Bending, ChordBending, ExactBending
 
-_SAMPLED_CHUNKS = 4
-"""A Hessian is that of at most this many chunks of points, which bounds its memory."""
-_ENOUGH_POINTS = 8192
-"""The sampling error of a Hessian of this many points is as small as its own error."""
+NO_ROW = -1
+"""Pads the rows of a group that is shorter than others. Its share is 0."""
+
+_KEPT_DOUBLES = 2**23
+"""A pass keeps the logarithms and axes of points of this size in all, in about 100 MB."""
+_SAMPLED_POINTS = 8192
+"""A Hessian of this many points gains two or three digits a step, however many there are."""
+_KEPT_POINTS = 4 * _SAMPLED_POINTS
+"""With more points, exact Newton steps cost more than the passes that they save."""
+_LARGE_ORDER = 20
+"""From this order on, a pass costs more than the exact Hessian that saves two of them."""
 _SMALL_POINT = 64
 """Up to this many entries, any metric's descent is mostly overhead, which a batch shares."""
 
+Pulls = Callable[[Array, Array], Array]
+"""Takes shares and distances, and returns each logarithm's weight in the descent direction."""
 
-class Group(NamedTuple):
-    """The points of one mean: some rows of an array."""
 
-    samples: Array
-    rows: Array
-    shares: Array
-    """The weight of each row. They add up to 1."""
+def lengths_of(vectors: Array) -> Array:
+    """Return the norms along the last axis, in a fraction of the time of NumPy's function."""
+    return np.sqrt(np.vecdot(vectors, vectors))
 
 
 class Pass(NamedTuple):
-    """What one pass over the points found. Groups that it left out have zeros."""
+    """What a pass found. The second axis runs over a group's points."""
 
-    mean_logs: Array
-    """For each group, the mean logarithm at its base."""
-    arrivals: Array
-    """For each group, the step that led to its base, in the coordinates there."""
-    squared_distances: Array
-    """For each point, its squared distance from the base of its group."""
+    shares: Array
+    distances: Array
+    pulls: Array
+    directions: Array
+    """The sum of the logarithms times their pulls, which is minus a gradient."""
+    logarithms: Array | None
+    """Normal coordinates, unless a group is too large to keep them."""
+    axes: Axes | None
+    """In single precision, if there are logarithms and the points are `large_matrices`."""
+
+    def of(self, chosen: Array) -> "Pass":
+        """Return the part about the groups of this mask."""
+        if chosen.all():
+            return self
+        shares, distances, pulls, directions = (field[chosen] for field in self[:4])
+        logarithms = None if self.logarithms is None else self.logarithms[chosen]
+        axes = None if self.axes is None else self.axes.of(chosen)
+        return Pass(shares, distances, pulls, directions, logarithms, axes)
 
 
-class Batch:
-    """Groups of points under one metric. A single group is read in chunks, and never copied."""
+class PointGroups:
+    """Some rows of an array for each group. A single group is read in chunks, and never copied.
+
+    ``rows`` and ``shares`` have the shape (n_groups, n_points). A group's shares add up to 1.
+    """
 
     def __init__(
-        self, description: Description, groups: Sequence[Group], keep_logarithms: bool
+        self, description: Description, samples: Array, rows: Array, shares: Array
     ) -> None:
         self.description = description
-        self.groups = groups
-        self.coordinates = description.moving_coordinates(len(groups))
-        if len(groups) == 1:
-            samples, rows, _ = groups[0]
-            is_whole = np.array_equal(rows, np.arange(len(samples)))  # Its chunks are then views.
-            self._points = ArrayPoints(description, samples, None if is_whole else rows)
+        self.shares = shares
+        self.large_matrices = description.chart is not None and description.chart.n >= _LARGE_ORDER
+        self.coordinates = description.moving_coordinates(len(rows))
+        self.present = rows != NO_ROW
+        self._places = np.cumsum(self.present).reshape(rows.shape) - 1
+        used = rows[self.present]
+        if np.array_equal(used, np.arange(len(samples))):  # Its chunks are then views.
+            self.points = ArrayPoints(description, samples)
+        elif len(rows) == 1:
+            self.points = ArrayPoints(description, samples, used)
         else:
-            copies = [group.samples[group.rows] for group in groups]
-            self._points = ArrayPoints(description, np.concatenate(copies))
-        sizes = [len(group.rows) for group in groups]
-        self._bounds = np.cumsum([0, *sizes])
-        self.owners = np.repeat(np.arange(len(groups)), sizes)
-        """The number of each point's group."""
-        self.shares = np.concatenate([group.shares for group in groups])
-        n_chunks = len(description.point_format.spans(len(self.owners)))
-        self._sampled_every = math.ceil(n_chunks / _SAMPLED_CHUNKS)
-        if len(groups) == 1:
-            self._sampled_every = max(self._sampled_every, sizes[0] // _ENOUGH_POINTS)
-        self._keeps_logarithms = keep_logarithms or description.chart is not None
-        self._kept_every = 1 if keep_logarithms else self._sampled_every
-        self.logarithms = np.empty((0, 0))
-        """Each is from its group's latest pass. Unless asked for, only a `sample` is kept."""
+            self.points = ArrayPoints(description, samples[used])
+        doubles = description.point_format.clean(samples[:0]).itemsize // 8
+        self._capacity = max(_KEPT_DOUBLES // (doubles * description.point_format.size), 2)
+        self.fit_in_memory = len(rows) > 1 or len(used) <= min(self._capacity, _KEPT_POINTS)
+        """Whether every pass keeps its logarithms and their axes."""
 
-    def span(self, group: int) -> slice:
-        """Return the places of one group's points."""
-        return slice(self._bounds[group], self._bounds[group + 1])
+    def take(self, groups: Array, members: Array) -> Array:
+        """Return one clean point of each of these groups."""
+        return self.points.take(self._places[groups, members])
 
-    def means_of(self, values: Array) -> Array:
-        """Return each group's weighted mean of one number per point."""
-        return np.add.reduceat(self.shares * values, self._bounds[:-1])
+    def measure(self, groups: Array, bases: Array, pulls_of: Pulls, keep: bool = False) -> Pass:
+        """Take the logarithms of these groups' points, each at the base of its group.
 
-    def starts(self) -> Array:
-        """Return a point near the mean of each group."""
-        return self._points.barycenters(self.shares, self.owners)
-
-    def measure(self, chosen: Array, bases: Array, origins: Array | None = None) -> Pass:
-        """Take the logarithms of the chosen groups' points. ``chosen`` is a mask of the groups.
-
-        Every group has a base, and has come there from one of the ``origins``.
+        With ``keep``, the logarithms stay even if they do not `fit_in_memory`.
         """
-        places = np.flatnonzero(chosen[self.owners])
-        squared_distances = np.zeros(len(self.owners))
-        mean_logs = np.empty(0)
-        for span in self.description.point_format.spans(len(places)):
-            chunk = span if len(places) == len(self.owners) else places[span]
-            points = self._points.chunk(chunk)
-            owners = self.owners[chunk]
-            count = len(owners)
-            if origins is not None and span.stop == len(places):
-                # The origins join the last chunk, which spares them a call of their own.
-                points = np.concatenate([points, origins[chosen]])
-                owners = np.concatenate([owners, np.flatnonzero(chosen)])
-            encoded = self.coordinates.encode(bases, points, owners)
-            logarithms = encoded[:count]
-            if span.start == 0:
-                mean_logs = np.zeros((len(bases), encoded.shape[1]))
-            mean_logs += sum_by_owner(logarithms, self.shares[chunk], owners[:count], len(bases))
-            squared_distances[chunk] = np.vecdot(logarithms, logarithms)
-            if self._keeps_logarithms:
-                self._keep(places[span], logarithms)
-        arrivals = np.zeros_like(mean_logs)
-        if origins is not None:
-            arrivals[chosen] = -encoded[count:]
-        return Pass(mean_logs, arrivals, squared_distances)
+        shares = self.shares[groups]
+        if self.fit_in_memory or keep:
+            places = self._places[groups]
+            logarithms, axes = self._logarithms(
+                bases, self.present[groups], places, self.fit_in_memory
+            )
+            distances = lengths_of(logarithms)
+            pulls = pulls_of(shares, distances)
+            directions = (pulls[:, None] @ logarithms)[:, 0]
+            return Pass(shares, distances, pulls, directions, logarithms, axes)
 
-    def _keep(self, places: Array, logarithms: Array) -> None:
-        if not len(self.logarithms):
-            count = math.ceil(len(self.owners) / self._kept_every)
-            self.logarithms = np.empty((count, logarithms.shape[1]))
-        if self._kept_every > 1:
-            kept = np.flatnonzero(places % self._kept_every == 0)
-            places = places[kept] // self._kept_every
-            logarithms = logarithms[kept]
-        self.logarithms[places] = logarithms
+        distances = np.zeros(shares.shape)
+        members = np.flatnonzero(self.present)
+        total: Array | float = 0.0
+        for span in self.description.point_format.spans(len(members)):
+            chunk = members[span]
+            vectors = self._encode(bases, self.points.chunk(span), np.zeros(len(chunk), int))
+            distances[:, chunk] = lengths_of(vectors)
+            total += pulls_of(shares[:, chunk], distances[:, chunk]) @ vectors
+        return Pass(shares, distances, pulls_of(shares, distances), np.asarray(total), None, None)
 
-    def sample(self, chosen: Array) -> tuple[Array, Array]:
-        """Return some logarithms and their shares, with a first axis for the chosen groups.
+    def sample(self, base: Array, whole: Pass) -> tuple[Pass, Array]:
+        """Return a pass over some points that stand for a large group, and their numbers in it.
 
-        Shares of 0 pad the shorter groups. Only a group that is alone can be too large to be whole.
+        They are drawn evenly along the sum of the pulls, so none that pulls hard is left out.
         """
-        if len(self.groups) == 1:
-            stride = self._sampled_every
-            logarithms = self.logarithms[:: stride // self._kept_every]
-            shares = stride * self.shares[::stride]
-            return logarithms[None], shares[None]
-        starts = self._bounds[:-1][chosen, None]
-        stops = self._bounds[1:][chosen, None]
-        places = starts + np.arange((stops - starts).max())
-        inside = places < stops
-        places = np.where(inside, places, starts)
-        return self.logarithms[places], self.shares[places] * inside
+        size = min(self._capacity // 2, _SAMPLED_POINTS)
+        ends = np.cumsum(whole.pulls)
+        members = np.unique(np.searchsorted(ends, ends[-1] * (np.arange(size) + 0.5) / size))
+        chances = np.minimum(size * whole.pulls[:, members] / ends[-1], 1)
+        places = self._places[:, members]
+        logarithms, axes = self._logarithms(base, self.present[:, members], places, True)
+        shares, pulls = (field[:, members] / chances for field in (whole.shares, whole.pulls))
+        distances = whole.distances[:, members]
+        return Pass(shares, distances, pulls, whole.directions, logarithms, axes), members[None]
+
+    def bending(self, bases: Array, found: Pass, weights: Array) -> Bending | None:
+        """Return what the curvature adds to the Hessians, if that is known."""
+        chart = self.description.chart
+        if chart is None or found.logarithms is None:
+            return None
+        if found.axes:
+            return ExactBending(chart, found.axes, weights)
+        return ChordBending(chart, bases, found.logarithms, weights)
+
+    def _encode(self, bases: Array, points: Array, owners: Array) -> Array:
+        vectors = self.coordinates.encode(bases, points, owners)
+        if self.description.chart is None:  # Some metrics put a point 1e-8 from itself.
+            vectors[(points == bases[owners]).reshape(len(points), -1).all(axis=1)] = 0
+        return vectors
+
+    def _logarithms(
+        self, bases: Array, present: Array, places: Array, with_axes: bool
+    ) -> tuple[Array, Axes | None]:
+        """Return the logarithms of the points at these places, with zeros where none is."""
+        chart = self.description.chart
+        slots = np.flatnonzero(present)
+        owners = slots // present.shape[1]
+        places = places[present]
+        is_all = len(places) == len(self.points)
+        if chart is None or not (with_axes and self.large_matrices):
+            logarithms = np.empty((0, 0))
+            for span in self.description.point_format.spans(len(slots)):
+                points = self.points.chunk(span if is_all else places[span])
+                vectors = self._encode(bases, points, owners[span])
+                if len(vectors) == present.size:
+                    return vectors.reshape(*present.shape, -1), None
+                if span.start == 0:
+                    logarithms = np.zeros((present.size, vectors.shape[1]))
+                logarithms[slots[span]] = vectors
+            return logarithms.reshape(*present.shape, -1), None
+
+        single = np.complex64 if np.iscomplexobj(bases) else np.float32
+        dimension = len(coordinate_places(chart, np.iscomplexobj(bases))[0])
+        sides = 1 if is_positive(chart) else 2
+        logarithms = np.zeros((present.size, dimension))
+        rows = np.zeros((present.size, sides, chart.n, chart.n), single)
+        lengths = np.zeros((present.size, chart.n), np.float32)
+
+        def store(numbers: Array, vectors: Array, axes: Axes) -> None:
+            filled = slots[numbers]
+            logarithms[filled] = vectors
+            rows[filled] = axes.rows
+            lengths[filled] = axes.lengths
+
+        decompose(chart, bases, self.points.chunk(slice(None) if is_all else places), owners, store)
+        logarithms, rows, lengths = (
+            field.reshape(*present.shape, *field.shape[1:]) for field in (logarithms, rows, lengths)
+        )
+        return logarithms, Axes(rows, lengths)
 
 
-def in_batches(description: Description, groups: Sequence[Group]) -> list[list[Group]]:
-    """Join neighbouring groups while they fit in one chunk, if the metric gains by it.
+def groups_per_batch(description: Description, n_groups: int, n_points: int) -> int:
+    """Return how many of these groups share a batch: a chunk's worth, if the metric gains by it."""
+    if not description.checks_input and description.point_format.size > _SMALL_POINT:
+        return 1
+    n_chunks = len(description.point_format.spans(n_groups * n_points))
+    return math.ceil(n_groups / n_chunks)
 
-    Each group counts as the longest in its batch, to which `Batch.sample` pads it.
-    """
-    gains = description.chart is not None or description.point_format.size <= _SMALL_POINT
-    batches: list[list[Group]] = []
-    longest = 0
-    for group in groups:
-        longest = max(longest, len(group.rows))
-        if batches and gains:
-            padded = longest * (len(batches[-1]) + 1)
-            if len(description.point_format.spans(padded)) == 1:
-                batches[-1].append(group)
-                continue
-        batches.append([group])
-        longest = len(group.rows)
+
+def in_batches(description: Description, sizes: Sequence[int]) -> list[Array]:
+    """Return the numbers of the groups in each batch. Padding at most doubles a batch."""
+    order = np.argsort(np.negative(sizes), kind="stable")
+    totals = np.cumsum(np.asarray(sizes)[order])
+    batches = []
+    start = 0
+    while start < len(order):
+        longest = sizes[order[start]]
+        most = groups_per_batch(description, len(order) - start, longest)
+        held = totals[start : start + most] - totals[start] + longest
+        count = np.count_nonzero(longest * np.arange(1, len(held) + 1) <= 2 * held)
+        batches.append(order[start : start + count])
+        start += int(count)
     return batches
+
+
+def padded(arrays: Sequence[Array], filler: float) -> Array:
+    """Stack arrays of any lengths."""
+    lengths = np.array([len(array) for array in arrays])
+    entries = np.concatenate(arrays)
+    table = np.full((len(arrays), lengths.max()), filler, entries.dtype)
+    table[np.arange(table.shape[1]) < lengths[:, None]] = entries
+    return table

@@ -22,6 +22,16 @@ def require_riemannian(description: Description, alternative: str) -> None:
         )
 
 
+def report_residual(subject: str, residual: float, n_steps: int, tol: float) -> None:
+    """Say how far a descent that ran out of steps is from its end."""
+    if not residual <= tol:
+        warn(
+            f"{subject} did not converge in {n_steps} steps: its residual is {residual:.2g}, "
+            f"above tol={tol:g}. Raise max_iter or tol.",
+            ConvergenceWarning,
+        )
+
+
 def find_means(
     description: Description,
     samples: Input,
@@ -43,12 +53,7 @@ def find_means(
             description, samples.array, groups, relative, tol, max_iter, keep_logarithms
         )
     worst = max(means, key=lambda mean: mean.residual)
-    if worst.residual > tol:
-        warn(
-            f"The mean did not converge in {worst.n_steps} steps: its residual is "
-            f"{worst.residual:.2g}, above tol={tol:g}. Raise max_iter or tol.",
-            ConvergenceWarning,
-        )
+    report_residual("The mean", worst.residual, worst.n_steps, tol)
     # In a flat space the start is the mean, but scikit-learn expects at least one step.
     return [mean._replace(n_steps=max(mean.n_steps, 1)) for mean in means]
 
@@ -68,5 +73,5 @@ def weighted_means(
     """
     groups = [np.flatnonzero(row) for row in weights]
     shares = [row[rows] for row, rows in zip(weights, groups, strict=True)]
-    means = frechet_means(description, points, groups, shares, tol, max_iter)
+    means = frechet_means(description, points, groups, shares, tol, max_iter, starts=starts)
     return np.stack([mean.point for mean in means])

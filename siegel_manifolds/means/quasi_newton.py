@@ -1,4 +1,4 @@
-"""Limited-memory BFGS for many descents at once. Every array has a row for each descent."""
+"""Limited-memory BFGS for many descents at once, for where no exact Hessian is at hand."""
 
 from collections import deque
 from collections.abc import Callable
@@ -26,25 +26,33 @@ class QuasiNewton:
         self._memory: deque[tuple[Array, Array, Array]] = deque(maxlen=_REMEMBERED_STEPS)
         """Steps, changes of the gradient, and their products. An infinite product voids a row."""
 
-    def steps(self, directions: Array, solve: Callable[[Array], Array] | None) -> Array:
-        """Return the steps that would cancel the gradients.
+    def steps(
+        self, chosen: Array, directions: Array, solve: Callable[[Array], Array] | None
+    ) -> Array:
+        """Return the steps that would cancel the gradients of the ``chosen`` descents.
 
         ``solve`` applies a first guess of the inverse Hessians, which the memory then corrects.
         """
+        memory = [[field[chosen] for field in entry] for entry in self._memory]
         shares = []
-        for step, change, product in reversed(self._memory):
+        for step, change, product in reversed(memory):
             shares.append(np.vecdot(step, directions) / product)
             directions = directions - shares[-1][:, None] * change
-        steps = solve(directions) if solve else self._scales[:, None] * directions
-        for step, change, product in self._memory:
+        steps = solve(directions) if solve else self._scales[chosen, None] * directions
+        for step, change, product in memory:
             correction = shares.pop() - np.vecdot(change, steps) / product
-            steps += correction[:, None] * step
+            steps = steps + correction[:, None] * step
         return steps
 
+    def forget(self, chosen: Array) -> None:
+        """Void the memory of these descents."""
+        for _, _, products in self._memory:
+            products[chosen] = np.inf
+
     def learn(
-        self, taken: Array, steps: Array, arrivals: Array, before: Array, after: Array
+        self, chosen: Array, steps: Array, arrivals: Array, before: Array, after: Array
     ) -> None:
-        """Remember the steps that were ``taken``, given the descent directions at both ends.
+        """Remember a step of each ``chosen`` descent, given the directions at both its ends.
 
         The ``arrivals`` are the same steps in the coordinates of their ends.
         """
@@ -57,16 +65,16 @@ class QuasiNewton:
         agree = (0.5 * slope_changes < products) & (products < 2 * slope_changes)
         turns = arrivals - steps
         turned = np.vecdot(turns, turns) > _LARGEST_TURN**2 * squared_lengths
-        usable = taken & convex & agree & ~turned
+        usable = convex & agree & ~turned
 
-        np.divide(products, np.vecdot(changes, changes), out=self._scales, where=usable)
-        restarted = taken & ~usable
-        if restarted.any():
-            along_step = np.divide(
-                squared_lengths, slope_changes, np.ones(len(taken)), where=convex
-            )
-            self._scales[restarted] = np.minimum(along_step[restarted], _LARGEST_SCALE)
-            for _, _, older_products in self._memory:
-                older_products[restarted] = np.inf
+        along_step = np.divide(squared_lengths, slope_changes, np.ones(len(steps)), where=convex)
+        scales = np.minimum(along_step, _LARGEST_SCALE)
+        np.divide(products, np.vecdot(changes, changes), out=scales, where=usable)
+        self._scales[chosen] = scales
+        self.forget(chosen[~usable])
         if usable.any():
-            self._memory.append((steps, changes, np.where(usable, products, np.inf)))
+            vectors = np.zeros((2, len(self._scales), steps.shape[1]))
+            vectors[:, chosen] = steps, changes
+            all_products = np.full(len(self._scales), np.inf)
+            all_products[chosen[usable]] = products[usable]
+            self._memory.append((vectors[0], vectors[1], all_products))

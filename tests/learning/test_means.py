@@ -159,7 +159,7 @@ def test_real_and_complex_points(name, path):
 
 def test_labels_and_features_that_are_refused():
     points = points_of("upper", 4)
-    with pytest.raises(ValueError, match=r"^y\[2\] is not finite"):
+    with pytest.raises(ValueError, match=r"^y\[2\] is missing"):
         sm.NearestMean().fit(points, [0, 1, np.nan, 1])
     with pytest.raises(ValueError, match=r"^y\[2\] is 3, but labels"):
         sm.NearestMean().fit(points, np.array(["a", "b", 3, "b"], object))

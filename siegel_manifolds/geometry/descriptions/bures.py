@@ -4,6 +4,8 @@ geomstats' distance cancels for close points and when channels differ in unit, s
 a radius errs by percents.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from siegel_manifolds.geometry.charts import SPDChart
@@ -12,6 +14,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     Description,
     Motion,
     Mover,
+    MovingCoordinates,
     NormalCoordinates,
 )
 from siegel_manifolds.geometry.layouts.base import Layout
@@ -39,6 +42,31 @@ def aligned_factors(start: Array, end: Array) -> tuple[Array, Array]:
     return transpose(shuffle) @ factor, transpose(shuffle) @ other @ left @ right
 
 
+class _Basis(NamedTuple):
+    """The eigenvectors of some base points, in which the metric is diagonal."""
+
+    base: Array
+    axes: Array
+    sums: Array
+    """The sum of each pair of eigenvalues."""
+
+    @classmethod
+    def at(cls, base: Array) -> Self:
+        logs, axes = np.linalg.eigh(positive_log(base))
+        values = np.exp(logs)
+        return cls(base, axes, values[..., :, None] + values[..., None, :])
+
+    def encode(self, points: Array) -> Array:
+        factor, other = aligned_factors(self.base, points)
+        velocity = 2 * symmetric_part((other - factor) @ transpose(factor))
+        return pack(transpose(self.axes) @ velocity @ self.axes / np.sqrt(2 * self.sums))
+
+    def decode(self, vectors: Array) -> Array:
+        change = unpack(vectors) * np.sqrt(2 * self.sums) / self.sums
+        stretch = np.eye(self.base.shape[-1]) + self.axes @ change @ transpose(self.axes)
+        return symmetric_part(stretch @ self.base @ stretch)
+
+
 class BuresWasserstein(Description):
     """The Frobenius distance between factors, once a rotation has aligned them."""
 
@@ -64,20 +92,14 @@ class BuresWasserstein(Description):
     movers = mover
 
     def coordinates(self, base: Array) -> NormalCoordinates:
-        logs, axes = np.linalg.eigh(positive_log(base))
-        sums = np.add.outer(np.exp(logs), np.exp(logs))
-        scales = np.sqrt(2 * sums)
+        basis = _Basis.at(base)
+        return NormalCoordinates(basis.encode, basis.decode)
 
-        def encode(points: Array) -> Array:
-            factor, other = aligned_factors(base, points)
-            velocity = 2 * symmetric_part((other - factor) @ transpose(factor))
-            return pack(axes.T @ velocity @ axes / scales)
+    def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
+        def encode(bases: Array, points: Array, owners: Array) -> Array:
+            return _Basis(*(field[owners] for field in _Basis.at(bases))).encode(points)
 
-        def decode(vectors: Array) -> Array:
-            stretch = np.eye(len(base)) + axes @ (unpack(vectors) * scales / sums) @ axes.T
-            return symmetric_part(stretch @ base @ stretch)
-
-        return NormalCoordinates(encode, decode)
+        return MovingCoordinates(encode, lambda bases, vectors: _Basis.at(bases).decode(vectors))
 
     def _transported(self, start: Array, end: Array) -> Motion:
         """Return ``S a S → S g S``, where S is the optimal transport map from the start a.

@@ -1,6 +1,7 @@
 """Our own metrics, which check their input and have batched forms."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -101,11 +102,7 @@ class ByChart(Description):
     def coordinates(self, base: Array) -> NormalCoordinates:
         self._require_inner_product()
         center = self.chart.read(np.array(base), "base_point")
-
-        def decode(vectors: Array) -> Array:
-            return self._exp_in_numpy(center, self._whitened(center, vectors))
-
-        return NormalCoordinates(lambda points: self._encode(center, points), decode)
+        return NormalCoordinates(partial(self._encode, center), partial(self._decode, center))
 
     def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
         self._require_inner_product()
@@ -147,7 +144,7 @@ class ByChart(Description):
         self.chart.kernels.whitened_logarithm(bases, points, whitened)
         normal.flatten(self.chart, whitened, out)
 
-    def _decode(self, bases: Array, vectors: Array) -> Array:
+    def _decode(self, bases: Array | Input, vectors: Array) -> Array:
         centers = self.chart.read(bases, "base_point")
         operation = self.chart.operation(
             self._exp_in_numpy, self.chart.kernels.whitened_exponential

@@ -134,14 +134,17 @@ class ByMethods(Description):
             products[:, i, i:] = products[:, i:, i] = row.reshape(len(bases), -1)
         return products
 
-    def coordinates(self, base: Array) -> NormalCoordinates:
-        metric = self.metric
+    def _basis(self, base: Array) -> tuple[Array, Array]:
+        """Return the matrices that take a tangent vector's entries to coordinates, and back."""
         size = base.size * (2 if np.iscomplexobj(base) else 1)
         spanning = call(self.space.to_tangent, from_real_vectors(np.eye(size), base), base)
         ambient = self._tangent_basis(to_real_vectors(spanning))
         root = np.linalg.cholesky(self._gram(from_real_vectors(ambient, base)[None], base[None])[0])
-        forward = ambient.T @ root
-        backward = np.linalg.solve(root, ambient)
+        return ambient.T @ root, np.linalg.solve(root, ambient)
+
+    def coordinates(self, base: Array) -> NormalCoordinates:
+        metric = self.metric
+        forward, backward = self._basis(base)
         return NormalCoordinates(
             lambda points: to_real_vectors(call(metric.log, points, base)) @ forward,
             lambda vectors: call(metric.exp, from_real_vectors(vectors @ backward, base), base),

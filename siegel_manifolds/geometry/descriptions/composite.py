@@ -13,6 +13,7 @@ from siegel_manifolds.geometry.descriptions.base import (
     Logarithms,
     Motion,
     Mover,
+    MovingCoordinates,
     NormalCoordinates,
     Volume,
 )
@@ -71,6 +72,13 @@ class Scaled(Description):
 
     def volumes(self, base: Array) -> list[Volume]:
         return [each._replace(scale=self.scale * each.scale) for each in self._inner.volumes(base)]
+
+    def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
+        encode, decode = self._inner.moving_coordinates(n_bases)
+        return MovingCoordinates(
+            lambda bases, points, owners: self.scale * encode(bases, points, owners),
+            lambda bases, vectors: decode(bases, vectors / self.scale),
+        )
 
     def logarithms(self, centers: Array, sets: Array) -> Logarithms:
         products, move = self._inner.logarithms(centers, sets)
@@ -278,6 +286,26 @@ class Product(Description):
             return self.point_format.join([c.decode(block) for c, block in blocks])
 
         return NormalCoordinates(lambda points: np.hstack(encode_each(points)), decode)
+
+    def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
+        parts = [factor.moving_coordinates(n_bases) for factor in self.factors]
+        split = self.point_format.split
+        widths: dict[np.dtype, list[int]] = {}
+
+        def encode(bases: Array, points: Array, owners: Array) -> Array:
+            pieces = zip(parts, split(bases), split(points), strict=True)
+            blocks = [part.encode(base, x, owners) for part, base, x in pieces]
+            widths[bases.dtype] = [block.shape[1] for block in blocks]
+            return np.hstack(blocks)
+
+        def decode(bases: Array, vectors: Array) -> Array:
+            if bases.dtype not in widths:
+                encode(bases[:1], bases[:1], np.zeros(1, int))
+            blocks = np.split(vectors, np.cumsum(widths[bases.dtype][:-1], dtype=int), axis=1)
+            pieces = zip(parts, split(bases), blocks, strict=True)
+            return self.point_format.join([part.decode(base, x) for part, base, x in pieces])
+
+        return MovingCoordinates(encode, decode)
 
     def volumes(self, base: Array) -> list[Volume]:
         return [each for factor, part in self._each(base) for each in factor.volumes(part)]

@@ -1,12 +1,13 @@
 """geomstats' flat, spherical and hyperbolic metrics: their methods, and what we know besides."""
 
+import functools
 from typing import Any
 
 import numpy as np
 from geomstats.geometry import poincare_ball
 from geomstats.geometry.base import VectorSpace
 
-from siegel_manifolds.geometry.descriptions.base import NormalCoordinates, Volume
+from siegel_manifolds.geometry.descriptions.base import MovingCoordinates, NormalCoordinates, Volume
 from siegel_manifolds.geometry.descriptions.by_methods import ByMethods
 from siegel_manifolds.geometry.descriptions.conditioning import ROUNDING, UNDERFLOW, arccosh_error
 from siegel_manifolds.geometry.descriptions.point_formats import PointFormat
@@ -14,7 +15,7 @@ from siegel_manifolds.geometry.layouts import foreign
 from siegel_manifolds.geometry.layouts.base import Layout
 from siegel_manifolds.geometry.layouts.vectors import FlatLayout
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.linalg.matrices import to_real_vectors
+from siegel_manifolds.linalg.matrices import from_real_vectors, to_real_vectors
 
 _SHORTEST_STEP = 1e-7
 """geomstats' ``exp`` in the ball all but drops a vector whose Euclidean length is below 1e-8."""
@@ -26,6 +27,19 @@ class Flat(ByMethods):
     def __init__(self, space: Any, metric: Any, point_format: PointFormat) -> None:
         super().__init__(space, metric, point_format)
         self.nonpositive_curvature = not metric.signature[1]
+
+    def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
+        @functools.cache
+        def basis(dtype: np.dtype) -> tuple[Array, Array]:
+            return self._basis(np.zeros(self.shape, dtype))
+
+        def encode(bases: Array, points: Array, owners: Array) -> Array:
+            return to_real_vectors(points - bases[owners]) @ basis(bases.dtype)[0]
+
+        def decode(bases: Array, vectors: Array) -> Array:
+            return bases + from_real_vectors(vectors @ basis(bases.dtype)[1], bases[0])
+
+        return MovingCoordinates(encode, decode)
 
     def volumes(self, base: Array) -> list[Volume]:
         if self.nonpositive_curvature and isinstance(self.space, VectorSpace):

@@ -1,13 +1,13 @@
 """Metrics that are Euclidean in some coordinates."""
 
 import numpy as np
-from scipy.linalg import expm
 
 from siegel_manifolds.geometry.descriptions import conditioning
 from siegel_manifolds.geometry.descriptions.base import (
     Description,
     Motion,
     Mover,
+    MovingCoordinates,
     NormalCoordinates,
     Volume,
 )
@@ -19,7 +19,7 @@ from siegel_manifolds.linalg.matrices import (
     pack,
     positive_log,
     real_inner,
-    symmetric_part,
+    symmetric_exp,
     to_real_vectors,
     unpack,
 )
@@ -58,11 +58,29 @@ class Frobenius(Description):
 
     movers = mover
 
+    def _vectors(self, steps: Array) -> Array:
+        """Return the coordinates of some differences between flattened points."""
+        return to_real_vectors(steps)
+
+    def _steps(self, vectors: Array, like: Array) -> Array:
+        """Undo `_vectors`."""
+        return from_real_vectors(vectors, like)
+
     def coordinates(self, base: Array) -> NormalCoordinates:
+        origin = self.flatten(base)
         return NormalCoordinates(
-            lambda points: to_real_vectors(points - base),
-            lambda vectors: base + from_real_vectors(vectors, base),
+            lambda points: self._vectors(self.flatten(points) - origin),
+            lambda vectors: self.unflatten(origin + self._steps(vectors, origin)),
         )
+
+    def moving_coordinates(self, n_bases: int = 1) -> MovingCoordinates:
+        def encode(bases: Array, points: Array, owners: Array) -> Array:
+            return self._vectors(self.flatten(points) - self.flatten(bases)[owners])
+
+        def decode(bases: Array, vectors: Array) -> Array:
+            return self.unflatten(self.flatten(bases) + self._steps(vectors, bases[0]))
+
+        return MovingCoordinates(encode, decode)
 
     def volumes(self, base: Array) -> list[Volume]:
         return [Volume(self.coordinates(base).encode(base[None]).shape[1])]
@@ -93,15 +111,13 @@ class LogEuclidean(Frobenius):
         return positive_log(points)
 
     def unflatten(self, flat: Array) -> Array:
-        # Padé's exponential keeps the digits of small channels, and eigenvectors do not.
-        return symmetric_part(expm(flat))
+        return symmetric_exp(flat)
 
-    def coordinates(self, base: Array) -> NormalCoordinates:
-        origin = self.flatten(base)
-        return NormalCoordinates(
-            lambda points: pack(self.flatten(points) - origin),
-            lambda vectors: self.unflatten(origin + unpack(vectors)),
-        )
+    def _vectors(self, steps: Array) -> Array:
+        return pack(steps)
+
+    def _steps(self, vectors: Array, like: Array) -> Array:
+        return unpack(vectors)
 
     def layout(self) -> Layout:
         origin = np.eye(self.shape[-1])

@@ -8,7 +8,7 @@ from siegel_manifolds.inputs import Array
 from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, Model, Operand
 from siegel_manifolds.kernels.simd import lanes
 from siegel_manifolds.kernels.simd.compiler import Lanes, stage
-from siegel_manifolds.kernels.simd.frames import Frame, load_point, new_frame, sandwich
+from siegel_manifolds.kernels.simd.frames import LaneFrame, load_point, new_frame, sandwich
 from siegel_manifolds.kernels.simd.operands import is_new, store
 from siegel_manifolds.kernels.simd.products import combine, factor, four_matrices, from_identity
 from siegel_manifolds.kernels.simd.spectra import eigenvalues, eigenvectors, extreme_values
@@ -99,7 +99,7 @@ def _read_step(a: Operand, b: Operand, first: int, layout: Lanes, work: Lanes, o
 
 
 @stage
-def _read(operand: Operand, first: int, frame: Frame, work: Lanes, inverse: Lanes) -> Lanes:
+def _read(operand: Operand, first: int, frame: LaneFrame, work: Lanes, inverse: Lanes) -> Lanes:
     """Load a point, and invert the Cholesky factor of its M."""
     status = load_point(operand, first, frame)
     _dilate(frame.point, work)

@@ -7,30 +7,66 @@ The row starts with NaN if the pair is invalid, nearly so, or did not converge.
 import math
 
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, UPPER, Model, Operand
-from siegel_manifolds.kernels.simd import lanes, spectra
+from siegel_manifolds.kernels import (
+    GENERAL,
+    HERMITIAN,
+    LANES,
+    LARGEST_BASE_CONDITION,
+    LARGEST_CONDITION,
+    POSITIVE,
+    UPPER,
+    Model,
+    Operand,
+)
+from siegel_manifolds.kernels.simd import frames, lanes, positive, spectra
 from siegel_manifolds.kernels.simd.compiler import Lanes, stage
-from siegel_manifolds.kernels.simd.frames import LEFT, RIGHT, Frame, new_pair, read_pair, sinh_block
+from siegel_manifolds.kernels.simd.frames import (
+    LEFT,
+    RIGHT,
+    LaneFrame,
+    new_pair,
+    read_pair,
+    sinh_block,
+)
 from siegel_manifolds.kernels.simd.operands import store, symmetrize
 from siegel_manifolds.kernels.simd.products import combine, four_matrices, multiply, scale_row
 from siegel_manifolds.kernels.simd.views import adjoint, new_matrix, scatter
 
 
 def gram_sinh(a: Operand, b: Operand, model: Model, scratch: Array, out: Array) -> None:
-    """Find the descending ``sinh(v / 2)`` from the Gram matrix of the sinh block."""
+    """Find the descending ``sinh(v / 2)`` from the Gram matrix of the sinh block.
+
+    Well-conditioned positive matrices need only their whitened difference, at half the cost.
+    """
     n = model[0]
     like = a[0]
     start, end = new_pair(scratch, model, like)
     sinh = new_matrix(scratch, 10, n, like)
     gram = new_matrix(scratch, 11, n, like)
     values = new_matrix(scratch, 12, n, scratch)
+    by_difference = start.kind == POSITIVE
     for first in range(0, len(out), LANES):
-        status = read_pair(a, b, first, start, end, (LEFT, RIGHT))
-        status += sinh_block(start, end, gram, sinh)
-        multiply(sinh, adjoint(sinh), HERMITIAN, gram)
-        status += spectra.eigenvalues(gram, sinh, values)
+        status = frames.read_start(a, first, start, LEFT) + frames.load_point(b, first, end)
+        outcome = lanes.spread(0.0)
+        condition = positive.condition(start) if by_difference else outcome
+        by_difference &= not lanes.any_positive(condition - LARGEST_BASE_CONDITION)
+        if by_difference:  # After one failure, the other points would mostly try in vain.
+            positive.whitened_difference(start, end, sinh, gram)
+            outcome = spectra.eigenvalues(gram, sinh, values)
+            by_difference = not positive.may_exceed(condition, values, LARGEST_CONDITION, b[3])
+        if by_difference:
+            for i in range(n):
+                values[0, i] = lanes.size(positive.sinh_of_growth(values[0, i]))
+            spectra.sort_values(values)
+        else:
+            outcome = frames.factor_frame(end, RIGHT, b[3])
+            outcome += sinh_block(start, end, gram, sinh)
+            multiply(sinh, adjoint(sinh), HERMITIAN, gram)
+            outcome += spectra.eigenvalues(gram, sinh, values)
+            for i in range(n):
+                values[0, i] = lanes.sqrt(lanes.larger(0.0, values[0, i]))
         for i in range(n):
-            scatter(out, first, i, lanes.sqrt(lanes.larger(0.0, values[0, i])) + status)
+            scatter(out, first, i, values[0, i] + (status + outcome))
 
 
 def exact_sinh(a: Operand, b: Operand, model: Model, scratch: Array, out: Array) -> None:
@@ -135,7 +171,9 @@ def _weight_of_rank(weights: Array, values: Lanes, i: int) -> Lanes:
 
 
 @stage
-def _gradient(frame: Frame, point: Lanes, x: Lanes, sign: float, cross: Lanes, work: Lanes) -> None:
+def _gradient(
+    frame: LaneFrame, point: Lanes, x: Lanes, sign: float, cross: Lanes, work: Lanes
+) -> None:
     """Overwrite ``x`` with the sum of the terms from the difference and from the factor."""
     multiply(adjoint(x), x, HERMITIAN, work)
     if frame.kind == UPPER:

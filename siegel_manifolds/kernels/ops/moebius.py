@@ -7,8 +7,16 @@ geodesics. `geometry.frames` has the same formulas in NumPy, and explains them.
 import math
 
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.kernels import GENERAL, HERMITIAN, LANES, POSITIVE, Model, Operand
-from siegel_manifolds.kernels.simd import frames, lanes, products
+from siegel_manifolds.kernels import (
+    GENERAL,
+    HERMITIAN,
+    LANES,
+    POSITIVE,
+    WIDEST_SPECTRUM,
+    Model,
+    Operand,
+)
+from siegel_manifolds.kernels.simd import frames, lanes, positive, products
 from siegel_manifolds.kernels.simd.compiler import Lanes, stage
 from siegel_manifolds.kernels.simd.operands import is_new, store, symmetrize
 from siegel_manifolds.kernels.simd.spectra import (
@@ -17,7 +25,7 @@ from siegel_manifolds.kernels.simd.spectra import (
     eigenvectors,
     extreme_values,
 )
-from siegel_manifolds.kernels.simd.views import adjoint, conjugate, new_matrix, transpose
+from siegel_manifolds.kernels.simd.views import adjoint, conjugate, new_matrix, scatter, transpose
 from siegel_manifolds.linalg.matrices import SINGULARITY_MARGIN
 
 # Lambert's fraction for tanh(x)/x, cut at 17 terms, is a ratio of two polynomials of
@@ -30,8 +38,6 @@ _DISK_TANH_LIMIT = 5.0
 _UPPER_TANH_LIMIT = 3.5
 _TANH_SATURATES = 15.0
 """Soon after this argument, tanh is 1 to rounding."""
-_WIDEST_SPECTRUM = 1e4
-"""Up to this ratio of eigenvalues, `_logarithm_of_positive` errs by under 1e-12 of its length."""
 
 
 def logarithm(
@@ -41,53 +47,78 @@ def logarithm(
     straight: bool,
     whitened: bool,
     scratch: Array,
+    out_axes: Array,
+    out_lengths: Array,
     out: Array,
 ) -> None:
-    """Find the logarithm of ``point`` at ``base``; with ``whitened``, leave it at the origin."""
+    """Find the logarithm of ``point`` at ``base``; with ``whitened``, leave it at the origin.
+
+    If ``out_axes`` has columns, it and ``out_lengths`` get the fields of a `geometry.spectra.Axes`.
+    """
     n = model[0]
     like = base[0]
     start, end = frames.new_pair(scratch, model, like)
     block, work, axes, rows = products.four_matrices(scratch, 10, n, like)
     values = new_matrix(scratch, 14, n, scratch)
+    wants_axes = out_axes.shape[1] > 0
     by_eigenvalues = start.kind == POSITIVE and not straight
     for first in range(0, len(out), LANES):
-        status = frames.read_pair(base, point, first, start, end, (frames.BOTH, frames.RIGHT))
+        status = frames.read_start(base, first, start, frames.BOTH)
+        status += frames.load_point(point, first, end)
         outcome = lanes.spread(0.0)
         if by_eigenvalues:  # After one wide spectrum, the other points would mostly try in vain.
-            by_eigenvalues, outcome = _logarithm_of_positive(start, end, work, values, axes, block)
-        if not by_eigenvalues:
+            positive.whitened_difference(start, end, work, block)
+            outcome = eigenvectors(block, work, values, axes)
+            by_eigenvalues = _is_narrow(values)
+        needs_factors = not by_eigenvalues
+        if by_eigenvalues:  # The factors would only show that the end is a point.
+            condition = positive.condition(start)
+            needs_factors = positive.may_exceed(condition, values, math.inf, point[3])
+        if needs_factors:
+            status += frames.factor_frame(end, frames.RIGHT, point[3])
+        if by_eigenvalues:
+            for i in range(n):
+                values[0, i] = 2.0 * lanes.asinh(positive.sinh_of_growth(values[0, i]))
+                products.scale_row(values[0, i], axes, i, work)
+        else:
             outcome = frames.sinh_block(start, end, work, block)
             outcome += decompose(block, 1.0, work, values, axes, rows)
             _scale_to_lengths(values, straight, rows)
             frames.overlap(start.kind, start.point, end.point, block)
             frames.sandwich(start.right_inverse, block, end.right_inverse, GENERAL, work)
             products.multiply(rows, adjoint(block), GENERAL, work)
-            products.multiply(adjoint(axes), work, start.symmetry, block)
+        products.multiply(adjoint(axes), work, start.symmetry, block)
+
+        if wants_axes:
+            if start.kind != POSITIVE:
+                _normalize_rows(work, values)
+                store(work, status, first, n * n, out_axes)
+            elif not by_eigenvalues:  # Singular vectors mix those of opposite eigenvalues.
+                products.combine(1.0, block, 0.0, block, rows)
+                outcome += eigenvectors(rows, work, values, axes)
+            store(axes, status, first, 0 * n, out_axes)
+            for i in range(n):
+                scatter(out_lengths, first, i, values[0, i])
         if not whitened:
             frames.unwhiten(start, block, work)
-        store(block, status + outcome, first, 0, out)
+        store(block, status + outcome, first, 0 * n, out)
 
 
 @stage
-def _logarithm_of_positive(
-    start: frames.Frame, end: frames.Frame, work: Lanes, values: Lanes, axes: Lanes, out: Lanes
-) -> tuple[bool, Lanes]:
-    """Write ``log(I + D)`` for the whitened difference D, with half the general products.
-
-    Return whether every spectrum is narrow enough for that to be accurate, and the status.
-    """
-    products.combine(1.0, end.point, -1.0, start.point, out)
-    frames.whiten(start, out, work)
-    status = eigenvectors(out, work, values, axes)
-    lowest, highest = extreme_values(values)
+def _is_narrow(growths: Lanes) -> bool:
+    lowest, highest = extreme_values(growths)
     largest = lanes.larger(highest, 0.0 - lowest)
-    if lanes.any_positive(largest - _WIDEST_SPECTRUM * (1.0 + lowest)):
-        return False, status
-    for i in range(len(out)):
-        sinh = 0.5 * values[0, i] / lanes.sqrt(1.0 + values[0, i])
-        products.scale_row(2.0 * lanes.asinh(sinh), axes, i, work)
-    products.multiply(adjoint(axes), work, start.symmetry, out)
-    return True, status
+    return not lanes.any_positive(largest - WIDEST_SPECTRUM * (1.0 + lowest))
+
+
+@stage
+def _normalize_rows(matrix: Lanes, lengths: Lanes) -> None:
+    for i in range(len(matrix)):
+        square = lanes.spread(0.0)
+        for j in range(len(matrix)):
+            square += lanes.abs2(matrix[i, j])
+        lengths[0, i] = lanes.sqrt(square)
+        products.scale_row(1.0 / lanes.larger(lengths[0, i], 1e-100), matrix, i, matrix)
 
 
 @stage
@@ -258,8 +289,8 @@ def _share_out(
 
 @stage
 def _divide(
-    start: frames.Frame,
-    end: frames.Frame,
+    start: frames.LaneFrame,
+    end: frames.LaneFrame,
     done: Lanes,
     left: Lanes,
     system: Lanes,

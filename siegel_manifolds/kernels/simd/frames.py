@@ -19,7 +19,7 @@ _SHORTEST_KLEIN_SINH = 5e-3
 """Klein points are subtracted after they are mapped, which costs close pairs digits."""
 
 
-class Frame(NamedTuple):
+class LaneFrame(NamedTuple):
     """A point with its factors, in five slots."""
 
     kind: int
@@ -32,7 +32,7 @@ class Frame(NamedTuple):
 
 
 @stage
-def new_frame(scratch: Array, slot: int, model: Model, like: Array) -> Frame:
+def new_frame(scratch: Array, slot: int, model: Model, like: Array) -> LaneFrame:
     """Lay out a frame from this slot on."""
     n, kind, symmetry = model
     left = views.as_triangle(views.new_matrix(scratch, slot + 1, n, like))
@@ -49,17 +49,17 @@ def new_frame(scratch: Array, slot: int, model: Model, like: Array) -> Frame:
         right = views.conjugate(left)
         right_inverse = views.conjugate(left_inverse)
     point = views.new_matrix(scratch, slot, n, like)
-    return Frame(kind, symmetry, point, left, left_inverse, right, right_inverse)
+    return LaneFrame(kind, symmetry, point, left, left_inverse, right, right_inverse)
 
 
 @stage
-def new_pair(scratch: Array, model: Model, like: Array) -> tuple[Frame, Frame]:
+def new_pair(scratch: Array, model: Model, like: Array) -> tuple[LaneFrame, LaneFrame]:
     """Lay out two frames in the first ten slots."""
     return new_frame(scratch, 0, model, like), new_frame(scratch, 5, model, like)
 
 
 @stage
-def load_point(operand: Operand, first: int, frame: Frame) -> Lanes:
+def load_point(operand: Operand, first: int, frame: LaneFrame) -> Lanes:
     """Read the frame's point, and remove the asymmetry that rounding may have left."""
     point = frame.point
     n = len(point)
@@ -71,7 +71,7 @@ def load_point(operand: Operand, first: int, frame: Frame) -> Lanes:
 
 
 @stage
-def load_vector(operand: Operand, first: int, base: Frame, out: Lanes) -> Lanes:
+def load_vector(operand: Operand, first: int, base: LaneFrame, out: Lanes) -> Lanes:
     """Read a tangent vector as `load_point` reads a point."""
     status = load(operand, first, out)
     gap = symmetrize(out, base.symmetry, base.point)
@@ -79,7 +79,7 @@ def load_vector(operand: Operand, first: int, base: Frame, out: Lanes) -> Lanes:
 
 
 @stage
-def factor_frame(frame: Frame, sides: int, margin: float) -> Lanes:
+def factor_frame(frame: LaneFrame, sides: int, margin: float) -> Lanes:
     """Factor the frame's point; fail wherever its chart might refuse it."""
     point = frame.point
     n = len(point)
@@ -109,20 +109,26 @@ def factor_frame(frame: Frame, sides: int, margin: float) -> Lanes:
 
 
 @stage
-def read_frame(operand: Operand, first: int, frame: Frame, sides: int) -> Lanes:
+def read_frame(operand: Operand, first: int, frame: LaneFrame, sides: int) -> Lanes:
     """Load a point and factor it, with the margin of the precision that it came in."""
     return load_point(operand, first, frame) + factor_frame(frame, sides, operand[3])
 
 
 @stage
-def read_pair(
-    a: Operand, b: Operand, first: int, start: Frame, end: Frame, sides: tuple[int, int]
-) -> Lanes:
-    """Read both frames. A start that stays is factored once, and keeps its status."""
+def read_start(a: Operand, first: int, start: LaneFrame, sides: int) -> Lanes:
+    """Read a frame. One that stays from block to block is factored once, and keeps its status."""
     n = len(start.point)
     if is_new(a, first):
-        start.left[0, n] = read_frame(a, first, start, sides[0])
-    return lanes.real(start.left[0, n]) + read_frame(b, first, end, sides[1])
+        start.left[0, n] = read_frame(a, first, start, sides)
+    return lanes.real(start.left[0, n])
+
+
+@stage
+def read_pair(
+    a: Operand, b: Operand, first: int, start: LaneFrame, end: LaneFrame, sides: tuple[int, int]
+) -> Lanes:
+    """Read both frames."""
+    return read_start(a, first, start, sides[0]) + read_frame(b, first, end, sides[1])
 
 
 @stage
@@ -141,21 +147,21 @@ def rescale(gain: float, turn: bool, matrix: Lanes) -> None:
 
 
 @stage
-def whiten(frame: Frame, vector: Lanes, work: Lanes) -> None:
+def whiten(frame: LaneFrame, vector: Lanes, work: Lanes) -> None:
     """Carry a tangent vector to the origin, in place."""
     rescale((-1.0, 1.0, 2.0, 2.0)[frame.kind], frame.kind == UPPER, vector)
     sandwich(frame.left_inverse, vector, frame.right_inverse, frame.symmetry, work)
 
 
 @stage
-def unwhiten(frame: Frame, vector: Lanes, work: Lanes) -> None:
+def unwhiten(frame: LaneFrame, vector: Lanes, work: Lanes) -> None:
     """Undo `whiten`."""
     sandwich(frame.left, vector, frame.right, frame.symmetry, work)
     rescale(1.0 if frame.kind <= POSITIVE else 0.5, frame.kind == UPPER, vector)
 
 
 @stage
-def sinh_block(start: Frame, end: Frame, work: Lanes, out: Lanes) -> Lanes:
+def sinh_block(start: LaneFrame, end: LaneFrame, work: Lanes, out: Lanes) -> Lanes:
     """Write the sinh block of the motion; fail where later stages would lose digits."""
     n = len(out)
     gain = (-0.5, 0.5, 1.0, 1.0)[start.kind]

@@ -108,7 +108,7 @@ def measure_draws(
     """
     if len(centers) == 1:
         return None
-    counts = _as_counts(weights)
+    counts = as_counts(weights)
     # Each draw is measured to every centre, so that all of them cost about one pass.
     n_draws = int(np.clip(counts.sum() / len(centers), _FEWEST_DRAWS, _MOST_DRAWS))
     per_class = max(n_draws // len(centers), _FEWEST_OF_A_CLASS)
@@ -151,12 +151,15 @@ def guess_temperature(description: Description, centers: np.ndarray, radius: flo
     return least_log_loss(Draws(distances, codes, np.ones(len(codes))))
 
 
-def _as_counts(weights: np.ndarray) -> np.ndarray:
+def as_counts(weights: np.ndarray) -> np.ndarray:
     """Read weights as numbers of repeats. Shares are scaled up to an average of one."""
     relative = weights / weights.max()
     largest = np.clip(weights.max(), 1 / relative[weights > 0].mean(), _LARGEST_COUNT)
     counts = weights if largest == weights.max() else largest * relative
     return np.maximum(counts, 1 / _LARGEST_COUNT)
+
+
+_as_counts = as_counts
 
 
 def _draw(own: np.ndarray, counts: np.ndarray, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
