@@ -2,8 +2,9 @@
 
 import copy
 import functools
+import inspect
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NoReturn, ParamSpec, TypeVar, cast
 
 import geomstats.backend
@@ -25,7 +26,10 @@ def _adapted(function: Callable[_P, _R], differentiable: bool) -> Callable[_P, _
         if tensor and any(isinstance(value, tensor) for value in (*args, *kwargs.values())):
             from siegel_manifolds.inputs.torch_bridge import call
 
-            return call(function, differentiable, args, kwargs)
+            if differentiable:
+                return call(function, args, kwargs)
+            refusal = functools.partial(_no_gradient, function.__name__)
+            return call(function, args, kwargs, refusal, _held_weights(function, args, kwargs))
         if not differentiable and is_traced(*args, *kwargs.values()):
             return _call_on_values(function, args, kwargs)
         return function(*args, **kwargs)
@@ -65,24 +69,20 @@ def _is_recorded(value: Any) -> bool:
     return is_traced(value)
 
 
-def no_gradient(name: str, cotangents: Any) -> NoReturn:
+def _no_gradient(name: str, cotangents: Any) -> NoReturn:
     """Stand for the pullback of a function that has none."""
     raise NotImplementedError(f"{name} has no gradient. Detach its arguments or its result.")
 
 
-def items_in(result: Any) -> list[Any]:
-    """Return a result, or each of a tuple of them."""
-    return list(result) if isinstance(result, tuple) else [result]
+def _held_weights(function: Callable, args: tuple, kwargs: dict) -> list[Any]:
+    """Return the learnt weights that a function of a ``space`` depends on."""
+    given = inspect.signature(function).bind_partial(*args[:1]).arguments | kwargs
+    weights = learnt_weights(getattr(given.get("space"), "metric", None))
+    return [] if weights is None else [weights]
 
 
-def packed_like(result: Any, items: Sequence[Any]) -> Any:
-    """Undo `items_in`, for new items."""
-    if not isinstance(result, tuple):
-        return items[0]
-    return type(result)(*items) if hasattr(result, "_fields") else tuple(items)
-
-
-def _call_on_values(function: Callable[..., _R], args: tuple, kwargs: dict) -> _R:
+def _call_on_values(function: Callable[..., Any], args: tuple, kwargs: dict) -> Any:
+    """Call a function without a gradient while autograd records."""
     traced = list(filter(is_traced, (*args, *kwargs.values())))
     result = function(*map(detach, args), **{key: detach(x) for key, x in kwargs.items()})
 
@@ -90,7 +90,9 @@ def _call_on_values(function: Callable[..., _R], args: tuple, kwargs: dict) -> _
         is_discrete = np.asarray(item).dtype.kind not in "fc"
         return item if is_discrete else _dead_end(item, function.__name__, *traced)
 
-    return packed_like(result, [mark(item) for item in items_in(result)])
+    if not isinstance(result, tuple):
+        return mark(result)
+    return getattr(type(result), "_make", tuple)(map(mark, result))
 
 
 @primitive
@@ -98,7 +100,7 @@ def _dead_end(result: Array, name: str, *arguments: Array) -> Array:
     return result
 
 
-defvjp_argnums(_dead_end, lambda _, result, args, kwargs: functools.partial(no_gradient, args[1]))
+defvjp_argnums(_dead_end, lambda _, result, args, kwargs: functools.partial(_no_gradient, args[1]))
 
 
 def takes_a_gradient(method: Callable[_P, _R]) -> Callable[_P, _R]:

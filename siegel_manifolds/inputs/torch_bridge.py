@@ -16,7 +16,6 @@ from autograd.extend import defvjp, primitive
 
 from siegel_manifolds.inputs.arrays import Array, detach, is_traced
 from siegel_manifolds.inputs.containers import read
-from siegel_manifolds.inputs.tensors import items_in, learnt_weights, no_gradient, packed_like
 
 Pullback = Callable[[list[Array]], Sequence[Array]]
 """It maps the cotangents of all results to those of the tracked arguments."""
@@ -30,8 +29,18 @@ def _graph_is_kept() -> bool:
         return True
 
 
-def call(function: Callable[..., Any], differentiable: bool, args: tuple, kwargs: dict) -> Any:
-    """Return ``function(*args, **kwargs)`` as tensors like those among the arguments."""
+def call(
+    function: Callable[..., Any],
+    args: tuple,
+    kwargs: dict,
+    refusal: Pullback | None = None,
+    held: Sequence[Any] = (),
+) -> Any:
+    """Return ``function(*args, **kwargs)`` as tensors like those among the arguments.
+
+    A function without a gradient gives a ``refusal`` in place of its pullback. Its result may
+    depend on tensors that are ``held`` by an argument, too.
+    """
     given = dict(enumerate(args)) | kwargs
     tensors = {key: value for key, value in given.items() if isinstance(value, torch.Tensor)}
     arrays = {key: read(tensor, "tensor").array for key, tensor in tensors.items()}
@@ -41,26 +50,23 @@ def call(function: Callable[..., Any], differentiable: bool, args: tuple, kwargs
         merged = given | {k: _with_precision(function, k, tensors[k], values[k]) for k in values}
         return function(*(merged[k] for k in range(len(args))), **{k: merged[k] for k in kwargs})
 
-    if tracked and differentiable:
+    pullback: Pullback | None
+    if tracked and refusal is None:
         result, pullback = _trace(evaluate, arrays, tracked)
     else:
-        result = evaluate(arrays)
-        pullback = functools.partial(no_gradient, function.__name__)
+        result, pullback = evaluate(arrays), refusal
     if callable(result):  # A geodesic, whose points depend on the time and on these arguments.
         return _path(function, args, kwargs)
     others = [tensor for key, tensor in tensors.items() if key not in tracked]
-    if not differentiable:
-        others += _weights_of_space(function, given)
-    outputs = _Attach.apply(items_in(result), pullback, *(tensors[key] for key in tracked), *others)
-    return packed_like(result, outputs)
+    others += [value for value in held if isinstance(value, torch.Tensor)]
+    outputs = _Attach.apply(_items(result), pullback, *(tensors[key] for key in tracked), *others)
+    if not isinstance(result, tuple):
+        return outputs[0]
+    return type(result)(*outputs) if hasattr(result, "_fields") else outputs
 
 
-def _weights_of_space(function: Callable, given: dict) -> list[torch.Tensor]:
-    """Return the learnt weights that a function of a ``space`` depends on."""
-    if next(iter(inspect.signature(function).parameters)) != "space":
-        return []
-    weights = learnt_weights(getattr(given.get("space", given.get(0)), "metric", None))
-    return [weights] if isinstance(weights, torch.Tensor) else []
+def _items(result: Any) -> list[Any]:
+    return list(result) if isinstance(result, tuple) else [result]
 
 
 def _with_precision(function: Callable, key: Any, tensor: torch.Tensor, array: Array) -> Any:
@@ -79,7 +85,7 @@ def _path(function: Callable[..., Any], args: tuple, kwargs: dict) -> Callable[[
     def points(t: Any, **ends: Any) -> Any:
         return function(**ends)(t)
 
-    return lambda t: call(points, True, (t,), ends)
+    return lambda t: call(points, (t,), ends)
 
 
 def _copied(end: Any) -> Any:
@@ -113,13 +119,13 @@ def _trace(
         nonlocal result
         traced = {key: _branch(root, arrays[key], found, k) for k, key in enumerate(tracked)}
         result = evaluate(arrays | traced)
-        return builtins.tuple(items_in(result)) if is_traced(*items_in(result)) else root
+        return builtins.tuple(_items(result)) if is_traced(*_items(result)) else root
 
     vjp, _ = make_vjp(record)(0.0)
 
     def pullback(cotangents: list[Array]) -> list[Array]:
         found[:] = [np.broadcast_to(0.0, arrays[key].shape) for key in tracked]
-        if is_traced(*items_in(result)):
+        if is_traced(*_items(result)):
             vjp(tuple(cotangents))
         return list(found)
 

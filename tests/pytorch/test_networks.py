@@ -92,6 +92,8 @@ def test_the_other_centres_raise_in_a_backward_pass():
     for arguments in [("upper", leaf(points)), (space, torch.tensor(sample(space, 4)))]:
         with pytest.raises(NotImplementedError, match="geometric_median has no gradient"):
             sm.geometric_median(*arguments).real.sum().backward()
+        with pytest.raises(NotImplementedError, match="minimax_center has no gradient"):
+            sm.minimax_center(*arguments).radius.backward()
 
 
 @pytest.mark.parametrize("name", WEIGHTED)
