@@ -74,7 +74,9 @@ class Table(NamedTuple):
             return None
         dtypes = set(self.frame.dtypes.to_numpy()[list(places)])
         if len(dtypes) == 1 and isinstance(dtype := dtypes.pop(), np.dtype) and dtype.kind in "fc":
-            return np.asarray(_Borrowed(self.frame.iloc[:, list(places)]))
+            run = range(places[0], places[-1] + 1)  # Before version 3, only a slice is a view.
+            chosen = slice(run.start, run.stop) if list(places) == list(run) else list(places)
+            return np.asarray(_Borrowed(self.frame.iloc[:, chosen]))
         return None
 
     def _numbers(self, place: int, name: str) -> Array:
