@@ -1,6 +1,7 @@
 """Any metric, through geomstats' public methods. They check nothing, so neither does this."""
 
 import contextlib
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from siegel_manifolds.geometry.descriptions.base import (
 from siegel_manifolds.geometry.descriptions.point_formats import PointFormat
 from siegel_manifolds.geometry.layouts.base import Layout
 from siegel_manifolds.geometry.layouts.foreign import LogarithmLayout
-from siegel_manifolds.geometry.protocols import call
-from siegel_manifolds.inputs import Array, to_backend
+from siegel_manifolds.geometry.protocols import call, is_library_class
+from siegel_manifolds.inputs import Array, spans, to_backend
 from siegel_manifolds.linalg.matrices import from_real_vectors, to_real_vectors
 
 
@@ -127,11 +128,17 @@ class ByMethods(Description):
         """Return the inner products of a set of vectors at each base."""
         count = vectors.shape[1]
         products = np.empty((len(bases), count, count))
-        for i in range(count):
-            own, base = (_beside_sets(each, count - i) for each in (vectors[:, i], bases))
-            later = vectors[:, i:].reshape(-1, *self.shape)
-            row = np.real(call(self.metric.inner_product, own, later, base))
-            products[:, i, i:] = products[:, i:, i] = row.reshape(len(bases), -1)
+        rows, columns = np.triu_indices(count)
+        if is_library_class(type(self.metric)):
+            calls = spans(len(rows), bases.size)
+        else:  # A user's metric may take only one vector as its first.
+            calls = list(starmap(slice, pairwise(rows.searchsorted(np.arange(count + 1)))))
+        for i, j in ((rows[span], columns[span]) for span in calls):
+            left, right = (vectors[:, k].reshape(-1, *self.shape) for k in (i, j))
+            if len(bases) == 1 and i[0] == i[-1]:
+                left = left[0]
+            found = call(self.metric.inner_product, left, right, _beside_sets(bases, len(i)))
+            products[:, i, j] = products[:, j, i] = np.real(found).reshape(len(bases), -1)
         return products
 
     def _basis(self, base: Array) -> tuple[Array, Array]:
