@@ -89,7 +89,8 @@ class BuresWasserstein(Description):
 
         return move
 
-    movers = mover
+    def movers(self, starts: Array) -> Mover:
+        return self.mover(starts)
 
     def coordinates(self, base: Array) -> NormalCoordinates:
         basis = _Basis.at(base)

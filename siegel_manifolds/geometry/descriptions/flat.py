@@ -56,7 +56,8 @@ class Frobenius(Description):
 
         return move
 
-    movers = mover
+    def movers(self, starts: Array) -> Mover:
+        return self.mover(starts)
 
     def _vectors(self, steps: Array) -> Array:
         """Return the coordinates of some differences between flattened points."""
