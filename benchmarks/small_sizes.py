@@ -33,7 +33,7 @@ from benchmarks.common import best_time, describe_machine, duration, header, rec
 
 CLASSIFIED = [(200, 8, 8), (288, 22, 4), (300, 64, 4), (100, 128, 4)]
 """The numbers of covariances, channels and classes."""
-FLATTENED = [(300, 64), (100, 128)]
+FLATTENED = [(288, 22), (300, 64), (100, 128)]
 
 
 def covariances(count: int, order: int, n_classes: int = 4) -> tuple[np.ndarray, np.ndarray]:

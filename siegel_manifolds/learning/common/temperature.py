@@ -19,7 +19,9 @@ _FEWEST_DRAWS = 128
 _MOST_DRAWS = 2048
 """More quantiles than this change no probability."""
 _FEWEST_OF_A_CLASS = 8
-"""Each class may have this many draws, however many classes there are."""
+"""A class that is drawn from may have this many draws, however many classes there are."""
+_MOST_CLASSES = 128
+"""Of more classes, this many stand for all. Each draw meets every centre, so time stays linear."""
 _FEW_CENTERS = 4
 """With more centres, one call for all saves more than the own centre's distances waste."""
 _SEARCH_FACTOR = 1e3
@@ -112,19 +114,25 @@ def measure_draws(
     # Each draw is measured to every centre, so that all of them cost about one pass.
     n_draws = int(np.clip(counts.sum() / len(centers), _FEWEST_DRAWS, _MOST_DRAWS))
     per_class = max(n_draws // len(centers), _FEWEST_OF_A_CLASS)
-    by_class = []
+    candidates = {}
     for code, rows in enumerate(members):
         own_shares = np.minimum(counts[rows], 1) / counts[rows].sum()
         rests = 1 - portions[code] * own_shares
         usable = rests > _LEAST_REST
-        candidates = rows[usable]
-        stretched = own_distances[code][usable] / rests[usable]
-        drawn, stands_for = _draw(stretched, counts[candidates], per_class)
-        codes = np.full(len(drawn), code)
-        by_class.append((candidates[drawn], stretched[drawn], codes, stands_for))
-    rows, stretched, codes, stands_for = map(np.concatenate, zip(*by_class, strict=True))
-    if not len(rows):
+        if usable.any():
+            candidates[code] = rows[usable], own_distances[code][usable] / rests[usable]
+    if not candidates:
         return None
+    totals = np.array([counts[rows].sum() for rows, _ in candidates.values()])
+    spreads = np.array([counts[rows] @ own for rows, own in candidates.values()]) / totals
+    present = list(candidates)
+    by_class = []
+    for place, n_classes in zip(*_stand_ins(spreads, totals), strict=True):
+        rows, stretched = candidates[present[place]]
+        drawn, stands_for = _draw(stretched, counts[rows], per_class)
+        codes = np.full(len(drawn), present[place])
+        by_class.append((rows[drawn], stretched[drawn], codes, n_classes * stands_for))
+    rows, stretched, codes, stands_for = map(np.concatenate, zip(*by_class, strict=True))
     distances = np.empty((len(rows), len(centers)))
     if len(centers) <= _FEW_CENTERS:
         for code, center in enumerate(centers):
@@ -146,9 +154,23 @@ def guess_temperature(description: Description, centers: np.ndarray, radius: flo
         return radius / description.point_format.size**0.5
     if len(centers) == 1:
         return 1.0
-    codes = np.arange(len(centers))
-    distances = description.dist_pairwise(centers)
-    return least_log_loss(Draws(distances, codes, np.ones(len(codes))))
+    codes, stands_for = _stand_ins(description.dist(centers[0], centers), np.ones(len(centers)))
+    distances = distance_matrix(description, centers[codes], centers)
+    return least_log_loss(Draws(distances, codes, stands_for))
+
+
+def _stand_ins(keys: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions of some classes, and how many classes each stands for.
+
+    They lie evenly along the sum of the classes' ``totals``, in the order of the ``keys``.
+    """
+    if len(keys) <= _MOST_CLASSES:
+        return np.arange(len(keys)), np.ones(len(keys))
+    order = np.argsort(keys, kind="stable")
+    ends = np.cumsum(totals[order])
+    stretch = ends[-1] / _MOST_CLASSES
+    chosen = np.unique(order[np.searchsorted(ends, stretch * (np.arange(_MOST_CLASSES) + 0.5))])
+    return chosen, np.maximum(stretch / totals[chosen], 1)
 
 
 def as_counts(weights: np.ndarray) -> np.ndarray:
@@ -221,8 +243,8 @@ class _Loss:
     def expected_leads(self, temperatures: np.ndarray | float) -> np.ndarray:
         """Return minus the loss's derivative by the inverse temperature, at each temperature."""
         logits = self._behind_nearest / np.asarray(temperatures)[..., None, None]
-        odds = np.exp(np.maximum(logits, _LOWEST_LOGIT))
-        by_draw = (odds * self._leads).sum(axis=-2) / odds.sum(axis=-2)
+        odds = np.exp(np.maximum(logits, _LOWEST_LOGIT, out=logits), out=logits)
+        by_draw = np.einsum("...kd,kd->...d", odds, self._leads) / odds.sum(axis=-2)
         return by_draw @ self._counts
 
     def best_temperature(self) -> float:
