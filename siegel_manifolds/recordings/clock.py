@@ -17,8 +17,6 @@ _GAP_IN_ROWS = 5.5
 _GAP_IN_PACKETS = 2.5
 _LOST = 1.75
 """A packet that takes this many times the usual has lost rows."""
-_MOSTLY = 5 / 6
-"""If fewer packets are complete, the others are routine, as weekends are, and not losses."""
 _SHORT = 0.7
 """Times the usual step, a shorter one is jitter: neither lost rows nor gaps make one."""
 _SPAN = 64
@@ -90,10 +88,11 @@ def runs_one_way(values: Array, share: float) -> bool:
 def measure(times: Array, period: float | None = None) -> Clock | None:
     """Return the clock of times that run forward, if they show one near this period."""
     steps = steps_of(times[:_MEASURED_ROWS])
-    moves = steps[steps > 0]
-    if not len(moves):
+    firsts = np.flatnonzero(steps > 0)
+    if not len(firsts):
         return None
-    is_even = _quantile(moves, 0.02) >= _SHORT * _quantile(moves, 0.75)
+    paces = steps[firsts] / np.diff(firsts, prepend=-1)
+    is_even = _quantile(paces, 0.02) >= _SHORT * _quantile(paces, 0.7)
     if period is None:
         period = rough_period(steps, 1 if is_even else _SPAN)
     durations, sizes = _packets(steps, period)
@@ -143,7 +142,7 @@ def _period(durations: Array, sizes: Array) -> tuple[float, float]:
     doubt = math.log(max(readings) / min(readings))
     # Rounding may hide a whole step, and jitter may add up like a random walk.
     jitter = np.std(durations - sizes * average) * math.sqrt(len(sizes)) / durations.sum()
-    period = nominal if complete.mean() > _MOSTLY else average
+    period = nominal if complete.mean() > 0.75 else average
     return float(period), float(doubt + 1 / len(sizes) + 4 * jitter)
 
 

@@ -17,6 +17,10 @@ EMPTY = "empty"
 COUNTER = "row counter"
 _FEWEST_RISES = 7
 """Fewer steps in one direction may be those of a set point, or chance."""
+_FEWEST_STAIRS = 16
+"""The same for a column that mostly rests, as a month does, or a coarse sensor that warms up."""
+_UNIX_TIMES = 10**8
+"""Larger numbers are more often times than row numbers."""
 _SAVED_INDEX = re.compile(r"(Unnamed: 0(\.\d+)*)?")
 """What pandas and polars call an index that a CSV file holds without a title."""
 
@@ -38,7 +42,7 @@ def keys_of(fields: Sequence[Field]) -> list[tuple[Any, int]]:
 
 
 def find_non_signals(
-    tables: Sequence[Sequence[Field]], named: Collection[Any]
+    tables: Sequence[Sequence[Field]], named: Collection[Any], are_timed: bool
 ) -> dict[tuple[Any, int], str]:
     """Return the columns that are empty or count rows, by key. Raise for a running total.
 
@@ -49,7 +53,7 @@ def find_non_signals(
         for key, field in zip(keys_of(fields), fields, strict=True):
             if field.label not in named:
                 by_key[key].append(field)
-    causes = {key: cause for key, fields in by_key.items() if (cause := _cause(fields))}
+    causes = {key: cause for key, fields in by_key.items() if (cause := _cause(fields, are_timed))}
     if len(causes) == len({key for fields in tables for key in keys_of(fields)}):
         return {}  # With nothing beside it, a ramp is the signal, and a void a missing one.
     for key, fields in by_key.items():
@@ -59,12 +63,14 @@ def find_non_signals(
     return causes
 
 
-def _cause(fields: Sequence[Field]) -> str | None:
+def _cause(fields: Sequence[Field], are_timed: bool) -> str | None:
     if any(len(field.values) for field in fields) and all(map(_is_empty, fields)):
         return EMPTY
     if all(map(is_saved_index, fields)):
         return COUNTER
     if not all(are_whole(field.values[:JUDGED_ROWS]) for field in fields):
+        return None
+    if not are_timed and any((field.values[:1] > _UNIX_TIMES).any() for field in fields):
         return None
     steps = np.concatenate([steps_of(_present(field.values)) for field in fields])
     is_exact = len(steps) >= _FEWEST_RISES and steps[0] != 0 and (steps == steps[0]).all()
@@ -96,7 +102,7 @@ def are_whole(values: Array) -> bool:
 def _only_rises(fields: Sequence[Field]) -> bool:
     """Tell whether a column rises many times, and falls only where it is set back to its start."""
     for n_rows in JUDGED_ROWS, None:  # The first rows clear nearly every signal.
-        n_rises = n_falls = 0
+        n_rises = n_falls = n_steps = 0
         for field in fields:
             if field.values.dtype.kind not in "fiu":
                 return False
@@ -107,7 +113,9 @@ def _only_rises(fields: Sequence[Field]) -> bool:
                 return False
             n_rises += int((heights[1:] > heights[:-1]).sum())
             n_falls += int(falls.sum())
-    return n_rises >= _FEWEST_RISES * (n_falls + 1)
+            n_steps += len(falls)
+    fewest = _FEWEST_RISES if n_rises > n_steps / 2 else _FEWEST_STAIRS
+    return n_rises >= fewest * (n_falls + 1)
 
 
 def _total_problem(field: Field, others: list[Any]) -> str:

@@ -145,7 +145,10 @@ def _check_yield(
     if left_out["missing value"]:
         causes += f" {_most_missing(recordings)}"
     if left_out[_TOO_FEW[GAP]]:
-        causes += " If its times or its index show gaps that are none, pass time=False."
+        causes += (
+            " If its rows only came in bursts, pass rate= in hertz. If its times or its index show "
+            "other gaps that are none, pass time=False."
+        )
     if longest < width:
         raise ValueError(
             f"No window of {width:,} rows fits: the longest stretch with one label, no gap and no "

@@ -63,8 +63,8 @@ def read_dates(values: Array, code: str, day_first: bool | None) -> tuple[Array,
         dates = pd.to_datetime(cells, format="mixed", utc=True)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(
-            f"{code} begins with the time {str(first)!r}, but not all its cells are such times: "
-            f"{error}. Mend or drop those rows."
+            f"{code} begins with the time {str(first)!r}, but pandas cannot read all its cells: "
+            f"{error} Mend those, or convert it by pd.to_datetime({code}, format=...)."
         ) from None
     return dates.dt.tz_convert(None).to_numpy(), zone, day_first
 
@@ -95,7 +95,7 @@ def _zone_of(cells: pd.Series) -> Any:
     if zones.isna().all():
         return None
     if zones.isna().any():
-        raise ValueError(f"row {zones.isna().idxmax()} has no time zone, and others have one")
+        raise ValueError(f"row {zones.isna().idxmax()} has no time zone, and others have one.")
     return pd.Timestamp(cells.iloc[0]).tz if (zones == zones.iloc[0]).all() else datetime.UTC
 
 

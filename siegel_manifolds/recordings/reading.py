@@ -167,19 +167,20 @@ def read_parts(
     if rate is not None:
         rate = require_number(rate, "rate", above=0)
     named = _listed(named)
-    causes = columns.find_non_signals([parts.channels for parts in every], named)
+    are_timed = time is False or all(parts.time is not None for parts in every)
+    causes = columns.find_non_signals([parts.channels for parts in every], named, are_timed)
     recordings = []
     for parts in every:
         left_out = _left_out(parts, causes, named)
         parts = parts._replace(places=[k for k in parts.places if k not in left_out])
+        by_label = {parts.sheet.labels[place]: cause for place, cause in left_out.items()}
         if not parts.places:
+            remedy = f"Name some of these in channels=[...]: {by_label}" if by_label else ""
             raise ValueError(
-                f"{parts.sheet.name} has no channels. Pass a recording with a column of numbers."
+                f"{parts.sheet.name} has no channels. {remedy or 'Give it a column of numbers'}."
             )
         recording = _without_empty_end(assemble(parts), parts)
-        recording = recording._replace(
-            left_out={parts.sheet.labels[place]: cause for place, cause in left_out.items()}
-        )
+        recording = recording._replace(left_out=by_label)
         if time is False:
             recordings.append(recording._replace(source=Source(label=False)))
         else:
@@ -271,16 +272,15 @@ def _without_empty_end(recording: Recording, parts: Parts) -> Recording:
 
 def _timed(recording: Recording, parts: Parts, hertz: float | None) -> Recording:
     """Add the clock, the rate and the gaps that a recording's times or row numbers show."""
-    stamps = recording.times
-    if stamps is None or parts.time is None:
-        numbers = [field for field in parts.sheet.indexes[-1:] if field.values.dtype.kind in "iu"]
-        numbers += filter(columns.is_saved_index, parts.sheet.columns)
-        seams = [times.find_seams(field.values[: len(recording.values)]) for field in numbers]
-        return recording._replace(gaps=np.unique(np.concatenate([recording.gaps, *seams])))
-    times.refuse_copies(stamps, recording.values, parts.time, recording.name)
-    clock = times.clock_of(stamps, recording.source, recording.name, hertz)
-    recording = recording._replace(clock=clock, rate=times.rate_of(stamps, recording.source, clock))
-    return recording._replace(gaps=times.find_gaps(stamps, recording.longest_step))
+    if recording.times is not None and parts.time is not None:
+        times.refuse_copies(recording.times, recording.values, parts.time, recording.name)
+        return times.with_clock(recording, hertz)
+    fields = [field for field in parts.sheet.indexes[-1:] if field.values.dtype.kind in "iu"]
+    for field in *fields, *filter(columns.is_saved_index, parts.sheet.columns):
+        numbers = field.values[: len(recording.values)]
+        times.refuse_copies(numbers, recording.values, field, recording.name)
+        recording = recording._replace(gaps=np.union1d(recording.gaps, times.find_seams(numbers)))
+    return recording
 
 
 def _at(hertz: float | None, recording: Recording) -> Recording:

@@ -22,6 +22,8 @@ class Source(NamedTuple):
     seconds: float | None = None
     """The seconds in one unit of its times, if it states the unit. That of dates is the second."""
     day_first: bool | None = None
+    has_other_unit: bool = False
+    """Whether it states a unit that is no length of time, such as months or samples."""
 
 
 class Recording(NamedTuple):

@@ -124,12 +124,13 @@ def refuse_leak(recordings: list[Recording], named: Collection[Any]) -> None:
     codes, classes = pd.factorize(labels)
     if not 2 <= len(classes) <= len(labels) / 4:
         return
-    firsts = values[np.unique(codes, return_index=True)[1]]
-    is_code = (values == firsts[codes]).all(axis=0) & (firsts != firsts[0]).any(axis=0)
+    by_class = pd.DataFrame(values.real.astype(float)).groupby(codes)
+    firsts = by_class.first()
+    is_code = (by_class.nunique() <= 1).all() & (firsts.nunique() > 1)
     model = labelled[0]
     for place in np.flatnonzero(is_code):
         channel = model.channels[place]
-        is_copy = np.all(firsts[:, place] == classes)
+        is_copy = np.all(firsts[place].to_numpy() == classes)
         if is_copy or (model.has_header and channel not in named):
             others = [label for label in model.channels if label != channel]
             remedy = f"channels={others}" if model.has_header else "an array without it"

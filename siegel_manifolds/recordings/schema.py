@@ -1,6 +1,7 @@
 """What a fit decided about its recordings, to which later rows are held."""
 
 import datetime
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -106,7 +107,7 @@ class Schema(NamedTuple):
         if isinstance(value, pd.Series):
             is_row = n_channels > 1 or (self.names is not None and self.names[0] in value.index)
             if is_row:
-                return _row_sheet(value, name)
+                return _row_sheet(value, name, self.time)
         elif isinstance(value, pd.DataFrame):
             if self._finds_channels(value.columns):
                 return frame_sheet(value, name)
@@ -210,14 +211,14 @@ def _is_flat(value: Any) -> bool:
     return is_array and value.ndim == 1 and not getattr(value.dtype, "names", None)
 
 
-def _row_sheet(row: pd.Series, name: str) -> Sheet:
+def _row_sheet(row: pd.Series, name: str, time: Any) -> Sheet:
     """Open one row of a frame. pandas keeps its stamp as its name."""
     table = table_of_columns(dict(enumerate(row.tolist())), name)
     sheet = table_sheet(table._replace(labels=row.index.tolist()), name)
     stamp = np.fromiter([row.name], object)
-    if isinstance(row.name, float):
-        stamp = stamp.astype(float)
-    return sheet._replace(indexes=[Field(None, f"{name}.name", stamp)])
+    if isinstance(row.name, numbers.Real):
+        stamp = np.array([row.name])
+    return sheet._replace(indexes=[Field(time or None, f"{name}.name", stamp)])
 
 
 def _places_by_name(labels: list[Any], channels: Sequence[Any], name: str) -> list[int]:

@@ -71,7 +71,7 @@ def open_sheet(value: Any, name: str, lazy: bool = False, time: Any = None) -> S
         corner = value.iloc[:MOST_COLUMNS, :MOST_COLUMNS]
         return frame_sheet(value.T if _is_turned(axes_of(corner), name) else value, name)
     if isinstance(value, np.ndarray) and value.dtype.names:
-        value = {key: value[key] for key in value.dtype.names}
+        value = {key: _unmasked(value[key]) for key in value.dtype.names}
     if isinstance(value, Mapping):
         return table_sheet(table_of_columns(value, name), name)
     if (table := as_table(value)) is not None:
@@ -208,6 +208,9 @@ def _xarray_sheet(labelled: Any, name: str) -> Sheet:
         [rows] = labelled.dims
         variables = {key: variable.to_numpy() for key, variable in labelled.items()}
         sheet = table_sheet(table_of_columns(variables, name), name)
+        units = [str(variable.attrs.get("units", "")) for variable in labelled.values()]
+        fields = zip(sheet.columns, units, strict=True)
+        sheet = sheet._replace(columns=[field._replace(unit=unit) for field, unit in fields])
     else:
         if _is_turned(axes_of(labelled), name):
             labelled = labelled.T
@@ -239,7 +242,8 @@ def _along_its_times(labelled: Any, name: str, time: Any) -> Any:
         ]
         may_be_rows = role_of(axis) != "channel" and coordinate.size == max(other_sizes)
         is_unlabelled = np.array_equal(axis.labels, np.arange(coordinate.size))
-        if title == time or (plainly_titles_time(title) and may_be_rows and is_unlabelled):
+        holds_times = plainly_titles_time(title) or coordinate.dtype.kind in "mM"
+        if title == time or (holds_times and may_be_rows and is_unlabelled):
             return labelled.swap_dims({dimension: title})
         if time is None and may_be_rows and is_unlabelled:
             refuse_doubtful_time(title, coordinate.to_numpy(), name)

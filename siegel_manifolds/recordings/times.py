@@ -19,7 +19,7 @@ from siegel_manifolds.recordings.clock import (
     steps_of,
 )
 from siegel_manifolds.recordings.dates import holds_dates, read_dates, written
-from siegel_manifolds.recordings.recording import Source
+from siegel_manifolds.recordings.recording import Recording, Source
 from siegel_manifolds.recordings.sheet import Field, Sheet
 from siegel_manifolds.recordings.titles import (
     plainly_titles_time,
@@ -116,10 +116,19 @@ def read_times(field: Field, day_first: bool | None = None) -> tuple[Array, Sour
             f"{field.code} must hold times, but begins with {field.values[0]!r}. Convert it, as "
             f"by pd.to_datetime({field.code}, format=...)."
         )
-    return numbers, Source(field.label, None, seconds_per_unit(field.label, field.unit))
+    seconds = seconds_per_unit(field.label, field.unit)
+    return numbers, Source(field.label, None, seconds, None, bool(field.unit) and not seconds)
 
 
-def clock_of(times: Array, source: Source, name: str, hertz: float | None) -> Clock | None:
+def with_clock(recording: Recording, hertz: float | None = None) -> Recording:
+    """Add the clock, the rate and the gaps that a recording's times show."""
+    times = np.asarray(recording.times)
+    clock = _clock_of(times, recording.source, recording.name, hertz)
+    recording = recording._replace(clock=clock, rate=rate_of(times, recording.source, clock))
+    return recording._replace(gaps=find_gaps(times, recording.longest_step))
+
+
+def _clock_of(times: Array, source: Source, name: str, hertz: float | None) -> Clock | None:
     """Return the clock of times, or raise unless they run forward at one rate."""
     forward = times if (times[1:] >= times[:-1]).all() else np.maximum.accumulate(times)
     clock = measure(forward)
@@ -142,7 +151,8 @@ def rate_of(times: Array, source: Source, clock: Clock | None) -> Rate | None:
     if source.seconds is not None:
         return Rate(hertz, clock.error)
     head = times[:JUDGED_ROWS]
-    return Rate(hertz, clock.error, has_unit=False, is_count=bool((head == head.round()).all()))
+    is_count = source.has_other_unit or bool((head == head.round()).all())
+    return Rate(hertz, clock.error, has_unit=False, is_count=is_count)
 
 
 def _told_clock(times: Array, source: Source, name: str, hertz: float, found: Clock) -> Clock:
@@ -179,8 +189,9 @@ def require_forward(times: Array, clock: Clock | None, name: str) -> None:
 
 
 def _require_one_rate(times: Array, source: Source, clock: Clock, name: str) -> None:
-    length = max(len(times) // _PARTS, round(12 * clock.longest_step / clock.period))
-    if len(times) < 2 * length:
+    rows_in_a_gap = clock.longest_step / clock.period
+    length = min(max(len(times) // _PARTS, round(12 * rows_in_a_gap)), len(times) // 2)
+    if length < max(ROWS_FOR_A_RATE, 4 * rows_in_a_gap):
         return
     rates = {}
     for row in np.linspace(0, len(times) - length, len(times) // length, dtype=int):
@@ -240,9 +251,9 @@ def refuse_copies(times: Array, values: Array, field: Field, name: str) -> None:
     row = shared[is_copy.argmax()]
     remedy = f"{name}[~{field.code}.duplicated()]"
     raise ValueError(
-        f"{name} has doubled rows: {is_copy.sum():,} repeat both the time and the values of the "
+        f"{name} has doubled rows: {is_copy.sum():,} repeat both the stamp and the values of the "
         f"row before, first row {row} at {written(times[row])}. Drop the copies. To keep one row "
-        f"for each time, in pandas, pass {remedy}."
+        f"for each stamp, in pandas, pass {remedy}."
     )
 
 

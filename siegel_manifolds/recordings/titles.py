@@ -16,6 +16,7 @@ _UNITS = {
     "mins?|minutes?": 60.0,
     "h|hrs?|hours?": 3600.0,
     "d|days?": 86400.0,
+    "weeks?": 604800.0,
 }
 """The spellings of each unit of time, and its length in seconds."""
 _TIME_WORDS = r"(elapsed[ _]?)?time([ _]?(point|step|stamp|index))?s?|date(time)?s?|elapsed"

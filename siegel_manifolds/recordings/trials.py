@@ -221,13 +221,14 @@ def _rate_of_axis(given: Input, order_matters: bool) -> Rate | None:
         return None
     try:
         stamps, source = times.read_times(field)
-        clock = times.clock_of(stamps, source, given.name, None)
+        timed = times.with_clock(
+            Recording(given.array, given.name, (), times=stamps, source=source)
+        )
     except ValueError as error:
         raise _for_a_transformer(error) from None
-    if clock is not None and len(gaps := times.find_gaps(stamps, clock.longest_step)):
-        timed = Recording(given.array, given.name, (), times=stamps, source=source)
-        raise ValueError(gap_problem(timed, gaps[0]))
-    return times.rate_of(stamps, source, clock)
+    if len(timed.gaps):
+        raise ValueError(gap_problem(timed, timed.gaps[0]))
+    return timed.rate
 
 
 def _with_trials_titled(stack: Input) -> tuple[Axis, ...]:

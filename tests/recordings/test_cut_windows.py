@@ -175,6 +175,8 @@ def test_labels_take_no_channel_away_and_do_not_pass_for_one():
     told = sm.cut_windows(LOG.assign(y=5 * labels), 300, labels=labels, channels=["a", "y"])
     assert told.channels == ("a", "y")
     assert "holds the labels" in message(sm.cut_windows, np.c_[SIGNAL, labels], 300, labels=labels)
+    holed = LOG.assign(y=np.r_[np.nan, 5 * labels[1:]])
+    assert "holds the labels" in message(sm.cut_windows, holed, 200, labels=labels)
     parts = [LOG.assign(y=k) for k in range(2)]
     assert "holds the labels" in message(sm.cut_windows, parts, 300, labels=["rest", "walk"])
 

@@ -193,3 +193,13 @@ def test_dask_keeps_its_mask_and_its_index():
     [lazy] = read_recordings(da.from_array(masked, 150, asarray=False), "X", lazy=True)
     assert_array_equal(lazy.values.compute(), masked.astype(float).filled(np.nan))
     assert sm.cut_windows(dd.from_pandas(LOG["a"], 2), "1s").start[1] == DATES[100]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [pd.Index(np.arange(400) / 100, name="time_s"), pd.Index(np.arange(400) * 10, name="time_ms")],
+)
+def test_a_later_row_of_a_frame_that_numbers_index(index):
+    log = FRAME.set_axis(index)
+    row = Schema.of(read_recordings(log, "X")).read(log.iloc[3], "X")
+    assert row.wall_seconds() == pytest.approx([0.03])

@@ -31,7 +31,7 @@ def test_bad_recordings():
             {},
             "Row 7 of recordings has no time",
         ),
-        (FRAME.assign(when=[*TEXT[:-1], "end of file"]), {}, "not all its cells"),
+        (FRAME.assign(when=[*TEXT[:-1], "end of file"]), {}, "cannot read all its cells"),
         (LOG.assign(b=np.nan), {"channels": ["a", "b"]}, "Channel 'b' lacks 600"),
         (LOG.assign(b=[*SIGNAL[1:, 1], "Bad"]), {}, "row 599 holds 'Bad'"),
         (LOG, {"labels": "y"}, "must name one column"),
@@ -135,7 +135,9 @@ def test_doubled_rows_among_rows_that_only_share_a_stamp():
     assert "doubled rows: 600 repeat" in message(sm.cut_windows, packets, 100)
 
 
-@pytest.mark.parametrize("log", [LOG, FRAME.assign(when=TEXT)], ids=["index", "column"])
+@pytest.mark.parametrize(
+    "log", [LOG, FRAME.assign(when=TEXT), FRAME], ids=["index", "column", "numbers"]
+)
 @pytest.mark.parametrize("rows", [np.arange(1200) // 2, np.r_[:300, 299:600]], ids=["all", "one"])
 def test_the_remedy_for_doubled_rows(log, rows):
     doubled = log.iloc[rows]

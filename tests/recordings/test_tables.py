@@ -134,6 +134,19 @@ def test_a_calendar_column_is_no_key_of_a_long_table():
     days = pd.date_range("2024", periods=600, freq="D")
     log = FRAME.assign(day=days, weekday=days.day_name(), number=days.day_of_week)
     assert_windows(sm.cut_windows(log, 600, channels=NAMES), [0], 600)
+    weekly = log.assign(
+        a=log["a"] + 50 * log["number"], flag=np.where(SIGNAL[:, 1] > 0, "ok", "hot")
+    )
+    assert len(sm.cut_windows(weekly, 600, channels=["a"])) == 1
+    assert "month" in sm.cut_windows(FRAME.assign(day=days, month=days.month), 600).channels
+
+
+@pytest.mark.parametrize("ids", [np.array(list("xyz")), np.array([4, 9, 11])])
+@pytest.mark.parametrize("channels", [None, NAMES])
+def test_devices_with_their_own_stamps_in_any_order_are_refused(ids, channels, rng):
+    order = rng.integers(3, size=600)
+    log = (LOG + 20 * order[:, None]).assign(device=ids[order])
+    assert "pivot" in message(sm.cut_windows, log, 20, channels=channels)
 
 
 def test_blank_cells_in_every_sensor():

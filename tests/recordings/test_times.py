@@ -27,6 +27,9 @@ LOGGERS = {
     "late packets": lambda rng: ROWS // 10 * 10 + np.repeat(rng.uniform(0, 3, 60), 10),
     "bursts": lambda rng: ROWS // 20 * 20 + np.cumsum(rng.exponential(2e-3, 600)),
     "whole seconds": lambda rng: (ROWS + 37) // 100 * 100,
+    "packets, some apart": lambda rng: (
+        ROWS // 20 * 20 + np.cumsum(rng.random((30, 20)) < 0.3, 1).ravel() / 10
+    ),
     **{
         f"pairs, {share:.0%} apart": lambda rng, share=share: (
             ROWS // 2 * 2 + ROWS % 2 * (rng.random(600) < share) / 4
@@ -67,7 +70,7 @@ def test_what_tells_rates_apart():
     rounded = FRAME.assign(time_s=(ROWS / 256).round(3))
     assert "one rate" in message(sm.cut_windows, [rounded, FRAME.assign(time_s=ROWS / 250)], 9)
     weekdays = FRAME.set_axis(pd.bdate_range("2020", periods=600))
-    assert sm.cut_windows(weekdays, "1W").shape == (120, 3, 5)
+    assert sm.cut_windows(weekdays, "1W").shape == (85, 3, 7)
     assert sm.cut_windows(FRAME.assign(timestamp=3 * ROWS), 9).rate is None
     assert sm.cut_windows(FRAME.rename_axis("Time (s)"), 9).rate is None
 
@@ -144,3 +147,29 @@ def test_the_time_zones_of_dateutil():
 def test_rows_out_of_order():
     swapped = LOG.iloc[np.r_[:77, 78, 77, 79:600]]
     assert "row 78 is at" in message(sm.cut_windows, swapped, 200)
+
+
+def test_a_rate_that_changes_in_a_short_log():
+    log = FRAME[:64].assign(timestamp=np.cumsum([60] * 32 + [300] * 32))
+    assert "rate of" in message(sm.cut_windows, log, 8)
+
+
+def test_even_bursts_are_read_at_the_rate_that_the_user_gives():
+    log = FRAME.assign(time_ms=ROWS // 5 * 50 + ROWS % 5)
+    assert "pass rate=" in message(sm.cut_windows, log, 200)
+    assert_windows(sm.cut_windows(log, "2s", rate=100), [0, 200, 400], 200)
+
+
+def test_the_units_of_xarray():
+    def dataset(unit):
+        return xr.Dataset({"a": ("row", SIGNAL[:, 0]), "time": ("row", ROWS / 2, {"units": unit})})
+
+    for place in lambda given: given, lambda given: given.set_coords("time"):
+        assert sm.cut_windows(place(dataset("hours since 2024")), "5h").shape == (60, 1, 10)
+        assert "no sampling rate" in message(sm.cut_windows, place(dataset("months")), "5s")
+
+
+def test_unix_times_under_another_title_are_no_row_counter():
+    log = FRAME.assign(ts=1_700_000_000 + 60 * ROWS)
+    assert "time='ts'" in message(sm.cut_windows, log, 9)
+    assert sm.cut_windows(log.set_axis(DATES), 9).left_out_columns == {"ts": "row counter"}
