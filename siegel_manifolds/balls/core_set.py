@@ -113,7 +113,7 @@ def core_sets(
             break
         outside = (far.distances > solved.radius[:, None]) & cores.lack(far.indices)
         outside &= np.arange(outside.shape[1]) < counts[:, None]
-        grows = outside.any(axis=1)
+        grows = np.count_nonzero(outside, axis=1) > 0
         is_final = ~grows & (core_tols <= min(0.5 * tol, _LOOSEST))
         # Another solve that is cut short would at best halve the gap.
         halves = far.radius - solved.radius <= solved.radius - record.bound[live]
@@ -157,6 +157,6 @@ def _solve_cores(
         return solve(points, cores.sizes, centers, tols, report)
     parts = [(np.flatnonzero(~differ), Balls.of_points(points[~differ, 0]))]
     if differ.any():
-        arguments = (each[differ] for each in (points, cores.sizes, centers, tols))
-        parts.append((np.flatnonzero(differ), solve(*arguments, report)))
+        solved = solve(points[differ], cores.sizes[differ], centers[differ], tols[differ], report)
+        parts.append((np.flatnonzero(differ), solved))
     return Balls.merged(parts)

@@ -1,5 +1,7 @@
 """What a ball asks of the samples as they came: in memory, memory-mapped or in Dask."""
 
+import contextlib
+from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
@@ -11,9 +13,30 @@ from siegel_manifolds.data.dask_blocks import map_blocks
 from siegel_manifolds.data.measuring import BORDERLINE, distances_from, repeatable_distances
 from siegel_manifolds.data.points import ArrayPoints, Points
 from siegel_manifolds.geometry.descriptions import Description
+from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.inputs import Input
 
 _MOST_TOGETHER = 2**16  # With more samples, five folds' indices and distances would be felt.
+
+
+def refuse_many_sets(samples: Input, read_set: Callable[[Input], object]) -> None:
+    """Raise if the last axes alone would be one set of points, which ``read_set`` accepts."""
+    array = samples.array
+    message = ""
+    for n_leading in range(1, array.ndim - 1 if array.size else 0):
+        with contextlib.suppress(ValueError, TypeError):
+            read_set(samples._replace(array=array[(0,) * n_leading], axes=()))
+            message = (
+                f"X has shape {array.shape}, but MinimaxCenter takes one set of points. For the "
+                "ball of each of many sets, call minimax_center(space, X)."
+            )
+    if not message:
+        return
+    try:
+        refuse_signal_points(samples, "this space")
+    except ValueError as other_reading:
+        message += f" If it is one set: {other_reading}"
+    raise ValueError(message) from None
 
 
 def enclose(description: Description, solver: BallSolver, samples: Input, report: Report) -> Ball:

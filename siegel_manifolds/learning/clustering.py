@@ -5,23 +5,23 @@ from __future__ import annotations
 from typing import Any, Literal, Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 
-from siegel_manifolds._warnings import warn
 from siegel_manifolds.balls.solver import BallSolver
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry import sampling
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import ArrayLike, require_count
-from siegel_manifolds.learning.common.base import SpaceEstimator
+from siegel_manifolds.learning.common.clusters import (
+    Clusterer,
+    require_clusters,
+    warn_of_empty_clusters,
+)
 from siegel_manifolds.learning.common.docstrings import ball_text, estimator_text
-from siegel_manifolds.learning.common.lazy import maps_over_dask
 
 
 @estimator_text
 @ball_text
-class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, SpaceEstimator):
+class KCenters(Clusterer):
     r"""Cover the data with k balls: farthest-first seeds, then minimax centres in turn.
 
     It makes the largest radius, $\max_i \min_k d(c_k, x_i)$, at most twice the best
@@ -67,8 +67,6 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     array([0, 0, 1, 1])
     """
 
-    cluster_centers_: np.ndarray
-    labels_: np.ndarray
     radii_: np.ndarray
     radius_: float
     lower_bound_: float
@@ -111,10 +109,7 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         space, description, samples = self._read_training(X)
         solver = BallSolver(description, self.solver, self.tol)
         max_iter = require_count(self.max_iter, "max_iter", 1)
-        if require_count(self.n_clusters, "n_clusters", 1) > len(samples.array):
-            raise ValueError(
-                f"n_clusters={self.n_clusters} exceeds n_samples={len(samples.array)}."
-            )
+        require_clusters(self.n_clusters, "n_clusters", np.ones(len(samples.array)))
         first = int(sampling.generator(self.random_state).choice(len(samples.array)))
         points = ArrayPoints(description, samples.array)
         with description.measuring(samples):
@@ -124,13 +119,7 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         labels = distances.argmin(axis=0)
         radii = np.zeros(len(centers))
         np.maximum.at(radii, labels, distances.min(axis=0))
-        found = len(np.unique(labels))
-        if found < len(centers):
-            warn(
-                f"Only {found} of n_clusters={len(centers)} clusters have points: X may hold "
-                "too few distinct ones.",
-                ConvergenceWarning,
-            )
+        warn_of_empty_clusters(labels, len(centers))
         self._store(
             space,
             samples,
@@ -143,52 +132,6 @@ class KCenters(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             _n_features_out=len(centers),
         )
         return self
-
-    def _fitted_point(self) -> np.ndarray:
-        return self.cluster_centers_[0]
-
-    @maps_over_dask
-    def _distances(self, X: ArrayLike) -> np.ndarray:
-        return self._distances_to(X, "cluster_centers_")
-
-    def transform(self, X: ArrayLike) -> np.ndarray:
-        """Return the distance to each centre.
-
-        Parameters
-        ----------
-        %(X)s
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_clusters)
-            The distances, in the order of `cluster_centers_`.
-
-        Raises
-        ------
-        %(raises_not_fitted)s
-        %(raises_points)s
-        """
-        return self._distances(X)
-
-    @maps_over_dask
-    def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return each sample's cluster.
-
-        Parameters
-        ----------
-        %(X)s
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The index of the nearest centre.
-
-        Raises
-        ------
-        %(raises_not_fitted)s
-        %(raises_points)s
-        """
-        return self._distances(X).argmin(axis=1)
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Tell how tightly the centres cover the samples.

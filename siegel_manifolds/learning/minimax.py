@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 from collections.abc import Callable
 from typing import Any, Literal, Self
@@ -15,12 +14,11 @@ from siegel_manifolds._docstrings import PAPER, shared_text
 from siegel_manifolds.balls import calibration
 from siegel_manifolds.balls.ball import Ball, Trimming
 from siegel_manifolds.balls.probe import Probe
-from siegel_manifolds.balls.samples import distances_to_judge
+from siegel_manifolds.balls.samples import distances_to_judge, refuse_many_sets
 from siegel_manifolds.balls.solver import BallSolver
 from siegel_manifolds.balls.stream import StreamingBall, StreamState
 from siegel_manifolds.data.recent_points import RecentPoints
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_points
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, ArrayLike, Input, read, require_verbosity
 from siegel_manifolds.inputs.feature_names import check_feature_names
@@ -84,6 +82,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         "seconds", "radius" and "lower_bound" after each iteration of the last call.
     %(space_)s
     %(n_features_in_)s
+
+    See Also
+    --------
+    minimax_center : The balls of many sets in one call.
 
     References
     ----------
@@ -311,31 +313,12 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         return calibration.p_values(self._healthy, -self.score_samples(X))
 
     def _read_training(self, X: ArrayLike, lazy: bool = False) -> tuple[Space, Description, Input]:
-        """Read one set. If X has sets along further axes, say what takes those."""
         samples = read(X, "X", lazy=lazy)
         try:
-            return super()._read_training(samples, lazy)
+            return super()._read_training(samples)
         except ValueError:
-            if not self._holds_sets(samples):
-                raise
-        message = (
-            f"X has shape {samples.array.shape}, but MinimaxCenter takes one set of points. For "
-            "the ball of each of many sets, call minimax_center(space, X)."
-        )
-        try:
-            refuse_signal_points(samples, "this space")
-        except ValueError as other_reading:
-            message += f" If it is one set: {other_reading}"
-        raise ValueError(message)
-
-    def _holds_sets(self, samples: Input) -> bool:
-        """Tell whether the last axes alone would be a stack of points."""
-        array = samples.array
-        for n_leading in range(1, array.ndim - 1 if array.size else 0):
-            with contextlib.suppress(ValueError, TypeError):
-                super()._read_training(samples._replace(array=array[(0,) * n_leading], axes=()))
-                return True
-        return False
+            refuse_many_sets(samples, super()._read_training)
+            raise
 
     def _stream(self, description: Description) -> StreamingBall:
         """Check the parameters."""

@@ -7,7 +7,7 @@ slows down, which it does only on some data. Sets of small matrices take their s
 
 import numpy as np
 
-from siegel_manifolds._threads import map_in_threads, newton_systems
+from siegel_manifolds._threads import newton_systems
 from siegel_manifolds.balls.ball import Balls, Report, silent
 from siegel_manifolds.balls.conic.certificates import TRUSTED_DISTANCE
 from siegel_manifolds.balls.conic.lagrangian import rounds
@@ -21,8 +21,7 @@ _LARGEST_INTERIOR_ORDER = 96  # There each copy of the Newton matrix takes 170 M
 _STEPS_BEFORE_FINISH = 60  # Data that converge linearly need some tens of Newton steps.
 _NEAR = 0.03  # Above this gap, slow rounds say little of those to come.
 _PATIENCE = 8  # The bound does not rise in every round, so one bad round ends nothing.
-_BATCH_ENTRIES = 2**16  # In a batch's largest array. It outweighs the calls, and stays in a cache.
-_THREADED_BATCH = 8  # Batches of this many sets, on average, gain from running side by side.
+_BATCH_ENTRIES = 2**17  # In a batch's largest array. It outweighs the calls, and stays in a cache.
 
 
 def _is_slow(gaps: list[float]) -> bool:
@@ -116,9 +115,6 @@ def cone_balls(
         solve_programs(best, tols[rows])
         return best.balls()
 
-    batches = _batches(order, points, sizes, centers)
-    # The calls for a few sets hold the GIL, and large matrices share out their own work.
-    in_threads = description.checks_input and len(points) >= _THREADED_BATCH * len(batches)
-    solved = (map_in_threads if in_threads else map)(solve, batches)
-    balls = Balls.merged(list(zip(batches, solved, strict=True)))
+    # Threads would gain nothing: LAPACK's calls on small matrices wait for one another.
+    balls = Balls.merged([(rows, solve(rows)) for rows in _batches(order, points, sizes, centers)])
     return balls._replace(radius=scale * balls.radius, lower_bound=scale * balls.lower_bound)
