@@ -20,6 +20,7 @@ from siegel_manifolds.linalg.simplex import maximize_on_simplex
 _MAX_STEPS = 1000  # Only a guard: the steps converge linearly, in some tens for a wide ball.
 _PATIENCE = 30  # The radius may rise for a few steps; after so many, only rounding is at work.
 _RIM = 0.99  # Near the answer, the squared distances of its support are within this share.
+_EASING = 2.0  # A step along a geodesic meets no curvature, but the next one may meet it all.
 _MEMORY = 5  # The radius may rise, as the right points become active, to that of so many steps ago.
 
 
@@ -102,7 +103,8 @@ class _TangentSearch:
         # This is half the second derivative along the step, unless rounding hides it.
         is_clear = slope > 1e-12 * recent[:, 0] * damping**2
         bend = (change + 2 * slope / damping) * damping**2
-        measured = np.maximum(np.divide(bend, slope, out=damping.copy(), where=is_clear), 1)
+        measured = np.divide(bend, slope, out=damping.copy(), where=is_clear)
+        measured = np.maximum(measured, np.maximum(damping / _EASING, 1))
         largest = squares.max(axis=1)
         accepted = (largest <= recent.max(axis=1)) | (slope == 0)
         self._damping[rows] = np.where(accepted, measured, np.maximum(measured, 2 * damping))

@@ -86,6 +86,13 @@ def test_a_set_has_the_ball_that_it_has_alone(name, n_points):
         assert_allclose([radius, bound], [alone.radius_, alone.lower_bound_], rtol=1e-6)
 
 
+def test_very_wide_balls_are_all_proved():
+    """Their curvature along a step ranges from none to that of a radius of 35."""
+    space = sm.SiegelUpperSpace(1)
+    sets = sample(space, 1500, bound=15).reshape(300, 5, 1, 1)
+    assert_proved(space, sets, sm.minimax_center(space, sets))
+
+
 def test_large_matrices():
     sets = sets_for("kobayashi", 2, 4, n=11)
     assert_proved(sm.get_space("kobayashi", 11), sets, sm.minimax_center("kobayashi", sets))
