@@ -30,8 +30,10 @@ print(min(times) / len(sets), *radii)
 """
 
 
-def sets_in(name: str) -> np.ndarray:
+def sets_in(name: str, covariances: bool) -> np.ndarray:
     upper = sm.SiegelUpperSpace(ORDER).random_point(N_SETS * N_POINTS, random_state=0)
+    if covariances:
+        upper = 1j * upper.imag
     model = {"kobayashi": "poincare"}.get(name, name)
     points = upper.imag if name.startswith("spd") else sm.convert(upper, "upper", model)
     return points.reshape(N_SETS, N_POINTS, ORDER, ORDER)
@@ -48,8 +50,10 @@ def looped(checkout: Path, name: str, solver: str, sets: np.ndarray) -> tuple[fl
     return seconds, radii
 
 
-def compare(checkout: Path, name: str, solver: str, n_sets: int, n_looped: int) -> None:
-    sets = sets_in(name)[:n_sets]
+def compare(
+    checkout: Path, name: str, solver: str, n_sets: int, n_looped: int, covariances: bool = False
+) -> None:
+    sets = sets_in(name, covariances)[:n_sets]
     results = []
     solve = partial(sm.minimax_center, name, sets, solver=solver)
     ours = best_time(lambda: results.append(solve())) / n_sets
@@ -58,7 +62,14 @@ def compare(checkout: Path, name: str, solver: str, n_sets: int, n_looped: int) 
     difference = np.abs(radius[:n_looped] / radii - 1).max()
     gap = f"{(radius / bound - 1).max():.0e}" if solver == "exact" else "none"
     times = duration(ours), duration(theirs), f"{theirs / ours:.0f}×"
-    row(f"`{name}`", solver, f"{n_sets:,}", *times, gap, f"{difference:.0e}")
+    row(
+        f"`{name}`" + covariances * ", of covariances",
+        solver,
+        f"{n_sets:,}",
+        *times,
+        gap,
+        f"{difference:.0e}",
+    )
 
 
 if __name__ == "__main__":
@@ -70,6 +81,7 @@ if __name__ == "__main__":
     header("space", "solver", "sets", *times, "widest proved gap", "radii differ by")
     compare(checkout, "upper", "exact", N_SETS, 100)
     compare(checkout, "klein", "exact", N_SETS, 40)
+    compare(checkout, "klein", "exact", 1000, 20, covariances=True)
     compare(checkout, "kobayashi", "exact", 1000, 20)
     compare(checkout, "spd-affine", "exact", N_SETS, 50)
     compare(checkout, "klein", "bc", 400, 2)

@@ -177,6 +177,8 @@ def _solve_all(solve: BlockSolver, record: np.dtype, sets: Sets) -> Array:
     records = np.empty(math.prod(sets.shape), record)
     most = max(1, _BLOCK_ENTRIES // (sets.n_points * description.point_format.size))
     count = math.ceil(len(records) / most)
+    if 1 < count < len(records):  # An odd number would leave one of two threads idle at the end.
+        count += count % 2
     spans = [
         slice(k * len(records) // count, (k + 1) * len(records) // count) for k in range(count)
     ]

@@ -182,6 +182,26 @@ def test_dinkelbach_steps_suffice_when_the_fast_way_fails(monkeypatch):
     assert_brackets(proved("klein", points), expected, 1e-6)
 
 
+def test_a_hilbert_ball_whose_path_leads_through_a_negative_scale():
+    """One of these structure tensors is wild. A row has the entries 00, 01 and 11."""
+    entries = np.array(
+        [
+            [0.91308119, 0.03607881, -0.33184992],
+            [0.98672123, 0.16129841, -0.96043549],
+            [0.89289715, -0.03002042, -0.75520839],
+            [0.77522733, -0.1642147, -0.22810186],
+            [0.73912785, -0.14138581, -0.53730226],
+            [0.70258108, -0.1414189, -0.77380063],
+            [0.38153802, -0.45478874, -0.23685642],
+            [0.34104978, -0.40170885, -0.50498679],
+            [0.31158071, -0.28450861, -0.741413],
+        ]
+    )
+    points = entries[:, [[0, 1], [1, 2]]] + 0j
+    ball = proved("klein", points)
+    assert conic.hilbert_shortfall(points, ball.radius_ * (1 - 1e-4)) > 0
+
+
 @pytest.mark.parametrize(
     "space",
     [

@@ -47,7 +47,7 @@ class Iterate(NamedTuple):
     """The numbers of the sets that are still on their way."""
     matrix: np.ndarray
     tau: np.ndarray
-    """It is infinite, like the gap, for a set whose path rounding has ended."""
+    """It is infinite where X proves no radius. So is the gap where rounding has ended a path."""
     multipliers: np.ndarray
     gap: np.ndarray
 
@@ -254,9 +254,13 @@ class SandwichProgram:
                 duals = _scaled(1 / _traces(slacks.inverse[:, 1]).sum(axis=1), slacks.inverse)
             multipliers = PositiveMatrices(duals)
             factors = 1 + program.unit[:, None] * scales
-            sound &= slacks.sound & multipliers.sound & (factors.min(axis=1) > 0)
+            sound &= slacks.sound & multipliers.sound
+            # An a may be negative while τ is positive. Only the convex program can go on then.
+            has_radius = sound & (factors.min(axis=1) > 0)
+            if relinearise:
+                sound = has_radius
             taus = np.full(scales.shape, np.inf)
-            np.divide(ceilings - scales, factors, out=taus, where=sound[:, None])
+            np.divide(ceilings - scales, factors, out=taus, where=has_radius[:, None])
             gap = np.where(sound, _inner(slacks.matrices, duals), np.inf)
             yield Iterate(rows, matrix, taus.max(axis=1), duals, gap)
             kept = np.flatnonzero(sound & wanted[rows])
