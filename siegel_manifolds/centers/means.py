@@ -152,8 +152,8 @@ def geometric_median(
     Notes
     -----
     The median is often one of the points, and then that very point is returned. Points on one
-    geodesic may have a stretch of medians. The result is then the mean if that is one of them,
-    as it is for two points of equal weight.
+    geodesic may have a stretch of medians. The result is then one near their mean, and for
+    two points of equal weight it is the midpoint.
 
     Examples
     --------

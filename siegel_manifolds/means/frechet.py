@@ -19,6 +19,9 @@ from siegel_manifolds.means.variance import Variance
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+_ROUGH = 0.05
+"""A mean within this share of the spread is as good a start for a median as the true one."""
+
 
 class Table(NamedTuple):
     """Groups of points: some rows of an array, laid out as (n_groups, n_points)."""
@@ -116,10 +119,11 @@ def means_of_table(
 def medians_of_table(description: Description, table: Table, tol: float, max_iter: int) -> Centers:
     """Return the medians of one batch.
 
-    They start from the means. So where many points are medians, as between two, the choice
-    does not depend on the coordinates or on the order of the points.
+    They start near the means. Between two points every one is a median, so there the start is
+    the answer, and is found closely.
     """
-    means = means_of_table(description, table, tol, max_iter).points
+    has_pairs = ((table.rows != NO_ROW).sum(axis=1) == 2).any()
+    means = means_of_table(description, table, tol if has_pairs else _ROUGH, max_iter).points
 
     def solve(groups: PointGroups, starts: Array) -> Centers:
         return descend(DistanceSum(groups, tol), starts, max_iter)

@@ -32,6 +32,8 @@ _CHORD_END = 3.0
 _MOST_PRODUCTS = 40
 """A solve this long costs several passes. The step that it has found so far still descends."""
 
+INEXACT_SOLVE = 5e-4
+"""This is below the error of a chord or of a sample, so a closer solution gains nothing."""
 PRODUCT_ERROR = 1e-6
 """The rounding of a product with the Hessian, relative to that product."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.means.batches import Pass, PointGroups, lengths_of
 from siegel_manifolds.means.descent import NO_POINT, Improver, Objective, Proposal
-from siegel_manifolds.means.hessian import conjugate_gradients
+from siegel_manifolds.means.hessian import INEXACT_SOLVE, conjugate_gradients
 
 _LOOSEST_SOLVE = 0.03
 """Far from the median, Newton's system is solved to this share of its right side."""
@@ -114,7 +114,7 @@ class _Model:
 
         # Along a line of points the flat part cancels, and its rounding must not turn the sign.
         damping = np.maximum(damping, 1e-14 * total_pulls)
-        allowed = np.maximum(np.minimum(lengths, _LOOSEST_SOLVE) * lengths, 0.1 * tol)
+        allowed = np.maximum(np.clip(lengths, INEXACT_SOLVE, _LOOSEST_SOLVE) * lengths, 0.1 * tol)
         return conjugate_gradients(times, directions, np.where(self._held > 0, np.inf, allowed))[0]
 
     def lowest_along(self, steps: Array) -> Array:

@@ -18,12 +18,16 @@ from siegel_manifolds.inputs import Array, Input
 from siegel_manifolds.linalg.matrices import adjoint
 from siegel_manifolds.means.batches import Pass, lengths_of
 from siegel_manifolds.means.descent import Improver, Objective, Proposal
-from siegel_manifolds.means.hessian import PRODUCT_ERROR, Bending, ExactBending, conjugate_gradients
+from siegel_manifolds.means.hessian import (
+    INEXACT_SOLVE,
+    PRODUCT_ERROR,
+    Bending,
+    ExactBending,
+    conjugate_gradients,
+)
 
 _LOOSEST_SOLVE = 0.1
 """Far from the mean, Newton's system is solved to this share of its right side."""
-_INEXACT_SOLVE = 5e-4
-"""This is below the error of a chord or of a sample, so a closer solution gains nothing."""
 _USUAL_CONTRACTION = 0.01
 """Newton's step leaves about this many times the residual's square: curvatures mostly cancel."""
 _BEYOND_REACH = 1.2
@@ -57,7 +61,7 @@ class Variance(Objective):
         assert bending
 
         def solve(directions: Array) -> Array:
-            allowed = _INEXACT_SOLVE * lengths_of(directions)
+            allowed = INEXACT_SOLVE * lengths_of(directions)
             return conjugate_gradients(_hessians(bending), directions, allowed)[0]
 
         return Proposal(improve(found.directions, solve))
