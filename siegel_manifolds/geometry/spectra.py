@@ -5,12 +5,14 @@ Between positive matrices P and Q, both come from the eigenvalues of one *whiten
 half of the way through two frames, but loses digits if they spread widely.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from siegel_manifolds._threads import for_each_range
 from siegel_manifolds.geometry import normal_coordinates as normal
 from siegel_manifolds.geometry.charts import Chart, Operand
 from siegel_manifolds.inputs import Array, Input
@@ -22,6 +24,9 @@ from siegel_manifolds.kernels import (
 )
 from siegel_manifolds.kernels.pairs import listed_pairs
 from siegel_manifolds.linalg.matrices import adjoint, from_spectrum
+
+_EIGENVALUES_PER_TASK = 1024
+"""They repay a thread. For 500 or fewer, NumPy would not even release the GIL."""
 
 
 class Axes(NamedTuple):
@@ -108,7 +113,7 @@ def positive_lengths(chart: Chart, a: Input, b: Input) -> Array:
     differences, conditions = _whitened_differences(chart, a, b)
     promising = np.broadcast_to(conditions <= LARGEST_BASE_CONDITION, differences.shape[:-2])
     growths = np.full(differences.shape[:-1], -1.0)
-    growths[promising] = np.linalg.eigvalsh(differences[promising])
+    growths[promising] = _eigenvalues(differences[promising])
     sure = _condition_bounds(conditions, growths) < min(LARGEST_CONDITION, _room(chart, b))
     if not sure.any():
         return chart.frame(a).lengths_to(chart.frame(b))
@@ -117,6 +122,17 @@ def positive_lengths(chart: Chart, a: Input, b: Input) -> Array:
         start, end = _frames_of(chart, a, b, ~sure)
         lengths[~sure] = start.lengths_to(end)
     return lengths
+
+
+def _eigenvalues(stack: Array) -> Array:
+    """Share out a stack that was too short for the driver's tasks, but not for threads."""
+    values = np.empty(stack.shape[:2])
+
+    def task(start: int, stop: int) -> None:
+        values[start:stop] = np.linalg.eigvalsh(stack[start:stop])
+
+    for_each_range(task, len(stack), math.ceil(_EIGENVALUES_PER_TASK / stack.shape[1]))
+    return values
 
 
 def _whitened_differences(chart: Chart, bases: Input, points: Input) -> tuple[Array, Array]:

@@ -1,12 +1,12 @@
 """Compile every kernel ahead of its use."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 from tqdm import tqdm
 
+from siegel_manifolds._warnings import warn
 from siegel_manifolds.inputs import require_verbosity
 from siegel_manifolds.kernels import DISK, KLEIN, SYMMETRIC, calls, lattice, partners, sums
 from siegel_manifolds.kernels.geometry import ModelKernels
@@ -76,4 +76,4 @@ def compile_kernels(verbose: bool = False) -> None:
         problem = "The kernels could not be cached. Set NUMBA_CACHE_DIR to a writable folder."
     else:
         return
-    warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    warn(problem, RuntimeWarning)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from siegel_manifolds.data.measuring import runs_side_by_side
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.normal_coordinates import coordinate_places
@@ -31,6 +32,11 @@ Pulls = Callable[[Array, Array], Array]
 """Takes shares and distances, and returns each logarithm's weight in the descent direction."""
 
 
+def has_large_matrices(description: Description) -> bool:
+    """Tell whether the metric's descents repay the exact Hessian."""
+    return description.chart is not None and description.chart.n >= _LARGE_ORDER
+
+
 def lengths_of(vectors: Array) -> Array:
     """Return the norms along the last axis, in a fraction of the time of NumPy's function."""
     return np.sqrt(np.vecdot(vectors, vectors))
@@ -47,7 +53,7 @@ class Pass(NamedTuple):
     logarithms: Array | None
     """Normal coordinates, unless a group is too large to keep them."""
     axes: Axes | None
-    """In single precision, if there are logarithms and the points are `large_matrices`."""
+    """In single precision, if there are logarithms and the space `has_large_matrices`."""
 
     def of(self, chosen: Array) -> "Pass":
         """Return the part about the groups of this mask."""
@@ -70,7 +76,6 @@ class PointGroups:
     ) -> None:
         self.description = description
         self.shares = shares
-        self.large_matrices = description.chart is not None and description.chart.n >= _LARGE_ORDER
         self.coordinates = description.moving_coordinates(len(rows))
         self.present = rows != NO_ROW
         self._places = np.cumsum(self.present).reshape(rows.shape) - 1
@@ -81,7 +86,7 @@ class PointGroups:
             self.points = ArrayPoints(description, samples, used)
         else:
             self.points = ArrayPoints(description, samples[used])
-        doubles = description.point_format.clean(samples[:0]).itemsize // 8
+        doubles = self.points.chunk(slice(0)).itemsize // 8
         self._capacity = max(_KEPT_DOUBLES // (doubles * description.point_format.size), 2)
         self.fit_in_memory = len(rows) > 1 or len(used) <= min(self._capacity, _KEPT_POINTS)
         """Whether every pass keeps its logarithms and their axes."""
@@ -155,7 +160,7 @@ class PointGroups:
         owners = slots // present.shape[1]
         places = places[present]
         is_all = len(places) == len(self.points)
-        if chart is None or not (with_axes and self.large_matrices):
+        if chart is None or not (with_axes and has_large_matrices(self.description)):
             logarithms = np.empty((0, 0))
             for span in self.description.point_format.spans(len(slots)):
                 points = self.points.chunk(span if is_all else places[span])
@@ -199,11 +204,15 @@ def in_batches(description: Description, sizes: Sequence[int]) -> list[Array]:
     """Return the numbers of the groups in each batch. Padding at most doubles a batch."""
     order = np.argsort(np.negative(sizes), kind="stable")
     totals = np.cumsum(np.asarray(sizes)[order])
+    half = len(order)
+    if has_large_matrices(description) and runs_side_by_side(description, totals[-1]):
+        # Two descents side by side keep two threads busier than one that shares out each stage.
+        half = math.ceil(half / 2)
     batches = []
     start = 0
     while start < len(order):
         longest = sizes[order[start]]
-        most = groups_per_batch(description, len(order) - start, longest)
+        most = min(groups_per_batch(description, len(order) - start, longest), half)
         held = totals[start : start + most] - totals[start] + longest
         count = np.count_nonzero(longest * np.arange(1, len(held) + 1) <= 2 * held)
         batches.append(order[start : start + count])

@@ -8,7 +8,6 @@ the *bending*. It only corrects a step, so single precision is enough.
 
 import abc
 import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
@@ -38,6 +37,13 @@ PRODUCT_ERROR = 1e-6
 """The rounding of a product with the Hessian, relative to that product."""
 
 
+def even_spans(count: int, entries: int) -> list[slice]:
+    """Cut some items, with this many entries in all, into tiles that two threads can share."""
+    n_tiles = math.ceil(entries / _ENTRIES_PER_TILE)
+    n_tiles = min(n_tiles + n_tiles % 2 if n_tiles > 1 else 1, count)
+    return [slice(k * count // n_tiles, (k + 1) * count // n_tiles) for k in range(n_tiles)]
+
+
 def _each(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     return list(map_in_threads(function, items) if len(items) > 1 else map(function, items))
 
@@ -57,10 +63,7 @@ class Bending(abc.ABC):
     def __init__(self, chart: Chart, like: Array, weights: Array) -> None:
         self._chart = chart
         self._like = np.empty(0, np.complex64 if np.iscomplexobj(like) else np.float32)
-        n_points = weights.shape[1]
-        count = min(math.ceil(weights.size * chart.n**2 / _ENTRIES_PER_TILE), n_points)
-        edges = [k * n_points // count for k in range(count + 1)]
-        self._spans = list(itertools.starmap(slice, itertools.pairwise(edges)))
+        self._spans = even_spans(weights.shape[1], weights.size * chart.n**2)
         # Weights of at most 1 stay within single precision.
         self._scales = np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
         self._weights = (weights / self._scales).astype(np.float32)
@@ -190,11 +193,17 @@ class ChordBending(Bending):
     def __init__(self, chart: Chart, like: Array, logarithms: Array, weights: Array) -> None:
         super().__init__(chart, like, weights)
         self._tiles = _each(functools.partial(self._tile, logarithms), self._spans)
-        self._right = _total(lambda tile: adjoint(tile[0]) @ tile[0], self._tiles)
+        self._right = _total(self._right_squares, self._tiles)
+        self._left = None
         if not chart.symmetric:
             self._left = _total(lambda tile: tile[1] @ adjoint(tile[1]), self._tiles)
-        else:
-            self._left = self._right if chart.hermitian else self._right.conj()
+
+    def _right_squares(self, tile: tuple[Array, Array]) -> Array:
+        """Sum ``uᴴ u``. A matrix times its own transpose would go to a routine that is slower."""
+        tall, wide = tile
+        if not self._chart.symmetric:
+            return adjoint(tall) @ tall
+        return (wide if self._chart.hermitian else wide.conj()) @ tall
 
     def _tile(self, logarithms: Array, span: slice) -> tuple[Array, Array]:
         """Return some weighted logarithms of each group: one below the other, and side by side."""
@@ -219,7 +228,10 @@ class ChordBending(Bending):
             tall, wide = tile
             return (wide.reshape(tall.shape) @ turned).reshape(wide.shape) @ tall
 
-        return moves @ self._right + self._left @ moves - 2 * _total(crossed, self._tiles)
+        from_right = moves @ self._right
+        # With a symmetry, both sides do the same to what `to_coordinates` keeps.
+        from_left = from_right if self._left is None else self._left @ moves
+        return from_right + from_left - 2 * _total(crossed, self._tiles)
 
 
 def conjugate_gradients(

@@ -7,9 +7,8 @@ from siegel_manifolds.data.points import sum_by_owner
 from siegel_manifolds.geometry.spectra import is_positive
 from siegel_manifolds.inputs import Array, Input
 from siegel_manifolds.linalg.matrices import adjoint, from_spectrum
-from siegel_manifolds.means.batches import PointGroups
-
-_ENTRIES_PER_TASK = 2**16
+from siegel_manifolds.means.batches import PointGroups, has_large_matrices
+from siegel_manifolds.means.hessian import even_spans
 
 
 def starts_of(groups: PointGroups) -> Array:
@@ -17,7 +16,7 @@ def starts_of(groups: PointGroups) -> Array:
     chart = groups.description.chart
     owners = np.nonzero(groups.present)[0]
     shares = groups.shares[groups.present]
-    if chart is not None and is_positive(chart) and groups.large_matrices:
+    if chart is not None and is_positive(chart) and has_large_matrices(groups.description):
         try:
             with np.errstate(all="ignore"):
                 starts = chart.clean(_between_two_means(groups, shares, owners))
@@ -36,8 +35,7 @@ def _between_two_means(groups: PointGroups, shares: Array, owners: Array) -> Arr
     """
     n = groups.description.shape[-1]
     n_groups = len(groups.shares)
-    length = max(_ENTRIES_PER_TASK // n**2, 1)
-    spans = [slice(start, start + length) for start in range(0, len(owners), length)]
+    spans = even_spans(len(owners), len(owners) * n**2)
 
     def total(span: slice, rows: Array, weights: Array | float = 1.0) -> Array:
         flat = rows.reshape(len(rows), -1)

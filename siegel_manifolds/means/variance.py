@@ -30,6 +30,8 @@ _LOOSEST_SOLVE = 0.1
 """Far from the mean, Newton's system is solved to this share of its right side."""
 _USUAL_CONTRACTION = 0.01
 """Newton's step leaves about this many times the residual's square: curvatures mostly cancel."""
+_SETTLED = 0.01
+"""Within this distance of the mean, an inexact bending changes by less than its error."""
 _BEYOND_REACH = 1.2
 """A step is shorter than its gradient, so one that seems a little too long may be the last."""
 
@@ -38,6 +40,8 @@ class Variance(Objective):
     """Half the mean squared distance."""
 
     power = 2
+    _settled: tuple[Array, Bending] | None = None
+    """Some groups, with an inexact bending that serves for the rest of their descent."""
 
     def pulls(self, resolutions: Array, shares: Array, distances: Array) -> Array:
         """Return the shares themselves."""
@@ -56,15 +60,23 @@ class Variance(Objective):
             return Proposal(improve(found.directions, None))
         if found.axes:
             return self._exact_steps(chart, bases, found, found.axes)
-        sample = found if self.groups.fit_in_memory else self.groups.sample(bases, found)[0]
-        bending = self.groups.bending(bases, sample, sample.pulls)
-        assert bending
+        bending = self._inexact_bending(chosen, bases, found)
 
         def solve(directions: Array) -> Array:
             allowed = INEXACT_SOLVE * lengths_of(directions)
             return conjugate_gradients(_hessians(bending), directions, allowed)[0]
 
         return Proposal(improve(found.directions, solve))
+
+    def _inexact_bending(self, chosen: Array, bases: Array, found: Pass) -> Bending:
+        if self._settled and np.array_equal(chosen, self._settled[0]):
+            return self._settled[1]
+        sample = found if self.groups.fit_in_memory else self.groups.sample(bases, found)[0]
+        bending = self.groups.bending(bases, sample, sample.pulls)
+        assert bending
+        is_near = lengths_of(found.directions).max() < _SETTLED
+        self._settled = (chosen, bending) if is_near else None
+        return bending
 
     def _exact_steps(self, chart: Chart, bases: Array, found: Pass, axes: Axes) -> Proposal:
         """Solve Newton's system only as closely as the step can profit, and bound what is left."""

@@ -13,7 +13,6 @@ import sys
 import threading
 import time
 import uuid
-import warnings
 import zlib
 from collections.abc import Callable
 from importlib import resources
@@ -22,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from siegel_manifolds._warnings import warn
 from siegel_manifolds.linalg.matrices import RELIABLE_SHRINKAGE, SINGULARITY_MARGIN
 
 _PACKAGE = "siegel_manifolds.kernels"
@@ -206,5 +206,5 @@ def obtain(missing: Missing, may_compile: bool) -> bool:
         except Exception as error:  # Such as a numba that does not suit this NumPy, or us.
             _given_up = True
             text = f"numba failed, so all work stays in NumPy, which is slower: {error!r}"
-            warnings.warn(text, RuntimeWarning, stacklevel=2)
+            warn(text, RuntimeWarning)
     return missing.key in loaded
