@@ -21,7 +21,7 @@ from siegel_manifolds.inputs import (
 from siegel_manifolds.means.batches import NO_ROW
 from siegel_manifolds.means.descent import Centers
 from siegel_manifolds.means.fitting import report_residual, require_riemannian
-from siegel_manifolds.means.frechet import Table, means_of_table, medians_of_table
+from siegel_manifolds.means.frechet import GroupRows, means_of_table, medians_of_table
 
 _Solver = Callable[..., Centers]
 
@@ -185,7 +185,9 @@ def _solve_block(
     shape = block.points.shape[:2]
     stack = block.points.reshape(-1, *block.description.shape)
     shares = np.full(shape, 1 / shape[1]) if block.weights is None else block.weights
-    table = Table(stack, np.where(shares > 0, np.arange(len(stack)).reshape(shape), NO_ROW), shares)
+    table = GroupRows(
+        stack, np.where(shares > 0, np.arange(len(stack)).reshape(shape), NO_ROW), shares
+    )
 
     solve = partial(solver, block.description, tol=tol, max_iter=max_iter)
     try:
@@ -199,7 +201,7 @@ def _solve_block(
     return [found.points]
 
 
-def _first_to_fail(solve: Callable[[Table], Centers], table: Table) -> int:
+def _first_to_fail(solve: Callable[[GroupRows], Centers], table: GroupRows) -> int:
     """Find by halving the first set for which a solve raises."""
     start = 0
     stop = len(table.rows)

@@ -149,7 +149,7 @@ def _whitened_differences(chart: Chart, bases: Input, points: Input) -> tuple[Ar
         chart.frame(points)
     inverse = start.left_inverse
     with np.errstate(all="ignore"):
-        columns = np.vecdot(inverse, inverse, axis=-2).real * start.point.diagonal(0, -2, -1).real
+        columns = np.vecdot(inverse.mT, inverse.mT).real * start.point.diagonal(0, -2, -1).real
         inverse = inverse[runs]
         differences = inverse @ (ends - start.point[runs]) @ adjoint(inverse)
     overflowed = ~np.isfinite(differences).all(axis=(-2, -1))

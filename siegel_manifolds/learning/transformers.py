@@ -14,7 +14,14 @@ from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import ArrayLike, Input, finite_fault, raise_first, read, require_number
+from siegel_manifolds.inputs import (
+    ArrayLike,
+    Input,
+    finite_fault,
+    raise_first,
+    read,
+    require_number,
+)
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.common import old_pickles
 from siegel_manifolds.learning.common.base import SpaceEstimator

@@ -8,6 +8,7 @@ import numpy as np
 
 from siegel_manifolds.data.measuring import runs_side_by_side
 from siegel_manifolds.data.points import ArrayPoints
+from siegel_manifolds.geometry.charts import Chart
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.normal_coordinates import coordinate_places
 from siegel_manifolds.geometry.spectra import Axes, decompose, is_positive
@@ -156,40 +157,44 @@ class PointGroups:
     ) -> tuple[Array, Axes | None]:
         """Return the logarithms of the points at these places, with zeros where none is."""
         chart = self.description.chart
+        if chart and with_axes and has_large_matrices(self.description):
+            return self._decomposed(chart, bases, present, places[present])
         slots = np.flatnonzero(present)
         owners = slots // present.shape[1]
         places = places[present]
         is_all = len(places) == len(self.points)
-        if chart is None or not (with_axes and has_large_matrices(self.description)):
-            logarithms = np.empty((0, 0))
-            for span in self.description.point_format.spans(len(slots)):
-                points = self.points.chunk(span if is_all else places[span])
-                vectors = self._encode(bases, points, owners[span])
-                if len(vectors) == present.size:
-                    return vectors.reshape(*present.shape, -1), None
-                if span.start == 0:
-                    logarithms = np.zeros((present.size, vectors.shape[1]))
-                logarithms[slots[span]] = vectors
-            return logarithms.reshape(*present.shape, -1), None
+        logarithms = np.empty((0, 0))
+        for span in self.description.point_format.spans(len(slots)):
+            points = self.points.chunk(span if is_all else places[span])
+            vectors = self._encode(bases, points, owners[span])
+            if len(vectors) == present.size:
+                return vectors.reshape(*present.shape, -1), None
+            if span.start == 0:
+                logarithms = np.zeros((present.size, vectors.shape[1]))
+            logarithms[slots[span]] = vectors
+        return logarithms.reshape(*present.shape, -1), None
 
-        single = np.complex64 if np.iscomplexobj(bases) else np.float32
-        dimension = len(coordinate_places(chart, np.iscomplexobj(bases))[0])
-        sides = 1 if is_positive(chart) else 2
-        logarithms = np.zeros((present.size, dimension))
-        rows = np.zeros((present.size, sides, chart.n, chart.n), single)
-        lengths = np.zeros((present.size, chart.n), np.float32)
-
-        def store(numbers: Array, vectors: Array, axes: Axes) -> None:
-            filled = slots[numbers]
-            logarithms[filled] = vectors
-            rows[filled] = axes.rows
-            lengths[filled] = axes.lengths
-
-        decompose(chart, bases, self.points.chunk(slice(None) if is_all else places), owners, store)
-        logarithms, rows, lengths = (
-            field.reshape(*present.shape, *field.shape[1:]) for field in (logarithms, rows, lengths)
+    def _decomposed(
+        self, chart: Chart, bases: Array, present: Array, places: Array
+    ) -> tuple[Array, Axes]:
+        owners, members = np.nonzero(present)
+        is_complex = np.iscomplexobj(bases)
+        logarithms = np.zeros((*present.shape, len(coordinate_places(chart, is_complex)[0])))
+        matrices = 1 if is_positive(chart) else 2, chart.n, chart.n
+        axes = Axes(
+            np.zeros((*present.shape, *matrices), np.complex64 if is_complex else np.float32),
+            np.zeros((*present.shape, chart.n), np.float32),
         )
-        return logarithms, Axes(rows, lengths)
+
+        def store(numbers: Array, vectors: Array, their_axes: Axes) -> None:
+            slots = owners[numbers], members[numbers]
+            logarithms[slots] = vectors
+            axes.rows[slots] = their_axes.rows
+            axes.lengths[slots] = their_axes.lengths
+
+        points = self.points.chunk(slice(None) if len(places) == len(self.points) else places)
+        decompose(chart, bases, points, owners, store)
+        return logarithms, axes
 
 
 def groups_per_batch(description: Description, n_groups: int, n_points: int) -> int:

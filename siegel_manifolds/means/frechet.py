@@ -23,8 +23,8 @@ _ROUGH = 0.05
 """A mean within this share of the spread is as good a start for a median as the true one."""
 
 
-class Table(NamedTuple):
-    """Groups of points: some rows of an array, laid out as (n_groups, n_points)."""
+class GroupRows(NamedTuple):
+    """A table of the rows of an array that make up each group, of shape (n_groups, n_points)."""
 
     samples: Array
     rows: Array
@@ -34,10 +34,10 @@ class Table(NamedTuple):
     starts: Array | None = None
     """A clean point for each group, if the descent is not to choose its own."""
 
-    def part(self, span: slice) -> "Table":
+    def part(self, span: slice) -> "GroupRows":
         """Return some of the groups."""
         starts = None if self.starts is None else self.starts[span]
-        return Table(self.samples, self.rows[span], self.shares[span], starts)
+        return GroupRows(self.samples, self.rows[span], self.shares[span], starts)
 
 
 class Mean(NamedTuple):
@@ -75,7 +75,7 @@ def frechet_means(
         rows = padded([groups[k] for k in numbers], NO_ROW)
         amounts = padded([weights[k] for k in numbers], 0)
         shares = amounts / amounts.sum(axis=1, keepdims=True)
-        table = Table(samples, rows, shares, None if starts is None else starts[numbers])
+        table = GroupRows(samples, rows, shares, None if starts is None else starts[numbers])
         found = means_of_table(description, table, tol, max_iter, keep_logarithms)
         variances = np.vecdot(shares, found.distances**2)
         return [
@@ -99,7 +99,7 @@ def frechet_means(
 
 def means_of_table(
     description: Description,
-    table: Table,
+    table: GroupRows,
     tol: float,
     max_iter: int,
     keep_logarithms: bool = False,
@@ -116,7 +116,9 @@ def means_of_table(
     return _scaled(_solved(unscaled, table, solve), description.scale)
 
 
-def medians_of_table(description: Description, table: Table, tol: float, max_iter: int) -> Centers:
+def medians_of_table(
+    description: Description, table: GroupRows, tol: float, max_iter: int
+) -> Centers:
     """Return the medians of one batch.
 
     They start near the means. Between two points every one is a median, so there the start is
@@ -133,7 +135,7 @@ def medians_of_table(description: Description, table: Table, tol: float, max_ite
 
 
 def _solved(
-    description: Description, table: Table, solve: Callable[[PointGroups, Array], Centers]
+    description: Description, table: GroupRows, solve: Callable[[PointGroups, Array], Centers]
 ) -> Centers:
     """Solve a batch. After an error, halve it: alone, a group can shorten a step that failed."""
     try:
@@ -172,7 +174,7 @@ def _scaled(found: Centers, scale: float) -> Centers:
 
 
 def _means_of_factors(
-    product: Description, table: Table, tol: float, max_iter: int, keep_logarithms: bool
+    product: Description, table: GroupRows, tol: float, max_iter: int, keep_logarithms: bool
 ) -> Centers:
     """Solve the factors apart. The copies of one factor only make more groups."""
     factors = product.factors
@@ -185,12 +187,12 @@ def _means_of_factors(
 
     def solve(copies: list[int]) -> list[Centers]:
         own_starts = None if starts is None else np.concatenate([starts[k] for k in copies])
-        joint = Table(parts[copies[0]], rows, table.shares, own_starts)
+        joint = GroupRows(parts[copies[0]], rows, table.shares, own_starts)
         if len(copies) > 1:
             repeats = len(copies), 1
             samples = np.concatenate([parts[k][rows[present]] for k in copies])
             joint_rows = _renumbered(np.tile(present, repeats))
-            joint = Table(samples, joint_rows, np.tile(table.shares, repeats), own_starts)
+            joint = GroupRows(samples, joint_rows, np.tile(table.shares, repeats), own_starts)
         found = means_of_table(factors[copies[0]].unscaled, joint, tol, max_iter, keep_logarithms)
         spans = (slice(place * n_groups, (place + 1) * n_groups) for place in range(len(copies)))
         return [

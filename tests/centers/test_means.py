@@ -103,7 +103,8 @@ def test_leading_axes_weights_and_dask(center_of, rng):
 def test_a_set_of_one_point_or_its_copies(center_of, name):
     points = sample_for(name, 3, 2)[:, None]
     for sets in (points, np.repeat(points, 7, axis=1)):
-        assert_allclose(center_of(name, sets), points[:, 0], rtol=1e-13)
+        rtol = 1e-13 if center_of is sm.frechet_mean else 0
+        assert_allclose(center_of(name, sets), points[:, 0], rtol=rtol)
 
 
 @pytest.mark.parametrize("name", [*RIEMANNIAN, *OTHERS, "hyperboloid", "plane"])
