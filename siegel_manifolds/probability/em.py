@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_softmax, logsumexp
 
-from siegel_manifolds.data.measuring import distances_from
+from siegel_manifolds._threads import map_in_threads
+from siegel_manifolds.data.measuring import distances_from, runs_side_by_side
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.learning.common.lloyd import Lloyd, Partition
 from siegel_manifolds.means.fitting import weighted_means
 from siegel_manifolds.probability.gaussians import isotropic_log_density
-from siegel_manifolds.probability.normaliser import likeliest_scale, log_normaliser
+from siegel_manifolds.probability.normaliser import likeliest_scale
 from siegel_manifolds.probability.shrinkage import shrunk_covariance
 from siegel_manifolds.probability.tangent import Tangent
 
@@ -57,8 +58,9 @@ def fit_scale(data: Data, mean: Array, responsibilities: Array, floor: float) ->
     volumes = data.description.volumes(mean)
     distances = distances_from(data.description, mean, data.points)
     variance = np.average(distances**2, weights=responsibilities * data.counts)
-    scale = likeliest_scale(volumes, max(variance, floor * sum(each.dim for each in volumes)))
-    return scale, isotropic_log_density(distances, scale, log_normaliser(volumes, scale))
+    least = floor * sum(volume.dim for volume in volumes)
+    scale, log_normaliser = likeliest_scale(volumes, max(variance, least))
+    return scale, isotropic_log_density(distances, scale, log_normaliser)
 
 
 def fit_covariance(
@@ -224,7 +226,9 @@ class EM:
         # A lone sample has no spread of its own, and takes the others'. That fades fast with more.
         floors = np.maximum(pooled * np.maximum(totals, 1) ** -4.0, _LEAST_VARIANCE)
         components = zip(means, responsibilities, floors, strict=True)
-        fitted = [self.fit_spread(self.data, *component) for component in components]
+        n_pairs = len(means) * len(self.data.points)
+        each = map_in_threads if runs_side_by_side(self.data.description, n_pairs) else map
+        fitted = each(lambda component: self.fit_spread(self.data, *component), list(components))
         spreads, log_densities = zip(*fitted, strict=True)
         weights = totals / totals.sum()
         joint = np.log(weights)[:, None] + log_densities

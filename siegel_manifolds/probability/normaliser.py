@@ -11,11 +11,12 @@ than float64 does, so the recurrence runs on logarithms. One method then serves 
 
 import functools
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from scipy.optimize import newton
 
 from siegel_manifolds.geometry.descriptions import Volume
@@ -29,6 +30,9 @@ MAX_SCALE_TIMES_ORDER = 1000.0
 _NODES_PER_PANEL = 20
 _TAIL = 9.0
 """This many scales beyond the last radius, the density is below the rounding of its peak."""
+_PIECE_WIDTH = 0.5
+_PIECE_DEGREE = 12
+"""Over that range of the scale's logarithm, a polynomial of this degree has eleven digits."""
 _FLAT_SCALE = 1e-12
 """At this scale, curvature changes no digit of the integral."""
 
@@ -159,32 +163,56 @@ def largest_scale(volumes: Sequence[Volume]) -> float:
     return MAX_SCALE_TIMES_ORDER * min(units, default=math.inf)
 
 
-def _moments(volume: Volume, scale: float) -> tuple[float, float]:
-    """Return what curvature adds to one factor's log Z, and its mean of ``(d / scale)²``."""
-    if is_flat(volume):
-        return 0.0, volume.dim
-    plain = volume._replace(chart=None, scale=1.0)
-    curved, mean_square = _integral(plain, max(scale / volume.scale, _FLAT_SCALE))
-    return curved - _integral(plain, _FLAT_SCALE)[0], mean_square
+def _exact(volume: Volume, log_scale: float) -> Array:
+    """Return what curvature adds to a factor's log Z, and its mean of ``(d / scale)²``."""
+    curved, mean_square = _integral(volume, max(math.exp(log_scale), _FLAT_SCALE))
+    return np.array([curved - _integral(volume, _FLAT_SCALE)[0], mean_square])
+
+
+@functools.lru_cache(maxsize=1024)
+def _piece(volume: Volume, number: int) -> Array:
+    nodes = chebyshev.chebpts1(_PIECE_DEGREE + 1)
+    values = [_exact(volume, _PIECE_WIDTH * (number + (node + 1) / 2)) for node in nodes]
+    return chebyshev.chebfit(nodes, values, _PIECE_DEGREE)
+
+
+def _interpolated(volume: Volume, log_scale: float) -> Array:
+    """Return the same from a polynomial, since EM asks about thousands of nearby scales."""
+    number, place = divmod(log_scale / _PIECE_WIDTH, 1)
+    return chebyshev.chebval(2 * place - 1, _piece(volume, int(number)))
+
+
+def _moments(
+    volumes: Sequence[Volume], log_scale: float, of_factor: Callable[[Volume, float], Array]
+) -> Array:
+    """Return log Z and the mean of ``(d / scale)²``, on the product of these factors."""
+    total = np.zeros(2)
+    for volume, copies in Counter(volumes).items():
+        moments = np.array([0.0, volume.dim])
+        if not is_flat(volume):
+            plain = volume._replace(chart=None, scale=1.0)
+            moments = of_factor(plain, log_scale - math.log(volume.scale))
+        moments[0] += volume.dim * (log_scale + math.log(2 * math.pi) / 2)
+        total += copies * moments
+    return total
 
 
 def log_normaliser(volumes: Sequence[Volume], scale: float) -> float:
     """Return log Z on the product of these factors."""
-    per_coordinate = math.log(scale) + math.log(2 * math.pi) / 2
-    return float(sum(each.dim * per_coordinate + _moments(each, scale)[0] for each in volumes))
+    return float(_moments(volumes, math.log(scale), _exact)[0])
 
 
-def likeliest_scale(volumes: Sequence[Volume], variance: float) -> float:
-    """Return the scale at which the mean squared distance from the mean is ``variance``."""
-    largest = largest_scale(volumes)
+def likeliest_scale(volumes: Sequence[Volume], variance: float) -> tuple[float, float]:
+    """Return the scale at which the mean squared distance is ``variance``, and its log Z."""
+    limit = math.log(largest_scale(volumes))
 
     def excess(log_scale: float) -> float:
-        scale = min(math.exp(log_scale), largest)
-        mean_square = sum(_moments(volume, scale)[1] for volume in volumes)
+        mean_square = _moments(volumes, min(log_scale, limit), _interpolated)[1]
         return 2 * log_scale + math.log(mean_square / variance)
 
     # The variance is near dim σ² for a narrow law, and near |drift|² σ⁴ for a wide one.
     dim = sum(volume.dim for volume in volumes)
     drift = sum(np.sum((drift_of(each) / each.scale) ** 2) for each in volumes if not is_flat(each))
     guess = math.log(2 * variance / (dim + math.sqrt(dim**2 + 4 * drift * variance))) / 2
-    return min(math.exp(newton(excess, guess, x1=guess + 0.05, tol=1e-6)), largest)
+    log_scale = min(newton(excess, guess, x1=guess + 0.01, tol=1e-7), limit)
+    return math.exp(log_scale), float(_moments(volumes, log_scale, _interpolated)[0])
