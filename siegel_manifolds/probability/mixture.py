@@ -29,7 +29,7 @@ from siegel_manifolds.learning.common.clusters import require_clusters
 from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.lazy import maps_over_dask
 from siegel_manifolds.learning.common.progress import progress_bar
-from siegel_manifolds.learning.common.temperature import _as_counts as as_counts
+from siegel_manifolds.learning.common.temperature import as_counts
 from siegel_manifolds.probability import em, normaliser
 from siegel_manifolds.probability.gaussians import Gaussian, RiemannianGaussian, WrappedGaussian
 from siegel_manifolds.probability.tangent import require_field, volumes_at
