@@ -45,35 +45,48 @@ class Data(NamedTuple):
     points: Array
     counts: Array
 
+    def counts_with_repeats(self) -> Array:
+        """Return how many times each point counts, together with the samples that equal it."""
+        keys = [hash(point.tobytes()) for point in self.points]
+        groups = np.unique(keys, return_inverse=True)[1]
+        return np.bincount(groups, self.counts)[groups]
 
-SpreadFit = Callable[[Data, Array, Array, float], tuple[Any, Array]]
-"""Takes a mean, the responsibilities and the least variance of a coordinate.
 
-Returns the component's scale or covariance, and its log density at every point.
-"""
+class Members(NamedTuple):
+    """The samples of one component."""
+
+    shares: Array
+    """The weight of every point. They add up to 1."""
+    with_repeats: Array
+    """The same, together with the samples that equal it. A repeat says nothing new of a spread."""
+    floor: float
+    """The least variance of a coordinate."""
 
 
-def fit_scale(data: Data, mean: Array, responsibilities: Array, floor: float) -> tuple[Any, Array]:
+SpreadFit = Callable[[Data, Array, Members], tuple[Any, Array]]
+"""Takes a mean. Returns a component's scale or covariance, and its log density at every point."""
+
+
+def fit_scale(data: Data, mean: Array, members: Members) -> tuple[Any, Array]:
     """Be the `SpreadFit` of a Riemannian Gaussian."""
     volumes = data.description.volumes(mean)
     distances = distances_from(data.description, mean, data.points)
-    variance = np.average(distances**2, weights=responsibilities * data.counts)
-    least = floor * sum(volume.dim for volume in volumes)
+    variance = members.shares @ distances**2
+    least = members.floor * sum(volume.dim for volume in volumes)
     scale, log_normaliser = likeliest_scale(volumes, max(variance, least))
     return scale, isotropic_log_density(distances, scale, log_normaliser)
 
 
 def fit_covariance(
-    data: Data, mean: Array, responsibilities: Array, floor: float, shrinkage: float | None
+    data: Data, mean: Array, members: Members, shrinkage: float | None
 ) -> tuple[Any, Array]:
     """Be the `SpreadFit` of a wrapped Gaussian, once ``shrinkage`` is given."""
     tangent = Tangent(data.description, mean)
     vectors = tangent.encode(data.points)
-    rows = np.flatnonzero(responsibilities)
-    counts = responsibilities[rows] * data.counts[rows]
-    left_out = np.minimum(counts, responsibilities[rows])
+    rows = np.flatnonzero(members.shares)
+    own = vectors[rows], members.shares[rows], members.with_repeats[rows]
     widths = [volume.dim for volume in tangent.volumes]
-    covariance = shrunk_covariance(vectors[rows], counts, left_out, widths, shrinkage, floor)
+    covariance = shrunk_covariance(*own, widths, shrinkage, members.floor)
     return covariance, covariance.log_density(vectors) - tangent.log_stretch(vectors)
 
 
@@ -128,6 +141,9 @@ class EM:
     max_iter: int
     rng: Any
     advance: Callable[..., None]
+
+    def __post_init__(self) -> None:
+        self._with_repeats = self.data.counts_with_repeats()
 
     def fit(self, n_components: int, n_init: int) -> Restart:
         """Return the likeliest run, with a last step that has exact means."""
@@ -223,12 +239,18 @@ class EM:
     def _mixture_at(self, means: Array, responsibilities: Array, pooled: float) -> Iterate:
         """Finish the M step at these means, and take the E step."""
         totals = responsibilities @ self.data.counts
-        # A lone sample has no spread of its own, and takes the others'. That fades fast with more.
-        floors = np.maximum(pooled * np.maximum(totals, 1) ** -4.0, _LEAST_VARIANCE)
-        components = zip(means, responsibilities, floors, strict=True)
+
+        def fit_component(k: int) -> tuple[Any, Array]:
+            relative = responsibilities[k] / totals[k]
+            shares = relative * self.data.counts
+            with_repeats = relative * self._with_repeats
+            # A lone point has no spread, and takes the others'. That fades fast with more points.
+            floor = max(pooled * (shares @ with_repeats) ** 4, _LEAST_VARIANCE)
+            return self.fit_spread(self.data, means[k], Members(shares, with_repeats, floor))
+
         n_pairs = len(means) * len(self.data.points)
         each = map_in_threads if runs_side_by_side(self.data.description, n_pairs) else map
-        fitted = each(lambda component: self.fit_spread(self.data, *component), list(components))
+        fitted = each(fit_component, range(len(means)))
         spreads, log_densities = zip(*fitted, strict=True)
         weights = totals / totals.sum()
         joint = np.log(weights)[:, None] + log_densities

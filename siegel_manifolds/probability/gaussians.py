@@ -30,6 +30,7 @@ from siegel_manifolds.inputs import (
     require_number,
     require_symmetric,
 )
+from siegel_manifolds.inputs.tensors import refuses_gradients
 from siegel_manifolds.learning import registry
 from siegel_manifolds.learning.common.lazy import LazyMethods, maps_over_dask
 from siegel_manifolds.probability import normaliser
@@ -56,7 +57,8 @@ _law_text = shared_text(
 
 def isotropic_log_density(distances: Array, scale: float, log_normaliser: float) -> Array:
     """Return the log density of a Riemannian Gaussian at these distances from its mean."""
-    return -((distances / scale) ** 2) / 2 - log_normaliser
+    with np.errstate(over="ignore"):  # Below the range of float64, minus infinity is right.
+        return -((distances / scale) ** 2) / 2 - log_normaliser
 
 
 def _as_stack(point_format: PointFormat, given: Input) -> tuple[Array, tuple[int, ...]]:
@@ -130,6 +132,7 @@ class Gaussian(LazyMethods, abc.ABC):
     def _preview(self, method: Callable[..., Array], samples: Input, *labels: Array) -> Array:
         return np.empty(0)
 
+    @refuses_gradients
     def logpdf(self, points: ArrayLike) -> np.ndarray:
         """Return the logarithm of the density, against the volume of the space's metric.
 
@@ -148,7 +151,7 @@ class Gaussian(LazyMethods, abc.ABC):
         ValueError
             If one is not a point of the space. The message names it and the cause.
         TypeError
-            If the points are complex, and the law lives on real ones.
+            If the points are complex, and the law lives on real ones; or if they ask for a gradient.
         """
         return self._logpdf(points)
 

@@ -63,31 +63,33 @@ def _principal(rows: Array) -> tuple[Array, Array]:
 
 
 def _best_shrinkage(
-    vectors: Array, counts: Array, left_out: Array, variances: Array, axes: Array
+    vectors: Array, shares: Array, left_out: Array, variances: Array, axes: Array
 ) -> float:
     """Return the shrinkage under which each vector is likeliest, when the others are the data.
 
-    Leaving one out changes the covariance by a matrix of rank one, so there is a closed form.
+    Leaving one out changes the covariance by a matrix of rank one, so there is a closed form. The
+    others' shares are scaled up as for a typical vector, which is exact if all are equal.
     """
-    total = counts.sum()
-    if total < 2:
+    typical = shares @ left_out
+    if typical > 0.5:  # There are hardly two samples.
         return 1.0
     dim, rank = axes.shape
-    growth = total / (total - 1)  # The mean moves away from the vector that is left out.
+    growths = 1 / (1 - left_out[:, None])  # The mean moves away from the vector that is left out.
     kept = 1 - _CANDIDATES
-    spectra = growth * variances[:, None] * kept + _CANDIDATES
-    losses = total * (np.log(spectra).sum(axis=0) + (dim - rank) * np.log(_CANDIDATES))
+    spectra = variances[:, None] * kept / (1 - typical) + _CANDIDATES
+    losses = np.log(spectra).sum(axis=0) + (dim - rank) * np.log(_CANDIDATES)
     for span in spans(len(vectors), max(dim, len(_CANDIDATES))):
         squares, across = _squares_on(axes, vectors[span])
-        lengths = growth**2 * (squares @ (1 / spectra) + across[:, None] / _CANDIDATES)
-        remaining = np.maximum(1 - left_out[span, None] / total * kept * lengths, _LEAST_SHARE)
-        losses += counts[span] @ (np.log(remaining) + lengths / remaining)
+        lengths = growths[span] * (squares @ (1 / spectra) + across[:, None] / _CANDIDATES)
+        lost = left_out[span, None] * kept / (1 - typical) * lengths
+        remaining = np.maximum(1 - lost, _LEAST_SHARE)
+        losses += shares[span] @ (np.log(remaining) + growths[span] * lengths / remaining)
     return float(_CANDIDATES[losses.argmin()])
 
 
 def shrunk_covariance(
     vectors: Array,
-    counts: Array,
+    shares: Array,
     left_out: Array,
     widths: Sequence[int],
     shrinkage: float | None,
@@ -95,15 +97,14 @@ def shrunk_covariance(
 ) -> Covariance:
     """Estimate the covariance about zero. No ``shrinkage`` means the best by cross-validation.
 
-    Each vector counts ``counts`` times, and ``left_out`` of that goes when one sample does. The
+    The ``shares`` add up to 1, and ``left_out`` is that of each vector with all its repeats. The
     factors have these ``widths``, and ``floor`` is the least variance.
     """
-    shares = counts / counts.sum()
     by_factor = np.add.reduceat(shares @ vectors**2, np.cumsum([0, *widths[:-1]])) / widths
     units = np.sqrt(np.repeat(np.maximum(by_factor, floor), widths))
     standard = vectors / units
     variances, axes = _principal(np.sqrt(shares)[:, None] * standard)
     if shrinkage is None:
-        shrinkage = _best_shrinkage(standard, counts, left_out, variances, axes)
+        shrinkage = _best_shrinkage(standard, shares, left_out, variances, axes)
     rest = max(shrinkage, floor / np.mean(units**2), _LEAST_SHARE * variances.max())
     return Covariance(units, axes, np.maximum((1 - shrinkage) * variances + shrinkage, rest), rest)

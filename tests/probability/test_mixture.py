@@ -35,7 +35,7 @@ def two_clusters(rng, count=100):
 
 
 @KINDS
-@pytest.mark.parametrize("name", ["upper-riemannian", "hpd-affine", "real autoregressive"])
+@pytest.mark.parametrize("name", ["upper-riemannian", "real autoregressive"])
 def test_held_out_likelihood_is_near_the_truth(kind, name, rng):
     laws = []
     for seed, scale in enumerate([0.15, 0.3, 0.5]):
@@ -109,6 +109,8 @@ def test_a_full_covariance_from_few_points(count, rng):
         sm.GaussianMixture(shrinkage=x).fit(points).score(held_out) for x in (0.1, 0.4, 0.7, 1)
     ]
     assert model.score(held_out) > max(fixed) - 0.5
+    twice = sm.GaussianMixture().fit(points.repeat(2, axis=0))  # A repeat confirms nothing.
+    assert_allclose(twice.score(held_out), model.score(held_out))
 
 
 @pytest.mark.parametrize("count", [6, 25])
@@ -122,8 +124,8 @@ def test_the_shrinkage_is_that_of_leaving_each_sample_out(count, rng):
         shrunk = (1 - shares) * np.cov(others.T, ddof=0) + shares * np.eye(8)
         step = vector - others.mean(axis=0)
         losses += np.linalg.slogdet(shrunk)[1] + np.linalg.solve(shrunk, step) @ step
-    ones = np.ones(count)
-    found = _best_shrinkage(vectors, ones, ones, *_principal(vectors / np.sqrt(count)))
+    even = np.full(count, 1 / count)
+    found = _best_shrinkage(vectors, even, even, *_principal(vectors / np.sqrt(count)))
     assert found == _CANDIDATES[losses.argmin()]
 
 

@@ -13,6 +13,8 @@ from siegel_manifolds.means.fitting import weighted_means
 
 _TABLE_SHARE = 16
 """A table of weights or distances has this many times the entries of a chunk, 32 MB."""
+_CATCHING_UP = 20
+"""A restart is given up if it would need more rounds like its last to reach the best."""
 
 
 class Partition(NamedTuple):
@@ -111,11 +113,13 @@ class Lloyd:
         for n_iter in range(1, max_iter + 1):
             before = [partitions[k] for k in running]
             after = self._assign(self._moved(before, max_iter=1), n_iter)
+            least = min(each.variance for each in [*partitions, *after])
             for k, old, new in zip(running.copy(), before, after, strict=True):
                 partitions[k] = new
-                if new.variance >= (1 - tol) * old.variance:
+                too_little = max(tol * old.variance, (new.variance - least) / _CATCHING_UP)
+                if old.variance - new.variance <= too_little:
                     running.remove(k)
-            self._advance("variance {:.6g}", min(each.variance for each in partitions))
+            self._advance("variance {:.6g}", least)
             if not running:
                 break
         return partitions
