@@ -8,6 +8,7 @@ Both libraries get the same number of clusters and of restarts. pyRiemann divide
 import sys
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from common import best_time, describe_machine, duration, header, recording, row
@@ -25,7 +26,7 @@ SCALE = 0.3
 SPACE = "spd-affine"
 
 
-def timed(function, *arguments, **options) -> tuple:
+def timed(function: Callable[..., object], *arguments: object, **options: object) -> tuple:
     start = time.perf_counter()
     return function(*arguments, **options), time.perf_counter() - start
 

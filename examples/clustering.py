@@ -6,7 +6,7 @@ Each second of it becomes a covariance. The labels only judge the result, by the
 index: 1 for the true clusters, and 0 for chance.
 
 BIC finds the three kinds of clutter. A gesture is no Gaussian, so on the EMG it gives no such
-answer: it falls steeply up to about five components of one scale each, and slowly after that.
+answer: it falls steeply up to four components, and slowly from there to the most that is tried.
 
 Prints the indices and saves clustering.png. With --quick, it fits few mixtures.
 """

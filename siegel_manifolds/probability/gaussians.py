@@ -151,7 +151,7 @@ class Gaussian(LazyMethods, abc.ABC):
         ValueError
             If one is not a point of the space. The message names it and the cause.
         TypeError
-            If the points are complex, and the law lives on real ones; or if they ask for a gradient.
+            If the points ask for a gradient, or are complex while the law lives on real ones.
         """
         return self._logpdf(points)
 
