@@ -1,6 +1,6 @@
 """Sampling, k-means and mixtures of covariances, beside pyRiemann.
 
-Both libraries get the same number of clusters and of restarts. pyRiemann divides its sampler's
+Both k-means get ten restarts; pyRiemann's mixture has none. pyRiemann divides its sampler's
 ``sigma`` by the root of the order, so it is given that much more. Name parts to run only those:
 ``python benchmarks/clusters.py sampling kmeans mixtures``.
 """
@@ -91,17 +91,21 @@ def mixtures() -> None:
     for name, (points, labels) in ({"known mixture": known} | sessions()).items():
         count = len(set(labels))
         flat = mixture.GaussianMixture(count, n_init=4, random_state=0)
+        nearest = sm.KMeans(SPACE, count, random_state=0)
+        centers = nearest.fit(points[::2]).cluster_centers_
         models = {
             "ours, wrapped": sm.GaussianMixture(SPACE, count, random_state=0),
             "ours, riemannian": sm.GaussianMixture(SPACE, count, kind="riemannian", random_state=0),
-            "pyRiemann, one start": clustering.GaussianMixture(count, random_state=0),
+            "pyRiemann": clustering.GaussianMixture(count, random_state=0),
+            "pyRiemann, from k-means": clustering.GaussianMixture(count, means_init=centers),
+            "our KMeans": nearest,
             "tangent features": make_pipeline(sm.TangentFeatures(SPACE), flat),
         }
         for title, model in models.items():
             try:
                 seconds = timed(model.fit, points[::2])[1]
             except (ValueError, np.linalg.LinAlgError) as error:
-                row(name, title, f"raises {type(error).__name__}", "", "")
+                row(name, title, f"raises: {str(error)[:40]}", "", "")
                 continue
             index = adjusted_rand_score(labels[1::2], model.predict(points[1::2]))
             score = f"{model.score(points[1::2]):.2f}" if title.startswith("ours") else ""

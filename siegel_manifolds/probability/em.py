@@ -10,14 +10,10 @@ from scipy.special import log_softmax, logsumexp
 
 from siegel_manifolds._threads import map_in_threads
 from siegel_manifolds.data.measuring import distances_from, runs_side_by_side
-from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.learning.common.lloyd import Lloyd, Partition
 from siegel_manifolds.means.fitting import weighted_means
-from siegel_manifolds.probability.gaussians import isotropic_log_density
-from siegel_manifolds.probability.normaliser import likeliest_scale
-from siegel_manifolds.probability.shrinkage import shrunk_covariance
-from siegel_manifolds.probability.tangent import Tangent
+from siegel_manifolds.probability.components import Data, Members, SpreadFit
 
 _LOG_NOTHING = -300.0
 """The least log responsibility. A component that has lost its samples still has a mean."""
@@ -36,58 +32,6 @@ _REAL_GAIN = 10
 _PATIENCE = 5
 """A Fréchet mean and a shrunk covariance are not quite the likeliest, so the likelihood may
 dip. A restart ends after this many steps without a new best."""
-
-
-class Data(NamedTuple):
-    """Points that have been checked, and how many times each counts."""
-
-    description: Description
-    points: Array
-    counts: Array
-
-    def counts_with_repeats(self) -> Array:
-        """Return how many times each point counts, together with the samples that equal it."""
-        keys = [hash(point.tobytes()) for point in self.points]
-        groups = np.unique(keys, return_inverse=True)[1]
-        return np.bincount(groups, self.counts)[groups]
-
-
-class Members(NamedTuple):
-    """The samples of one component."""
-
-    shares: Array
-    """The weight of every point. They add up to 1."""
-    with_repeats: Array
-    """The same, together with the samples that equal it. A repeat says nothing new of a spread."""
-    floor: float
-    """The least variance of a coordinate."""
-
-
-SpreadFit = Callable[[Data, Array, Members], tuple[Any, Array]]
-"""Takes a mean. Returns a component's scale or covariance, and its log density at every point."""
-
-
-def fit_scale(data: Data, mean: Array, members: Members) -> tuple[Any, Array]:
-    """Be the `SpreadFit` of a Riemannian Gaussian."""
-    volumes = data.description.volumes(mean)
-    distances = distances_from(data.description, mean, data.points)
-    variance = members.shares @ distances**2
-    least = members.floor * sum(volume.dim for volume in volumes)
-    scale, log_normaliser = likeliest_scale(volumes, max(variance, least))
-    return scale, isotropic_log_density(distances, scale, log_normaliser)
-
-
-def fit_covariance(
-    data: Data, mean: Array, members: Members, shrinkage: float | None
-) -> tuple[Any, Array]:
-    """Be the `SpreadFit` of a wrapped Gaussian, once ``shrinkage`` is given."""
-    tangent = Tangent(data.description, mean)
-    vectors = tangent.encode(data.points)
-    rows = np.flatnonzero(members.shares)
-    own = vectors[rows], members.shares[rows], members.with_repeats[rows]
-    widths = [volume.dim for volume in tangent.volumes]
-    covariance = shrunk_covariance(*own, widths, shrinkage, members.floor)
-    return covariance, covariance.log_density(vectors) - tangent.log_stretch(vectors)
 
 
 class Iterate(NamedTuple):

@@ -14,15 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds._warnings import warn
 from siegel_manifolds.geometry import sampling
-from siegel_manifolds.geometry.descriptions import Volume
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    require_choice,
-    require_count,
-    require_number,
-    require_verbosity,
-)
+from siegel_manifolds.inputs import ArrayLike, require_count, require_number, require_verbosity
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.common.base import SpaceEstimator
 from siegel_manifolds.learning.common.clusters import require_clusters
@@ -30,12 +23,10 @@ from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.lazy import maps_over_dask
 from siegel_manifolds.learning.common.progress import progress_bar
 from siegel_manifolds.learning.common.temperature import as_counts
-from siegel_manifolds.probability import em, normaliser
+from siegel_manifolds.probability.components import Data, component_model
+from siegel_manifolds.probability.em import EM
 from siegel_manifolds.probability.gaussians import Gaussian, RiemannianGaussian, WrappedGaussian
 from siegel_manifolds.probability.tangent import require_field, volumes_at
-
-_MAX_DIM = 5000
-"""A covariance with this many rows takes 200 MB."""
 
 
 @estimator_text
@@ -164,10 +155,11 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
         rng = sampling.generator(self.random_state)
         with description.job(len(weights)):
             description.point_format.check(samples)
-            fit_spread, n_own = self._component_model(volumes_at(description, first))
-            data = em.Data(description, samples.array, as_counts(weights) * (weights > 0))
+            volumes = volumes_at(description, first)
+            fit_spread, n_own = component_model(self.kind, self.shrinkage, volumes)
+            data = Data(description, samples.array, as_counts(weights) * (weights > 0))
             with progress_bar(self, None, "step") as advance:
-                run = em.EM(data, fit_spread, tol, max_iter, rng, advance).fit(n_components, n_init)
+                run = EM(data, fit_spread, tol, max_iter, rng, advance).fit(n_components, n_init)
         if not run.converged:
             warn(
                 f"EM did not converge in max_iter={max_iter} steps. Raise max_iter or tol.",
@@ -188,26 +180,6 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
             n_iter_=run.n_iter,
         )
         return self
-
-    def _component_model(self, volumes: list[Volume]) -> tuple[em.SpreadFit, int]:
-        """Return what fits a component's spread, and the number of a component's parameters."""
-        dim = sum(volume.dim for volume in volumes)
-        shrinkage = None
-        if isinstance(self.shrinkage, str):
-            require_choice(self.shrinkage, "shrinkage, unless it is a number,", ["auto"])
-        else:
-            shrinkage = require_number(self.shrinkage, "shrinkage", at_least=0, at_most=1)
-        if require_choice(self.kind, "kind", ["wrapped", "riemannian"]) == "riemannian":
-            normaliser.require_order(volumes)
-            return em.fit_scale, dim + 1
-        if dim > _MAX_DIM:
-            raise ValueError(
-                f"A full covariance is fitted in up to {_MAX_DIM:,} dimensions, but the space has "
-                f"{dim:,}. Use KMeans, or for matrices of order {normaliser.MAX_ORDER} at most, "
-                "kind='riemannian'."
-            )
-        n_entries = len(volumes) if shrinkage == 1 else dim * (dim + 1) // 2
-        return functools.partial(em.fit_covariance, shrinkage=shrinkage), dim + n_entries
 
     def fit_predict(
         self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None

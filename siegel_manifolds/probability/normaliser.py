@@ -179,7 +179,7 @@ def _piece(volume: Volume, number: int) -> Array:
 def _interpolated(volume: Volume, log_scale: float) -> Array:
     """Return the same from a polynomial, since EM asks about thousands of nearby scales."""
     number, place = divmod(log_scale / _PIECE_WIDTH, 1)
-    return chebyshev.chebval(2 * place - 1, _piece(volume, int(number)))
+    return np.asarray(chebyshev.chebval(2 * place - 1, _piece(volume, int(number))))
 
 
 def _moments(

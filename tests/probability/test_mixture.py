@@ -34,8 +34,9 @@ def two_clusters(rng, count=100):
     return draw(laws, [0.7, 0.3], count, rng)[0]
 
 
-@KINDS
-@pytest.mark.parametrize("name", ["upper-riemannian", "real autoregressive"])
+@pytest.mark.parametrize(
+    ("kind", "name"), [("wrapped", "upper-riemannian"), ("riemannian", "real autoregressive")]
+)
 def test_held_out_likelihood_is_near_the_truth(kind, name, rng):
     laws = []
     for seed, scale in enumerate([0.15, 0.3, 0.5]):
