@@ -7,8 +7,8 @@ texture changes, like the gradient of mathematical morphology.
 
 Two kinds of noise are added to the tensors of a photograph, matplotlib's portrait of Grace
 Hopper. The centre sits between the extremes, so a single wild tensor draws it far off, where the
-median ignores it. On bounded noise both help, and the median more. The Klein disk's Hilbert metric has centres of its
-own. A median needs the Riemannian metric, which gives the same one in both models.
+median ignores it. On bounded noise both help, and the median more. The Klein disk's Hilbert metric
+has centres of its own. A median needs the Riemannian metric, which gives the same one in both.
 
 Prints the errors and saves structure_tensors.png. With --quick, it filters few pixels.
 """

@@ -23,9 +23,7 @@ from siegel_manifolds.inputs import Array, require_choice, require_count, requir
 
 _DEFAULT_PASSES = 100  # Ten times what a core set usually needs.
 _DEFAULT_STEPS = 1000  # They bring a Riemannian walk within about 0.1% of the smallest radius.
-_SHARED_ENTRIES = (
-    2**17
-)  # Sets of more entries in all spend their time on numbers, and not on calls.
+_SHARED_ENTRIES = 2**15  # Sets with more entries in all gain more from threads than from one batch.
 _LARGE_CORE = 128  # Most points touch a ball of large matrices, so a small core is a wasted solve.
 
 
@@ -135,9 +133,8 @@ class BallSolver:
         entries = sizes * description.point_format.size
         kinds = 2 * (entries.cumsum() // _SHARED_ENTRIES) + trims
         batches = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-        in_threads = isinstance(members[0], ArrayPoints) and runs_side_by_side(
-            description, sizes.sum()
-        )
+        is_in_memory = isinstance(members[0], ArrayPoints)
+        in_threads = is_in_memory and runs_side_by_side(description, sizes.sum())
         solved = (map_in_threads if in_threads else map)(solve, batches)
         balls = [ball for batch in solved for ball in batch]
         return [balls[place] for place in np.concatenate(batches).argsort()]
@@ -184,9 +181,8 @@ class BallSolver:
         members, starts, supports = zip(*requests, strict=True)
         n_support = np.array(supports)
         near = near | (n_support > 0)
-        return self.solve_sets(
-            ListedSets(members), report, np.stack(starts), n_support, near
-        ).each()
+        balls = self.solve_sets(ListedSets(members), report, np.stack(starts), n_support, near)
+        return balls.each()
 
     def _trim(
         self, members: Sequence[ArrayPoints], n_kept: list[int], report: Report, last: Ball | None

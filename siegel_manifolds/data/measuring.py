@@ -1,6 +1,5 @@
 """Measure many samples in chunks, so that a memory-mapped array is never copied whole."""
 
-
 import numpy as np
 
 from siegel_manifolds.geometry.descriptions import Description

@@ -118,8 +118,11 @@ class ArrayPoints:
                 sums += sum_by_owner(entries, tamed, owners[span], len(firsts))
                 totals += np.bincount(owners[span], tamed, len(firsts))
             means = point_format.clean((sums / totals[:, None]).reshape(firsts.shape))
-        for fault in point_format.faults(Input(means, "the mean")):
-            means[fault.failed] = firsts[fault.failed]
+        try:  # A check is quicker than a list of its reasons.
+            point_format.check_chunk(Input(means, "the mean"))
+        except ValueError:
+            for fault in point_format.faults(Input(means, "the mean")):
+                means[fault.failed] = firsts[fault.failed]
         return means
 
     def distances(self, center: np.ndarray) -> np.ndarray:

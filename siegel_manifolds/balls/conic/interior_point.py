@@ -40,7 +40,7 @@ _MAX_STEPS = 60  # A step gains about half a digit, so rounding ends the path we
 _ROOM = 0.2  # How far inside the inequalities the first iterate lies: at the rim, steps are short.
 
 
-class Iterate(NamedTuple):
+class PathPoint(NamedTuple):
     """A strictly feasible X and τ, with positive-definite, nearly feasible multipliers."""
 
     rows: np.ndarray
@@ -151,7 +151,7 @@ class SandwichProgram:
         packed = self._subspace.combination(entries) if self._subspace else entries
         return unpack(packed.reshape(len(variables), len(self.identity), -1))
 
-    def radius(self, iterate: Iterate) -> np.ndarray:
+    def radius(self, iterate: PathPoint) -> np.ndarray:
         """Return the radii that go with τ."""
         growth = self.unit[iterate.rows] * iterate.tau
         is_real = growth > -1
@@ -233,7 +233,7 @@ class SandwichProgram:
             newton[:, -1, size:-1] = by_scale * slopes.by_tau * traces
         return newton
 
-    def iterates(self, wanted: np.ndarray, relinearise: bool = False) -> Iterator[Iterate]:
+    def iterates(self, wanted: np.ndarray, relinearise: bool = False) -> Iterator[PathPoint]:
         """Follow each central path until rounding ends it, or the caller clears its ``wanted``.
 
         Linearised once, at the level, the program is convex: a step of Dinkelbach's
@@ -262,7 +262,7 @@ class SandwichProgram:
             taus = np.full(scales.shape, np.inf)
             np.divide(ceilings - scales, factors, out=taus, where=has_radius[:, None])
             gap = np.where(sound, _inner(slacks.matrices, duals), np.inf)
-            yield Iterate(rows, matrix, taus.max(axis=1), duals, gap)
+            yield PathPoint(rows, matrix, taus.max(axis=1), duals, gap)
             kept = np.flatnonzero(sound & wanted[rows])
             if not len(kept):
                 return

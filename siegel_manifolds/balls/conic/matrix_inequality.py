@@ -11,15 +11,16 @@ import numpy as np
 from siegel_manifolds.balls.ball import Balls
 from siegel_manifolds.balls.batches import attempts, marked_first, picked
 from siegel_manifolds.balls.conic.certificates import TRUSTED_DISTANCE, Multipliers, Proof, prove
-from siegel_manifolds.balls.conic.interior_point import Iterate, SandwichProgram
+from siegel_manifolds.balls.conic.interior_point import PathPoint, SandwichProgram
 from siegel_manifolds.balls.walk import walk
 from siegel_manifolds.data.point_sets import StackedSets
 from siegel_manifolds.geometry.descriptions import Description
-from siegel_manifolds.geometry.metrics.cones import Cone, KleinCone
+from siegel_manifolds.geometry.metrics.cones import Cone, KleinCone, mirrored
 from siegel_manifolds.inputs import Array
 
 _NARROW = 3.0  # In a wider ball, a short walk gets nearer the centre than the entries' mean does.
 _WARM_UP_STEPS = 10  # They come within about a tenth of the radius, for less than one program.
+_PAIRED_ORDER = 12  # Up to it, two programs gain more from sharing calls than they lose in memory.
 _MAX_ROUNDS = 40  # A round takes up to 6 off the radius: enough for a start that is 240 too wide.
 
 
@@ -115,7 +116,7 @@ def solve_programs(best: BestBalls, tols: Array) -> None:
         rows = rows[inside & (unproved | ~is_settled)]
 
 
-def _factored(program: SandwichProgram, iterate: Iterate, places: Array) -> Multipliers:
+def _factored(program: SandwichProgram, iterate: PathPoint, places: Array) -> Multipliers:
     """Write U and V of each point at the rim as a sum of squares, in the cone's frame.
 
     The barrier gives every point some weight. That of an inner point falls with the duality
@@ -151,8 +152,10 @@ def _follow(
 ) -> tuple[Array, Array]:
     """Improve the centres and, given the programs' cone, the proof in place, until they meet.
 
-    Return the moves of the centres, and the radii that they reach.
+    Return the moves of the centres, and the radii that they reach. Any programs beyond one for
+    each of the proof's sets are those of the same sets again, and only wait for the proof.
     """
+    n_sets = len(proof.bound)
     moves = np.zeros((len(tols), *program.identity.shape))
     best = np.full(len(tols), np.inf)
     wanted = np.ones(len(tols), bool)
@@ -169,12 +172,13 @@ def _follow(
         growth = np.exp(2 * np.clip(radius - reached, -TRUSTED_DISTANCE, TRUSTED_DISTANCE))
         gap = 0.5 * unit * iterate.gap * growth / (tol * radius)
         improved = np.zeros(len(rows), bool)
-        if cone is not None and len(ripe := np.flatnonzero(is_near & (gap < 0.7))):
+        ripe = np.flatnonzero(is_near & (gap < 0.7) & (rows < n_sets))
+        if cone is not None and len(ripe):
             found = prove(cone.take(rows[ripe]), _factored(program, iterate, ripe), enough[ripe])
             improved[ripe] = proof.improve(rows[ripe], found)
         # The program has converged, yet rounding denies the proof. A new centre has less of it.
         is_denied = (gap < 1e-3) & (~improved | (reached < (1 - 100 * tol) * radius))
-        wanted[rows] = is_near & (proof.bound[rows] < enough) & ~is_denied
+        wanted[rows] = is_near & (proof.bound[rows % n_sets] < enough) & ~is_denied
     return moves, best
 
 
@@ -190,10 +194,23 @@ def _solve(cone: Cone, tols: Array) -> tuple[Array, Proof]:
     axes = cone.axes[:, :, None]
     identity = np.eye(cone.block_order)
     proof = Proof.of_nothing(*logs.shape[:2])
-    centers = identity + _follow(cone, SandwichProgram(logs, axes), tols, proof)[0][:, 0]
-    inverses = cone.mirror(centers)
-    if inverses is None:  # Inversion is an isometry, so the proof serves both programs.
-        inverses = identity + _follow(None, SandwichProgram(-logs, axes), tols, proof)[0][:, 0]
+
+    def center(own: Cone | None, signs: list[int]) -> Array:
+        program = SandwichProgram(
+            np.vstack([s * logs for s in signs]), np.vstack([axes] * len(signs))
+        )
+        moves, _ = _follow(own, program, np.tile(tols, len(signs)), proof)
+        return identity + moves.reshape(len(signs), -1, *identity.shape)
+
+    # Inversion is an isometry, so the proof serves both programs.
+    if cone.symplectic:
+        (centers,) = center(cone, [1])
+        inverses = mirrored(centers)
+    elif cone.block_order <= _PAIRED_ORDER:
+        centers, inverses = center(cone, [1, -1])
+    else:
+        (centers,) = center(cone, [1])
+        (inverses,) = center(None, [-1])
     return np.stack([centers, inverses], axis=1), proof
 
 

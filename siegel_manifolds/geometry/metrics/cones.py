@@ -120,6 +120,8 @@ class Cone(abc.ABC):
     projective: bool = False
     """Whether each matrix counts only up to a positive factor."""
 
+    symplectic: bool = False
+    """Whether `mirrored` inverts every point's matrix."""
     _of_each_set: ClassVar[tuple[str, ...]] = "logs", "axes", "_centers"
     """The attributes whose first axis runs over the sets."""
 
@@ -146,10 +148,6 @@ class Cone(abc.ABC):
     def move_limit(self, radius: float) -> float:
         """Return the norm that a move must stay below, in a ball of this radius."""
         return 1.0
-
-    def mirror(self, matrix: np.ndarray) -> np.ndarray | None:
-        """Apply the congruence that inverts every point's matrix, if there is one."""
-        return None
 
     @abc.abstractmethod
     def trial(self) -> TrialCenter:
@@ -178,9 +176,9 @@ class InvariantCone(Cone):
         frame = chart.frame(chart.read(centers[:, None], "center"))
         whitened = frame.log(chart.frame(chart.read(points, "points")))
         symmetric = self._symmetric(chart.clean(whitened))
-        self._symplectic = not _is_real(symmetric)
+        self.symplectic = not _is_real(symmetric)
         self.logs, self.axes = np.linalg.eigh(
-            real_dilation(symmetric) if self._symplectic else symmetric.real
+            real_dilation(symmetric) if self.symplectic else symmetric.real
         )
         self.block_order = self.logs.shape[-1]
 
@@ -190,19 +188,15 @@ class InvariantCone(Cone):
 
     def counted(self, weights: np.ndarray) -> tuple[np.ndarray, int]:
         """Let the top of a symmetric spectrum stand for both ends, which act alike."""
-        return (weights > 0, 2) if self._symplectic else super().counted(weights)
+        return (weights > 0, 2) if self.symplectic else super().counted(weights)
 
     def move_limit(self, radius: float) -> float:
         """Allow long moves in a wide ball: a geodesic, unlike a chord, never ends."""
         return max(1.0, 0.5 * radius)
 
-    def mirror(self, matrix: np.ndarray) -> np.ndarray | None:
-        """Apply J, if the matrices are symplectic."""
-        return mirrored(matrix) if self._symplectic else None
-
     def trial(self) -> TrialCenter:
         """Return the centre of a cone of one set, to move on from."""
-        return _InvariantTrial(np.eye(self.block_order), self._symplectic)
+        return _InvariantTrial(np.eye(self.block_order), self.symplectic)
 
     def point(self, solutions: np.ndarray) -> np.ndarray:
         """Return the points at the geometric mean of one matrix and the inverse of another."""
@@ -210,7 +204,7 @@ class InvariantCone(Cone):
         _, values, turn = np.linalg.svd(right.mT @ left)
         axes, roots, _ = np.linalg.svd(left @ turn.mT / np.sqrt(values)[:, None])
         log = from_spectrum(axes, 2 * np.log(roots))
-        whitened = self._original(from_real_dilation(log) if self._symplectic else log)
+        whitened = self._original(from_real_dilation(log) if self.symplectic else log)
         frame = self._chart.frame(self._chart.read(self._centers, "center"))
         return self._chart.result(frame.exp(whitened.astype(frame.point.dtype)), "the centre")
 
