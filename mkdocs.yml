@@ -12,11 +12,13 @@ nav:
       - guides/windows.md
       - guides/classify.md
       - guides/features.md
+      - guides/clustering.md
       - guides/new-day.md
       - guides/alarms.md
       - guides/unusual-windows.md
       - guides/large-data.md
       - guides/embeddings.md
+      - guides/pytorch-networks.md
   - Geometry:
       - geometry/index.md
       - geometry/metrics.md
@@ -28,6 +30,7 @@ nav:
       - reference/input.md
       - reference/features.md
       - reference/estimators.md
+      - reference/probability.md
       - reference/recentering.md
       - reference/monitor.md
       - reference/balls.md

@@ -27,12 +27,15 @@ from siegel_manifolds.linalg.takagi import takagi
 from siegel_manifolds.signals.covariances import shrink_covariances
 
 if TYPE_CHECKING:
+    from siegel_manifolds.centers.means import frechet_mean, geometric_median
+    from siegel_manifolds.centers.minimax import minimax_center
     from siegel_manifolds.kernels.precompile import compile_kernels
     from siegel_manifolds.learning.classifier import MinimaxClassifier
     from siegel_manifolds.learning.clustering import KCenters
     from siegel_manifolds.learning.embedding import MetricEmbedding
     from siegel_manifolds.learning.explanation import split_squared_distance
     from siegel_manifolds.learning.features import SiegelFeatures
+    from siegel_manifolds.learning.kmeans import KMeans
     from siegel_manifolds.learning.minimax import MinimaxCenter
     from siegel_manifolds.learning.monitor import Monitor
     from siegel_manifolds.learning.nearest_mean import NearestMean
@@ -40,6 +43,8 @@ if TYPE_CHECKING:
     from siegel_manifolds.learning.reflection import MultiscaleFeatures, ReflectionCoefficients
     from siegel_manifolds.learning.transformers import PairwiseDistances, TangentFeatures
     from siegel_manifolds.monitoring.episodes import Alarm
+    from siegel_manifolds.probability.gaussians import RiemannianGaussian, WrappedGaussian
+    from siegel_manifolds.probability.mixture import GaussianMixture
     from siegel_manifolds.recordings.windows import Windows
     from siegel_manifolds.signals.windows import covariance_dynamics, cut_windows, sliding_windows
 
@@ -52,8 +57,10 @@ __all__ = [
     "AutoregressiveMetric",
     "AutoregressiveSpace",
     "CayleyMap",
+    "GaussianMixture",
     "HilbertMetric",
     "KCenters",
+    "KMeans",
     "KobayashiMetric",
     "MetricEmbedding",
     "MinimaxCenter",
@@ -66,6 +73,7 @@ __all__ = [
     "PoincareToKlein",
     "Recentering",
     "ReflectionCoefficients",
+    "RiemannianGaussian",
     "SPDThompsonMetric",
     "SiegelFeatures",
     "SiegelFinslerMetric",
@@ -77,6 +85,7 @@ __all__ = [
     "TangentFeatures",
     "VantagePointTree",
     "Windows",
+    "WrappedGaussian",
     "available_metrics",
     "compile_kernels",
     "convert",
@@ -84,8 +93,11 @@ __all__ = [
     "cross_ratio",
     "cut_windows",
     "deflation",
+    "frechet_mean",
+    "geometric_median",
     "geoopt_manifold",
     "get_space",
+    "minimax_center",
     "operator_norm",
     "power_method",
     "register_metric",

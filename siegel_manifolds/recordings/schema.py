@@ -96,7 +96,7 @@ class Schema(NamedTuple):
         if recording.times is not None and len(recording.times):
             recording = self._timed(recording)
         if check_rate:
-            self._require_rate(recording)
+            self.require_rate(recording)
         return recording._replace(rate=self.rate)
 
     def _open(self, value: Any, name: str) -> Sheet:
@@ -184,7 +184,7 @@ class Schema(NamedTuple):
             wall_zone=self.zone if is_offset else None,
         )
 
-    def _require_rate(self, recording: Recording) -> None:
+    def require_rate(self, recording: Recording) -> None:
         """Raise if these rows state another rate than the fit's, or their times show one."""
         rate, fitted = recording.rate, self.rate
         stamps, clock, source = recording.times, recording.clock, recording.source
