@@ -129,7 +129,7 @@ def _allowed(lengths: Array, goals: Array, drifts: Array, usual_drifts: Array) -
     the next within reach of that, and gains nothing far below its own usual drift.
     """
     reach = np.sqrt(goals / drifts)
-    for_last = np.maximum(goals - drifts * lengths**2, 0.1 * goals) / 2
+    for_last = 0.8 * np.maximum(goals - drifts * lengths**2, 0.1 * goals)
     for_others = np.maximum(0.4 * reach, usual_drifts * lengths**2)
     allowed = np.where(lengths < _BEYOND_REACH * reach, for_last, for_others)
     return np.clip(allowed, 0.1 * PRODUCT_ERROR * lengths, _LOOSEST_SOLVE * lengths)

@@ -135,7 +135,7 @@ def test_a_compiled_fit_places_new_nodes_in_kernels_however_few_it_has(monkeypat
 
     def place(layout, fitted, lengths):
         paths.append(kernels.forced_path.get())
-        return tuple(array[:1] for array in fitted), False
+        return tuple(array[:1] for array in fitted), np.zeros(1, bool)
 
     monkeypatch.setattr("siegel_manifolds.learning.embedding.place", place)
     for model.n_iter_ in (2, 1500):

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from siegel_manifolds.data.measuring import BORDERLINE, distance_matrix, distances_from
+from siegel_manifolds._threads import map_in_threads
+from siegel_manifolds.data.measuring import (
+    BORDERLINE,
+    distance_matrix,
+    distances_from,
+    runs_side_by_side,
+)
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.inputs import spans
 
@@ -133,16 +139,32 @@ def measure_draws(
         codes = np.full(len(drawn), present[place])
         by_class.append((rows[drawn], stretched[drawn], codes, n_classes * stands_for))
     rows, stretched, codes, stands_for = map(np.concatenate, zip(*by_class, strict=True))
-    distances = np.empty((len(rows), len(centers)))
-    if len(centers) <= _FEW_CENTERS:
-        for code, center in enumerate(centers):
-            others = codes != code
-            distances[others, code] = distances_from(description, center, samples, rows[others])
-    else:
-        for span in description.point_format.spans(len(rows)):
-            distances[span] = distance_matrix(description, samples[rows[span]], centers)
+    distances = _to_other_centers(description, samples, rows, codes, centers)
     distances[np.arange(len(rows)), codes] = stretched
     return Draws(distances, codes, stands_for)
+
+
+def _to_other_centers(
+    description: Description,
+    samples: np.ndarray,
+    rows: np.ndarray,
+    codes: np.ndarray,
+    centers: np.ndarray,
+) -> np.ndarray:
+    """Return the distances from some rows to the centres. Those to their own may be void."""
+    distances = np.empty((len(rows), len(centers)))
+    if len(centers) > _FEW_CENTERS:
+        for span in description.point_format.spans(len(rows)):
+            distances[span] = distance_matrix(description, samples[rows[span]], centers)
+        return distances
+
+    def measure(code: int) -> None:
+        others = codes != code
+        distances[others, code] = distances_from(description, centers[code], samples, rows[others])
+
+    each = map_in_threads if runs_side_by_side(description, len(rows)) else map
+    list(each(measure, range(len(centers))))
+    return distances
 
 
 def guess_temperature(description: Description, centers: np.ndarray, radius: float = 0.0) -> float:
@@ -179,9 +201,6 @@ def as_counts(weights: np.ndarray) -> np.ndarray:
     largest = np.clip(weights.max(), 1 / relative[weights > 0].mean(), _LARGEST_COUNT)
     counts = weights if largest == weights.max() else largest * relative
     return np.maximum(counts, 1 / _LARGEST_COUNT)
-
-
-_as_counts = as_counts
 
 
 def _draw(own: np.ndarray, counts: np.ndarray, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
