@@ -151,10 +151,10 @@ def test_alarms(ax, zone, rng):
     ax.figure.canvas.draw()
 
     alarms = sorted(monitor.alarms(later), key=lambda alarm: alarm.p_value)
-    assert [text.get_text() for text in ax.texts] == ["missing", "power"]
+    assert [text.get_text() for text in ax.texts] == ["missing", "missing", "power"]
     for alarm, bar in zip(alarms, ax.collections[-1].get_segments(), strict=True):
         assert_allclose(bar[:, 0], date2num([alarm.start, alarm.end]), rtol=1e-14)
-        assert int(bar[0, 1]) == lane_of(ax, alarm.channel)
+        assert int(bar[0, 1]) == (lane_of(ax, alarm.channel) if alarm.channel else 0)
     first, _, _, score, threshold = ax.lines
     assert first.get_color() == "green"
     assert np.isnan(first.get_ydata()).sum() == 1  # The gap.
@@ -163,6 +163,19 @@ def test_alarms(ax, zone, rng):
     )
     assert (score.get_ydata()[during] > threshold.get_ydata()[0]).all()
     assert np.nanmax(score.get_ydata()[:1000]) < threshold.get_ydata()[0]
+
+
+def test_alarms_of_many_channels_stay_readable(ax, rng):
+    signal = rng.normal(size=(1500, 43))
+    monitor = sm.Monitor(20, false_alarm_rate=1e-4).fit(signal[:1000])
+    signal[1200:1300, 40] += 5
+    for each, is_whole in (ax, False), (ax.figure.add_axes((0, 0, 1, 4)), True):
+        draw.plot_alarms(monitor, signal[1000:], each)
+        labels = each.get_yticklabels()
+        boxes = [label.get_window_extent() for label in labels]
+        assert not any(box.count_overlaps(boxes) > 1 for box in boxes)
+        assert "40" in [label.get_text() for label in labels]
+        assert (len(labels) == 44) == is_whole == (not each.get_ylabel())
 
 
 def test_alarms_of_a_quiet_array(ax, rng):

@@ -1,9 +1,10 @@
 """Alarms for a multichannel recording, at a chosen false-alarm rate."""
 
+import dataclasses
 import datetime
 import functools
-from collections.abc import Hashable, Sequence
-from typing import Any, Self, cast
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import OutlierMixin
@@ -11,19 +12,23 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds._threads import blas_on_one_thread
-from siegel_manifolds.data.dask_blocks import is_dask
+from siegel_manifolds._warnings import warn
 from siegel_manifolds.inputs import require_count, require_number
-from siegel_manifolds.inputs.recordings import Layout, Recording, as_rows, read_recordings
 from siegel_manifolds.learning.common.docstrings import estimator_text, monitor_text
 from siegel_manifolds.learning.common.pickling import Estimator
-from siegel_manifolds.monitoring import checks, stretches
-from siegel_manifolds.monitoring.baseline import LEAST_WINDOWS, learn_baseline
-from siegel_manifolds.monitoring.episodes import Alarm, find_alarms
-from siegel_manifolds.monitoring.grid import Grid
-from siegel_manifolds.monitoring.history import History
-from siegel_manifolds.monitoring.live import Live
+from siegel_manifolds.learning.common.records import as_plain, from_plain
+from siegel_manifolds.monitoring import listener
+from siegel_manifolds.monitoring.episodes import Alarm
+from siegel_manifolds.monitoring.listener import Listener
+from siegel_manifolds.monitoring.plan import LEAST_WINDOWS, Plan
+from siegel_manifolds.monitoring.training import Training, described
+from siegel_manifolds.recordings import Recording, Schema, as_rows, read_recordings
 
 Length = int | str | datetime.timedelta
+
+_MOST_CHANNELS = 2000
+_FEW_WINDOWS = 10
+_STORED = {"_training": Training, "_live": Listener}
 
 
 @estimator_text
@@ -31,7 +36,7 @@ Length = int | str | datetime.timedelta
 class Monitor(OutlierMixin, Estimator):
     r"""Learn a healthy recording, and say when a new one differs, in which channel, and how.
 
-    Its samples are a recording's rows. Each row is judged by the latest full window.
+    Its samples are a recording's rows. Each row has the verdict of the latest window.
 
     Parameters
     ----------
@@ -39,18 +44,24 @@ class Monitor(OutlierMixin, Estimator):
         The rows in a window, or a duration such as "2s" if the recording states its rate.
         A wider window finds smaller changes, and finds them later.
     step : int or duration, optional
-        The rows from one window to the next. The default is a quarter of the width.
+        The rows from one window to the next. The default is a quarter of the width. A step
+        beyond the width would leave rows unjudged, and is cut to it.
     false_alarm_rate : float
         The share of healthy rows that may ring. It can be changed without fitting again.
     channels : list of names, optional
-        The columns or channels to watch. The default is all but the times.
-    follow : int or duration, optional
-        Measure levels and powers from their median over this many of the latest rows, and so
-        follow a slow drift. That hides a fault that grows as slowly, or is there from the first
-        row. A step in level or power stops ringing within this time.
+        The columns or channels to watch, 2,000 at most. The default is all but the times.
+    inputs : list of names, optional
+        Channels, such as a load or the ambient temperature, that explain the others and never ring.
+    follow : "auto", None, int or duration
+        With "auto" it learns from the quiet rows as it goes, and measures levels from as many of
+        the latest as it was fitted to. A length sets that number. None keeps the fitted normal.
     max_windows : int
-        Keep at most this many windows' worth of healthy rows. `fit` spreads them over a longer
-        recording, and `partial_fit` forgets the oldest.
+        Learn from at most this many windows' worth of healthy rows. `fit` spreads them over a
+        longer recording. Later, the oldest are forgotten.
+    time : name or False, optional
+        The column of times, as in `cut_windows`.
+    rate : float, optional
+        The sampling rate in hertz, where the recording has no times.
 
     Attributes
     ----------
@@ -60,14 +71,18 @@ class Monitor(OutlierMixin, Estimator):
         The step in rows.
     order_ : int
         The order of the autoregression. It is 0 if every channel is constant, or nearly so.
+    cycle_ : {None, "day", "weekend", "week"}
+        The cycle that it found: one for all days, one more for weekends, or one for each weekday.
     drifting_ : list
         The channels that drifted in training.
     n_glitches_ : int
         The number of wild stretches of the training rows that were left out.
+    left_out_columns_ : dict
+        The columns of the training rows that are no channels, and why.
     n_features_in_ : int
-        The number of channels.
+        The number of channels, with the inputs.
     feature_names_in_ : ndarray of shape (n_channels,)
-        The channels' names, if they have any.
+        Their names, if they have any.
 
     Notes
     -----
@@ -100,15 +115,30 @@ class Monitor(OutlierMixin, Estimator):
         step: Length | None = None,
         false_alarm_rate: float = 0.01,
         channels: Sequence[Hashable] | None = None,
-        follow: Length | None = None,
+        inputs: Sequence[Hashable] | None = None,
+        follow: Length | None = "auto",
         max_windows: int = 400,
+        time: Hashable | None = None,
+        rate: float | None = None,
     ) -> None:
         self.width = width
         self.step = step
         self.false_alarm_rate = false_alarm_rate
         self.channels = channels
+        self.inputs = inputs
         self.follow = follow
         self.max_windows = max_windows
+        self.time = time
+        self.rate = rate
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state | {name: as_plain(state[name]) for name in _STORED if name in state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for name in _STORED.keys() & vars(self).keys():
+            setattr(self, name, from_plain(_STORED[name], getattr(self, name)))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -129,19 +159,27 @@ class Monitor(OutlierMixin, Estimator):
 
         %(learning_faults)s
         """
-        recordings = read_recordings(checks.opened(X), "X", self.channels)
-        layout = Layout.of(recordings)
-        grid, followed_rows, most_rows = self._lengths(layout)
-        history = History().extended(recordings, grid.width, most_rows).settled()
-        self._learn(history, layout, grid, followed_rows)
-        return self.reset()
+        channels = self.channels
+        inputs = _listed(self.inputs)
+        if inputs and channels is not None and not isinstance(channels, str):
+            channels = [*channels, *(name for name in inputs if name not in channels)]
+        recordings = read_recordings(X, "X", channels, time=self.time, rate=self.rate, lazy=True)
+        schema = Schema.of(recordings)
+        is_complex = any(each.values.dtype.kind == "c" for each in recordings)
+        plan = self._plan(schema, is_complex, max(each.precision for each in recordings))
+        if self.step is not None:
+            n_rows = sum(len(each.values) for each in recordings)
+            as_rows(self.step, "step", schema.rate, high=max(n_rows, plan.width))
+        with blas_on_one_thread():
+            training = Training.of(recordings, plan, schema.channels)
+        return self._adopt(training, schema, Listener.begin(training.normal))
 
     def partial_fit(self, X: Any, y: None = None) -> Self:
         """Learn from more healthy rows. The live recording goes on.
 
         One recording is taken to go on from the last, unless its times say otherwise. Rows on
         which the monitor rang are a new normal. Once there are 20 windows' worth of them, it
-        forgets the old one.
+        forgets the old one. Rows that it knows already, and stuck runs, are skipped.
 
         Parameters
         ----------
@@ -156,13 +194,19 @@ class Monitor(OutlierMixin, Estimator):
         """
         if not hasattr(self, "width_"):
             return self.fit(X)
-        grid, followed_rows, most_rows = self._lengths(self._layout)
-        earlier = self._baseline
-        checks.require_same_grid(grid, earlier.grid)
-        history = self._history.extended(self._read(X), grid.width, most_rows)
-        self._learn(history.since_any_change(earlier), self._layout, grid, followed_rows)
-        self._live.stream.forget_powers()
-        return self
+        recordings = self._read(X)
+        schema, old = Schema(**self._schema), self._training.normal.plan
+        precision = max(old.precision, *(each.precision for each in recordings))
+        plan = self._plan(schema, old.is_complex, precision)
+        if plan.grid != old.grid or not np.array_equal(plan.inputs, old.inputs):
+            raise ValueError(
+                f"This monitor was fitted with a width of {old.width} and a step of {old.step} "
+                "rows. Call fit after changing those, or the inputs."
+            )
+        with blas_on_one_thread():
+            training, is_replaced = self._training.extended(recordings, plan, schema.channels)
+            watch = self._live.watch.refitted(training.normal, is_replaced)
+        return self._adopt(training, schema, dataclasses.replace(self._live, watch=watch))
 
     def predict(self, X: Any) -> np.ndarray:
         """Tell for each row whether it rings.
@@ -178,7 +222,7 @@ class Monitor(OutlierMixin, Estimator):
 
         %(scoring_faults)s
         """
-        return self._score(X, functools.partial(_verdicts, rate=self._rate()))
+        return self._score(X, functools.partial(_verdicts, rate=self._false_alarm_rate()))
 
     def p_values(self, X: Any) -> np.ndarray:
         """Return the chance that a healthy window is as unusual as each row's.
@@ -190,7 +234,7 @@ class Monitor(OutlierMixin, Estimator):
         Returns
         -------
         ndarray of shape (n_rows,)
-            It is 1 before the first full window, and 1e-300 where a sensor has failed.
+            It is 1e-300 where a sensor has failed.
 
         %(scoring_faults)s
         """
@@ -228,31 +272,27 @@ class Monitor(OutlierMixin, Estimator):
         """
         return self._score(X, functools.partial(_margins, offset=self.offset_))
 
-    def alarms(self, X: Any) -> list[Alarm]:
+    def alarms(self, X: Any) -> list[Alarm] | dict[Any, list[Alarm]]:
         """Return the episodes in which a recording rings.
 
         Parameters
         ----------
-        %(recording)s
+        X : recording of shape (n_rows, n_channels), or a dict of them
+            Rows in the order of time, with the channels of the fit. Names are matched.
 
         Returns
         -------
-        list of Alarm
-            In the order of time. Each sensor that fails has an alarm of its own.
+        list of Alarm, or a dict of such lists
+            In the order of time. Each channel has alarms of its own.
 
         %(scoring_faults)s
         """
-        recording = checks.the_only(self._read(X))
+        recordings = self._read(X)
+        asked = self._false_alarm_rate(), self._schema["channels"]
         with blas_on_one_thread():
-            found = find_alarms(self._baseline, recording, self._rate())
-        if recording.time is not None:
-            starts = recording.stamps([alarm.start for alarm in found])
-            ends = recording.stamps([alarm.end for alarm in found])
-            found = [
-                alarm._replace(start=start, end=end)
-                for alarm, start, end in zip(found, starts, ends, strict=True)
-            ]
-        return [self._named(alarm) for alarm in found]
+            if isinstance(X, Mapping) and recordings[0].name != "X":
+                return {x.key: listener.find_alarms(self._training, x, *asked) for x in recordings}
+            return listener.find_alarms(self._training, the_only(recordings), *asked)
 
     def channel_shares(self, X: Any) -> np.ndarray:
         """Return each channel's share in what is unusual at each row.
@@ -269,12 +309,14 @@ class Monitor(OutlierMixin, Estimator):
 
         %(scoring_faults)s
         """
-        recording = checks.the_only(self._read(X))
+        recording = the_only(self._read(X))
         with blas_on_one_thread():
-            return stretches.channel_shares(self._baseline, recording)
+            return listener.channel_shares(
+                self._training.normal, recording, self._false_alarm_rate()
+            )
 
     def update(self, rows: Any) -> np.ndarray:
-        """Judge the next rows of a live recording. It learns nothing from them.
+        """Judge the next rows of a live recording. If it fails, it has changed nothing.
 
         Parameters
         ----------
@@ -289,13 +331,20 @@ class Monitor(OutlierMixin, Estimator):
         %(scoring_faults)s
         """
         check_is_fitted(self)
-        batch = self._layout.read(rows, "rows")
-        checks.require_same_field(batch, self._baseline)
-        rate = self._rate()
-        return _verdicts(self._live.p_values(self._baseline, self._layout, batch, rate), rate)
+        rate = self._false_alarm_rate()
+        schema = Schema(**self._schema)
+        batch = self._of_the_same_field(schema.read(rows, "rows"))
+        live, refusal = self._live.checked(batch, schema)
+        if refusal is not None:
+            self._live = live  # The same stamps must not refuse the next rows too.
+            raise refusal
+        live, p_values = live.after(batch, rate)
+        verdicts = _verdicts(p_values, rate)
+        self._live = live
+        return verdicts
 
     def reset(self) -> Self:
-        """Forget the rows that `update` has seen, and begin a new live recording.
+        """Forget what `update` has seen and learnt, and begin a new live recording.
 
         Returns
         -------
@@ -306,72 +355,109 @@ class Monitor(OutlierMixin, Estimator):
         %(raises_not_fitted)s
         """
         check_is_fitted(self)
-        self._live = Live(self.n_features_in_)
+        self._live = Listener.begin(self._training.normal)
         return self
 
     @property
     def offset_(self) -> float:
         """The score below which a row rings: the logarithm of the false-alarm rate."""
         check_is_fitted(self)
-        return float(np.log(self._rate()))
+        return float(np.log(self._false_alarm_rate()))
+
+    @property
+    def current_alarms_(self) -> list[Alarm]:
+        """The alarms that ring at the latest row of `update`, and the drifts that last."""
+        check_is_fitted(self)
+        return self._live.alarms(self._schema["channels"])
 
     @property
     def current_alarm_(self) -> Alarm | None:
-        """Since when `update` has been ringing, and its latest window's cause. None if quiet."""
-        check_is_fitted(self)
-        return None if self._live.alarm is None else self._named(self._live.alarm)
+        """Of the alarms that ring at the latest row of `update`, the newest. None if quiet."""
+        ringing = [alarm for alarm in self.current_alarms_ if alarm.change != "drift"]
+        return ringing[-1] if ringing else None
 
-    def _rate(self) -> float:
+    def _false_alarm_rate(self) -> float:
         return require_number(self.false_alarm_rate, "false_alarm_rate", above=1e-100, below=1)
 
-    def _lengths(self, layout: Layout) -> tuple[Grid, int | None, int]:
-        """Check the parameters, and return the windows, the rows to follow and the rows to keep."""
-        self._rate()
-        width = as_rows(self.width, "width", layout.rate, low=2)
+    def _plan(self, schema: Schema, is_complex: bool, precision: float) -> Plan:
+        """Check the parameters, and return them in rows and columns."""
+        self._false_alarm_rate()
+        if len(schema.channels) > _MOST_CHANNELS:
+            raise ValueError(
+                f"X has {len(schema.channels):,} channels, but a monitor takes {_MOST_CHANNELS:,} "
+                "at most. Choose some with channels=[...]. Its shape must be (n_rows, n_channels)."
+            )
+        width = as_rows(self.width, "width", schema.rate, low=2)
         step = max(width // 4, 1)
         if self.step is not None:
-            step = as_rows(self.step, "step", layout.rate)
-        followed_rows = None
-        if self.follow is not None:
-            followed_rows = as_rows(self.follow, "follow", layout.rate, low=4 * max(width, step))
-        max_windows = require_count(self.max_windows, "max_windows", LEAST_WINDOWS)
-        return Grid(width, step), followed_rows, max_windows * width
+            step = min(as_rows(self.step, "step", schema.rate), width)
+        followed_rows = 0
+        if self.follow is not None and not (isinstance(self.follow, str) and self.follow == "auto"):
+            followed_rows = as_rows(self.follow, "follow", schema.rate, low=LEAST_WINDOWS * width)
+        return Plan(
+            width=width,
+            step=step,
+            most_rows=width * require_count(self.max_windows, "max_windows", LEAST_WINDOWS),
+            follows=self.follow is not None,
+            followed_rows=followed_rows,
+            inputs=np.repeat(_marked(_listed(self.inputs), schema.channels), 1 + is_complex),
+            is_complex=is_complex,
+            precision=precision,
+        )
 
-    def _learn(
-        self, history: History, layout: Layout, grid: Grid, followed_rows: int | None
-    ) -> None:
-        """Learn from the rows that are kept. Nothing is changed until that has succeeded."""
-        labels = checks.channel_labels(layout)
-        checks.require_enough_rows(history.parts, grid.width, labels, self.max_windows)
-        with blas_on_one_thread():
-            baseline = learn_baseline(history.parts, grid, followed_rows, history.precision)
-        checks.warn_of_weak_training(baseline, history.parts, labels)
-        self._history = history
-        self._layout = layout
-        self._baseline = baseline
-        self.width_, self.step_ = grid
-        self.order_ = 0 if baseline.model is None else baseline.model.to_errors.order
-        self.drifting_ = [labels[channel] for channel in baseline.drifting]
-        self.n_glitches_ = baseline.n_glitches
-        self.n_features_in_ = layout.n_channels
-        self.__dict__.pop("feature_names_in_", None)
-        if layout.names is not None:
-            self.feature_names_in_ = np.fromiter(layout.names, object)
+    def _adopt(self, training: Training, schema: Schema, live: Listener) -> Self:
+        """Take on what has been learnt. Nothing was changed until that had succeeded."""
+        plan = training.normal.plan
+        if (n_windows := training.normal.healthy.rows.n_present // plan.width) < _FEW_WINDOWS:
+            warn(
+                f"The healthy rows fill only {n_windows} windows of {plan.width} rows, so only "
+                "large changes ring. About 50 windows are enough."
+            )
+        fitted = described(training.normal, schema)
+        vars(self).pop("feature_names_in_", None)
+        vars(self).update(fitted, _schema=schema._asdict(), _training=training, _live=live)
+        return self
 
     def _read(self, X: Any) -> list[Recording]:
         check_is_fitted(self)
-        return checks.read_like(X, self._layout, self._baseline)
+        return [self._of_the_same_field(x) for x in Schema(**self._schema).read_all(X, "X")]
 
-    def _score(self, X: Any, answer: stretches.Answer) -> np.ndarray:
+    def _of_the_same_field(self, recording: Recording) -> Recording:
+        if recording.values.dtype.kind == "c" and not self._training.normal.plan.is_complex:
+            raise TypeError(f"{recording.name} is complex, but the fit was on a real signal.")
+        return recording
+
+    def _score(self, X: Any, answer: listener.Answer) -> np.ndarray:
         recordings = self._read(X)
-        score = stretches.score_rows_lazily if is_dask(X) else stretches.score_rows
+        normal = self._training.normal
         with blas_on_one_thread():
-            answers = [score(self._baseline, recording, answer) for recording in recordings]
+            answers = [listener.answer_rows(normal, each, answer) for each in recordings]
         return answers[0] if len(answers) == 1 else np.concatenate(answers)
 
-    def _named(self, alarm: Alarm) -> Alarm:
-        number = cast(int, alarm.channel)
-        return alarm._replace(channel=checks.channel_labels(self._layout)[number])
+
+def the_only(recordings: Sequence[Recording]) -> Recording:
+    """Return the recording, for an answer that could not tell several apart."""
+    if len(recordings) > 1:
+        raise ValueError(
+            f"X holds {len(recordings)} recordings. Pass one at a time, or a dict to alarms."
+        )
+    return recordings[0]
+
+
+def _listed(inputs: Any) -> list[Hashable]:
+    if isinstance(inputs, str | bytes) or not (inputs is None or np.iterable(inputs)):
+        raise TypeError(f"inputs must be a list of names; got {inputs!r}. Write [{inputs!r}].")
+    return [] if inputs is None else list(inputs)
+
+
+def _marked(inputs: list[Hashable], channels: Sequence[Hashable]) -> np.ndarray:
+    """Tell which channels are inputs."""
+    if unknown := [name for name in inputs if name not in channels]:
+        raise ValueError(f"The inputs {unknown} are not among the channels of X: {list(channels)}.")
+    marked = np.array([name in inputs for name in channels])
+    if marked.all():
+        raise ValueError("Every channel of X is an input. Leave at least one to be watched.")
+    return marked
 
 
 def _verdicts(p_values: np.ndarray, rate: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
@@ -13,17 +13,18 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.inputs.recordings import Recording
-from siegel_manifolds.learning.monitor import Monitor
-from siegel_manifolds.monitoring import checks
+from siegel_manifolds.learning.monitor import Monitor, the_only
 from siegel_manifolds.monitoring.episodes import Alarm
-from siegel_manifolds.monitoring.stretches import stretches
+from siegel_manifolds.recordings import Recording
 from siegel_manifolds.visualization.docstrings import plot_text
 
 _MOST_BINS = 2000
 """A longer recording is drawn by the least and the largest value of each bin of rows."""
-_MOST_NOTES = 30
-"""More alarms are marked, but only the strongest are worded."""
+_WORD_POINTS = 36
+_LANE_POINTS = 22
+"""A lane needs this height for its curve, and for a word above it."""
+_LEAST_LANES = 8
+_MOST_LANES = 48
 _HEIGHT = 0.7
 """The share of its lane that a curve fills."""
 _RED = "C3"
@@ -35,7 +36,9 @@ def plot_alarms(monitor: Monitor, X: Any, ax: Axes | None = None, **style: Any) 
 
     Each channel has a lane, and is scaled to fill it. Where a row rings, the lane is red in
     proportion to the channel's share. A bar marks each alarm, above the channel that it names.
-    The lowest lane has the p-value: it rises to the dashed line at the false-alarm rate.
+    A drift is orange. The lowest lane has the p-value: it rises to the dashed line at the
+    false-alarm rate. If the axes are too low for all the channels, those with the longest alarms
+    are drawn, and the label says how many are not. A new figure is made high enough for 48.
 
     Parameters
     ----------
@@ -58,33 +61,50 @@ def plot_alarms(monitor: Monitor, X: Any, ax: Axes | None = None, **style: Any) 
     """
     if not isinstance(monitor, Monitor):
         raise TypeError(f"monitor must be a Monitor; got {monitor!r}. For a ball, use plot_scores.")
-    recording = checks.the_only(monitor._read(X))
+    recording = the_only(monitor._read(X))
     if not len(recording.values):
         raise ValueError("X has no rows to draw.")
     # This score is 0 for a p-value of 1, and above 1 where a row rings.
     scores = np.asarray(monitor.score_samples(X)) / monitor.offset_
     shares = monitor.channel_shares(X)
     shares[scores <= 1] = 0
-    labels = list(checks.channel_labels(monitor._layout))
+    alarms = cast(list[Alarm], monitor.alarms(X))
+    alarms = next(iter(alarms.values())) if isinstance(alarms, dict) else alarms
+    labels = list(recording.channels)
 
+    if ax is None and not plt.get_fignums():
+        height = max(4, (min(len(labels), _MOST_LANES) + 5) * _LANE_POINTS / 72)
+        plt.figure(figsize=(10, height), layout="constrained")
     ax = ax or plt.gca()
+    room = int(ax.bbox.height * 72 / ax.figure.dpi / _LANE_POINTS * 1.3) - 1
+    shown = _most_blamed(labels, alarms, shares, max(room, _LEAST_LANES))
     style = {"color": "0.25", "linewidth": 0.6} | normalize_kwargs(style, Line2D)
     bins = _Bins(recording)
-    lanes = len(labels) - np.arange(len(labels))
-    for channel, lane in enumerate(lanes):
+    lanes = len(shown) - np.arange(len(shown))
+    for channel, lane in zip(shown, lanes, strict=True):
         values = np.asarray(recording.values[:, channel])
         bins.draw(ax, lane + _HEIGHT * _from_0_to_1(values), style)
-    bins.shade(ax, shares[:, ::-1])
+    bins.shade(ax, shares[:, shown[::-1]])
     bins.draw(ax, _HEIGHT * scores / (1 + scores), style | {"color": "C0", "linewidth": 1})
     ax.axhline(_HEIGHT / 2, color=_RED, linestyle="--", linewidth=0.8)
-    _mark(ax, monitor.alarms(X), dict(zip(labels, lanes, strict=True)))
 
-    names = [*map(str, labels), f"p = {monitor.false_alarm_rate:g}"]
+    names = [*(str(labels[k]) for k in shown), f"p = {monitor.false_alarm_rate:g}"]
     ax.set_yticks(np.append(lanes, 0) + _HEIGHT / 2, names, parse_math=False)
-    ax.set_ylim(-0.1, len(labels) + 1.3)
+    ax.set_ylim(-0.1, len(shown) + 1.3)
     ax.margins(x=0)
+    if len(shown) < len(labels):
+        ax.set_ylabel(f"{len(shown)} of {len(labels)} channels")
+    # An outage of the logger is marked above the p-value.
+    _mark(ax, alarms, {None: 0} | {labels[k]: lane for k, lane in zip(shown, lanes, strict=True)})
     _name_the_time(ax, recording)
     return ax
+
+
+def _most_blamed(labels: list[Any], alarms: list[Alarm], shares: Array, count: int) -> Array:
+    """Return the numbers of so many channels, in their order. Those with an alarm come first."""
+    named = {alarm.channel for alarm in alarms}
+    ranked = np.lexsort([-shares.sum(axis=0), [label not in named for label in labels]])
+    return np.sort(ranked[:count])
 
 
 class _Bins:
@@ -93,7 +113,7 @@ class _Bins:
     def __init__(self, recording: Recording) -> None:
         n_rows = len(recording.values)
         length = -(-n_rows // _MOST_BINS)
-        after_gaps = [start for start, _ in stretches(recording)]
+        after_gaps = np.r_[0, recording.gaps]
         self._starts = np.union1d(np.arange(0, n_rows, length), after_gaps)
         self._after_gaps = np.searchsorted(self._starts, after_gaps[1:])
         lasts = np.append(self._starts[1:], n_rows) - 1
@@ -130,16 +150,21 @@ def _from_0_to_1(values: Array) -> Array:
 
 
 def _mark(ax: Axes, alarms: list[Alarm], lanes: dict[Any, int]) -> None:
-    """Draw a bar for each alarm, and write its change above it."""
+    """Draw a bar for each alarm. Write its change above it, unless a stronger one's is there."""
+    alarms = sorted((x for x in alarms if x.channel in lanes), key=lambda alarm: alarm.p_value)
     if not alarms:
         return
-    alarms = sorted(alarms, key=lambda alarm: alarm.p_value)
     heights = [lanes[alarm.channel] + _HEIGHT + 0.05 for alarm in alarms]
     starts = _places([alarm.start for alarm in alarms])
     ends = _places([alarm.end for alarm in alarms])
-    ax.hlines(heights, starts, ends, color=_RED, linewidth=2, capstyle="projecting")
-    for alarm, start, height in zip(alarms[:_MOST_NOTES], starts, heights, strict=False):
-        ax.text(start, height, alarm.change, fontsize="small", va="bottom")
+    colours = ["C1" if alarm.change == "drift" else _RED for alarm in alarms]
+    ax.hlines(heights, starts, ends, colors=colours, linewidth=2, capstyle="projecting")
+    word = np.ptp(ax.get_xlim()) * _WORD_POINTS / (ax.bbox.width * 72 / ax.figure.dpi)
+    worded: list[tuple[float, float]] = []
+    for alarm, start, height in zip(alarms, starts, heights, strict=True):
+        if not any(height == lane and abs(start - place) < word for place, lane in worded):
+            ax.text(start, height, alarm.change, fontsize="x-small", va="bottom")
+            worded.append((start, height))
 
 
 def _places(stamps: Any) -> Array:

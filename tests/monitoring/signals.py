@@ -1,6 +1,7 @@
 """Simulated recordings for the monitor's tests."""
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 
@@ -22,3 +23,15 @@ def ringing(monitor, signal, rows=slice(None)):
 
 def causes(monitor, signal):
     return [(alarm.channel, alarm.change) for alarm in monitor.alarms(signal)]
+
+
+def coloured(rng, n_rows=12_000, freq="min", pole=0.7):
+    """Return a dated log of three coupled channels whose deviations are 1."""
+    sources = lfilter([1], [1, -pole], rng.normal(size=(n_rows, 3)), axis=0)
+    signal = sources @ (np.eye(3) + 0.3 * rng.normal(size=(3, 3)))
+    times = pd.date_range("2024-01-01", periods=n_rows, freq=freq)
+    return pd.DataFrame(signal / signal.std(axis=0), times, list("abc"))
+
+
+def hours(log):
+    return (log.index.hour + log.index.minute / 60).to_numpy()

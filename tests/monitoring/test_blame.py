@@ -1,12 +1,15 @@
 """The channel and the change that an alarm names, where channels predict each other."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import siegel_manifolds as sm
-from siegel_manifolds.monitoring.diagnosis import Diagnosis
-from siegel_manifolds.monitoring.predictor import Filter
+from siegel_manifolds.monitoring import blame
+from siegel_manifolds.monitoring.autoregression import Filter
+from siegel_manifolds.monitoring.sums import CONTEXT
 from tests.monitoring.signals import causes, plant
 
 FAULT = slice(1000, 1600)
@@ -34,23 +37,12 @@ def test_a_new_spectrum_of_the_same_power_is_a_rhythm(rng):
     assert blamed(signal, mirrored, 1) == [(1, "rhythm")]
 
 
-@pytest.mark.parametrize("gains", [[3, 1, 1], [3, 3, 3], [1, 0.4, 1]])
-def test_a_gain_that_is_followed_is_not_blamed(gains, rng):
-    signal = lfilter([1], [1, -0.5], rng.normal(size=(20_000, 3)), axis=0)
-    signal[18_000:18_600, 1] = lfilter([1], [1, 0.5], rng.normal(size=600))
-    signal[6000:] *= np.geomspace([1, 1, 1], gains, 14_000)
-    monitor = sm.Monitor(100, follow=2000, false_alarm_rate=1e-3).fit(signal[:6000])
-    (alarm,) = [each for each in monitor.alarms(signal[6000:]) if each.start < 12_300 < each.end]
-    assert (alarm.channel, alarm.change) == (1, "rhythm")
-
-
-def test_following_keeps_the_blame_sharp_among_tightly_coupled_channels(rng):
+def test_the_blame_is_sharp_among_tightly_coupled_channels(rng):
     sources = lfilter([0.87], [1, -0.5], rng.normal(size=(7000, 3)), axis=0)
     signal = sources @ rng.normal(size=(3, 6)) + 0.01 * rng.normal(size=(7000, 6))
     signal[6200:6350, 2] += 0.06 * rng.normal(size=150)
-    monitors = [sm.Monitor(50, follow=follow).fit(signal[:5000]) for follow in (None, 500)]
-    plain, following = (each.channel_shares(signal[5000:])[1270:1350, 2] for each in monitors)
-    assert following.mean() > 0.9 * plain.mean() > 0.5
+    shares = sm.Monitor(50).fit(signal[:5000]).channel_shares(signal[5000:])
+    assert shares[1270:1350, 2].mean() > 0.55
 
 
 def test_a_tone_that_grows_rings_though_its_past_predicts_it(rng):
@@ -63,21 +55,18 @@ def test_a_tone_that_grows_rings_though_its_past_predicts_it(rng):
     assert causes(monitor, later) == [(0, "power")]
 
 
-@pytest.mark.parametrize("imaginary", [0, 1j])
-def test_the_culprit_is_that_of_dense_least_squares(imaginary, rng):
-    def random(*shape):
-        return rng.normal(size=shape) + imaginary * rng.normal(size=shape)
-
+def test_the_culprit_is_that_of_dense_least_squares(rng):
     order, width = 2, 20
-    to_errors = Filter(order, random(3, 3 * (order + 1)), np.zeros((3, 1)))
-    diagnosis = Diagnosis.learn(random(3, 400), to_errors, np.ones(3, bool), width)
-    window = 10 * random(3, order + width)
+    to_errors = Filter(order, rng.normal(size=(3, 3 * (order + 1))), np.zeros((3, 1)))
+    model = SimpleNamespace(to_errors=to_errors, noisy=np.ones(3, bool))
+    signal = 10 * rng.normal(size=(3, 1, CONTEXT + width))
+    window = signal[:, 0, CONTEXT - order :]
     errors = to_errors(window).ravel()
     removed = []
     for units in np.eye(window.size).reshape(3, -1, *window.shape):
         effects = np.transpose([to_errors(unit).ravel() for unit in units])
         removed.append(np.linalg.norm(effects @ np.linalg.lstsq(effects, errors)[0]) ** 2)
     surplus = np.linalg.norm(errors) ** 2 - errors.size
-    (culprit,), (share,) = diagnosis.culprits(window[None])
+    (culprit,), (share,) = blame._culprits(model, blame._factors(model, width), signal)
     assert culprit == np.argmax(removed)
     assert share == pytest.approx((max(removed) - order - width) / surplus)

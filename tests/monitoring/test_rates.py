@@ -62,7 +62,7 @@ def test_a_fault_is_one_alarm_that_names_its_channel_and_change(change, rng):
 
 def test_a_flickering_score_is_few_alarms(rng):
     signal = rng.normal(size=(15000, 3))
-    monitor = sm.Monitor(100).fit(signal[:10000])
+    monitor = sm.Monitor(100, follow=None).fit(signal[:10000])
     new = signal[10000:] + np.array([0, 0.38, 0])
     onsets = np.count_nonzero(np.diff(monitor.predict(new)) < 0)
     assert len(monitor.alarms(new)) <= 4 < onsets / 2

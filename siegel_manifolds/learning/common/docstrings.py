@@ -114,7 +114,7 @@ monitor_text = shared_text(
     Warns
     -----
     UserWarning
-        If channels drift, or the rows are few, so that the false-alarm rate may not hold.
+        If the rows fill fewer than ten windows, so that only large changes ring.
     """,
     scoring_faults="""
     Raises

@@ -4,13 +4,14 @@ Each noisy channel is predicted from its own past by least squares. The other ch
 and the held channels' present, come in by ridge regression.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from siegel_manifolds.inputs import Array, spans
-from siegel_manifolds.linalg.matrices import adjoint, from_spectrum, unit_diagonal
+from siegel_manifolds.linalg.matrices import from_spectrum, unit_diagonal
 
 N_FOLDS = 5
 ORDERS = 1, 2, 4, 8, 16
@@ -28,8 +29,12 @@ _LEAST_VARIANCE = 1e-12
 _LEAST_EIGENVALUE = 1e-6
 """It keeps the whitening finite for channels that duplicate each other."""
 
+_Totals = tuple[Array, Array, int]
+"""Of some lagged rows: their products, their sum and their number."""
 
-class Filter(NamedTuple):
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Filter:
     """It takes a row and the ``order`` before it to ``weights @ those rows - offset``."""
 
     order: int
@@ -39,16 +44,12 @@ class Filter(NamedTuple):
     def __call__(self, signal: Array) -> Array:
         """Filter all rows but the first ``order``. A NaN spoils every row that uses it."""
         n_rows = signal.shape[1] - self.order
-        out = np.empty((len(self.weights), n_rows), self.weights.dtype)
+        out = np.empty((len(self.weights), n_rows))
         for span in spans(n_rows, 4 * self.weights.shape[1]):
             starts = range(span.start + self.order, span.start - 1, -1)
             lagged = np.vstack([signal[:, k : k + span.stop - span.start] for k in starts])
             np.subtract(self.weights @ lagged, self.offset, out=out[:, span])
         return out
-
-    def of_sums(self, sums: Array, counts: Array) -> Array:
-        """Return the sums of the filtered rows, from those of the rows. The order must be 0."""
-        return self.weights @ sums - self.offset * counts
 
 
 class FoldedFilter(NamedTuple):
@@ -68,22 +69,16 @@ class FoldedFilter(NamedTuple):
         return np.hstack(folds)
 
 
-def fit_filters(signal: Array, noisy: Array) -> tuple[FoldedFilter, FoldedFilter]:
-    """Return the filters that give the whitened errors, and the whitened rows themselves.
-
-    The order and the ridges have the best held-out likelihood, in consecutive folds of rows.
-    """
+def choose_complexity(signal: Array, noisy: Array) -> tuple[int, Array]:
+    """Return the order, and each noisy column's ridge, that predict held-out folds best."""
     orders = _affordable_orders(signal)
-    rows = complete_rows(signal, orders[-1])
-    folds = np.array_split(thinned(rows, _MOST_ROWS), N_FOLDS)
-    lagged = [np.vstack([signal[:, fold - k] for k in range(orders[-1] + 1)]) for fold in folds]
-    sums = [(each @ adjoint(each), each.sum(axis=1), each.shape[1]) for each in lagged]
-    others = [_Moments.of(sums[:k] + sums[k + 1 :]) for k in range(N_FOLDS)]
+    folds, sums = _folds(signal, orders[-1])
+    others = _without_each(sums)
     judged = [
-        (thinned(fold, _JUDGED_ROWS) - moments.mean[:, None]) / moments.deviations[:, None]
-        for fold, moments in zip(lagged, others, strict=True)
+        (_lagged(signal, thinned(fold, _JUDGED_ROWS), orders[-1]) - moments.mean[:, None])
+        / moments.deviations[:, None]
+        for fold, moments in zip(folds, others, strict=True)
     ]
-
     best = _best_ridges(others, judged, noisy, orders[0])
     for order in orders[1:]:
         candidate = _best_ridges(others, judged, noisy, order)
@@ -91,14 +86,39 @@ def fit_filters(signal: Array, noisy: Array) -> tuple[FoldedFilter, FoldedFilter
             best = candidate
         elif order > 2 * best.order:
             break
+    return best.order, best.ridges
+
+
+def fit_filters(
+    signal: Array, noisy: Array, order: int, ridges: Array
+) -> tuple[FoldedFilter, FoldedFilter]:
+    """Return the filters that give the whitened errors, and the whitened rows themselves."""
+    order = min(order, _affordable_orders(signal)[-1])
+    folds, sums = _folds(signal, order)
     whole = _Moments.of(sums)
+    others = _without_each(sums)
     edges = [int(fold[0]) for fold in folds[1:]]
 
     def folded(choice: _Choice) -> FoldedFilter:
         without_fold = [choice.filter(moments, noisy) for moments in others]
         return FoldedFilter(choice.filter(whole, noisy), without_fold, edges)
 
-    return folded(best), folded(_Choice(0, np.full_like(best.ridges, _RIDGES[-1])))
+    return folded(_Choice(order, ridges)), folded(_Choice(0, np.full_like(ridges, _RIDGES[-1])))
+
+
+def _folds(signal: Array, order: int) -> tuple[list[Array], list[_Totals]]:
+    """Return the complete rows of each consecutive fold, and their totals."""
+    folds = np.array_split(thinned(complete_rows(signal, order), _MOST_ROWS), N_FOLDS)
+    lagged = (_lagged(signal, fold, order) for fold in folds)
+    return folds, [(each @ each.T, each.sum(axis=1), each.shape[1]) for each in lagged]
+
+
+def _lagged(signal: Array, rows: Array, order: int) -> Array:
+    return np.vstack([signal.take(rows - lag, axis=1) for lag in range(order + 1)])
+
+
+def _without_each(sums: list[_Totals]) -> list["_Moments"]:
+    return [_Moments.of(sums[:k] + sums[k + 1 :]) for k in range(N_FOLDS)]
 
 
 def complete_rows(signal: Array, order: int) -> Array:
@@ -133,10 +153,10 @@ class _Moments(NamedTuple):
     n_rows: int
 
     @classmethod
-    def of(cls, sums: list[tuple[Array, Array, int]]) -> "_Moments":
+    def of(cls, sums: list[_Totals]) -> "_Moments":
         products, totals, n_rows = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
         mean = totals / n_rows
-        covariance = products / n_rows - np.outer(mean, mean.conj())
+        covariance = products / n_rows - np.outer(mean, mean)
         covariance += _LEAST_VARIANCE * np.eye(len(mean))
         return cls(*unit_diagonal(covariance), mean, n_rows)
 
@@ -150,7 +170,7 @@ class _Choice(NamedTuple):
     def filter(self, moments: _Moments, noisy: Array) -> Filter:
         size = len(noisy) * (self.order + 1)
         correlation = moments.correlation[:size, :size]
-        filters = np.empty((len(self.ridges), size), correlation.dtype)
+        filters = np.empty((len(self.ridges), size))
         for ridge in np.unique(self.ridges):
             chosen = self.ridges == ridge
             filters[chosen] = _error_filters(correlation, noisy, ridge)[chosen]
@@ -175,7 +195,7 @@ def _best_ridges(others: list[_Moments], judged: list[Array], noisy: Array, orde
     length = min(fold.shape[1] for fold in judged)
     errors = filters @ np.stack([fold[:size, :length] for fold in judged])
 
-    variances = np.vecdot(filters, filters @ correlations).real + _LEAST_VARIANCE
+    variances = np.vecdot(filters, filters @ correlations) + _LEAST_VARIANCE
     alone = _log_likelihood(errors / np.sqrt(variances)[..., None]) - np.log(variances) / 2
     favourites = alone.mean(axis=1).argmax(axis=0)
     choices = np.vstack([np.outer(np.arange(len(ridges)), np.ones_like(favourites)), favourites])
@@ -189,7 +209,7 @@ def _best_ridges(others: list[_Moments], judged: list[Array], noisy: Array, orde
 
 
 def _error_covariance(filters: Array, correlation: Array) -> Array:
-    return filters @ correlation @ adjoint(filters) + _LEAST_VARIANCE * np.eye(filters.shape[-2])
+    return filters @ correlation @ filters.mT + _LEAST_VARIANCE * np.eye(filters.shape[-2])
 
 
 def _whitening(covariance: Array, n_rows: int) -> tuple[Array, Array]:
@@ -213,7 +233,7 @@ def _error_filters(correlation: Array, noisy: Array, ridge: float) -> Array:
     each = np.arange(len(targets))[:, None]
     own = targets[:, None] + np.arange(n_channels, size, n_channels)
     own_identity = np.eye(own.shape[1])
-    coefficients = np.zeros((size, len(targets)), correlation.dtype)
+    coefficients = np.zeros((size, len(targets)))
     if np.isinf(ridge):
         gram = correlation[own[:, :, None], own[:, None, :]] + _LEAST_VARIANCE * own_identity
         found = np.linalg.solve(gram, correlation[own, targets[:, None], None])
@@ -228,7 +248,7 @@ def _error_filters(correlation: Array, noisy: Array, ridge: float) -> Array:
         lifted = (1 + 1e-6) / ridge * own_identity - inverse[own[:, :, None], own[:, None, :]]
         lifts = np.linalg.solve(lifted, coefficients[own, each, None])[..., 0]
         coefficients += (inverse[:, own] * lifts).sum(axis=-1)
-    return np.eye(size)[targets] - adjoint(coefficients)
+    return np.eye(size)[targets] - coefficients.T
 
 
 def _log_likelihood(errors: Array) -> Array:
@@ -236,7 +256,5 @@ def _log_likelihood(errors: Array) -> Array:
 
     Under such heavy tails a few wild rows do not choose the model. A constant is left out.
     """
-    squares = errors.view(float) ** 2
-    if not np.iscomplexobj(errors):
-        squares /= 2
+    squares = errors**2 / 2
     return -2.5 * np.log1p(squares, out=squares).mean(axis=-1)

@@ -1,0 +1,98 @@
+"""The range that a column has shown by itself, and the chance that it leaves it."""
+
+import dataclasses
+from typing import Self
+
+import numpy as np
+
+from siegel_manifolds.inputs import Array
+from siegel_manifolds.monitoring.sums import WindowGrid
+
+LEAST_P_VALUE = 1e-300
+"""That of a failed sensor. Its logarithm is still finite."""
+
+_ACCIDENTS = 0.002
+"""This share of the healthy windows, at each end, sets no record."""
+_LEAST_REACH = 2
+"""However narrow a range was, its record counts as so many deviations."""
+_STEEPEST = 10
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Ranges:
+    """Of statistics of healthy windows. Each array has the shape (n_statistics, 1)."""
+
+    centers: Array
+    deviations: Array
+    lowest: Array
+    highest: Array
+    n_swings: Array
+    """How often each crossed the middle third of its range. A trend does so once."""
+
+    @classmethod
+    def learn(cls, healthy: Array) -> Self:
+        """Measure statistics of shape (n_statistics, n_windows). NaN marks what is not known."""
+        is_seen = ~np.isnan(healthy).all(axis=1, keepdims=True)
+        healthy = np.where(is_seen, healthy, 0)
+        lowest, highest = quantiles(healthy, [_ACCIDENTS, 1 - _ACCIDENTS])
+        low, high = (2 * lowest + highest) / 3, (lowest + 2 * highest) / 3
+        sides = (healthy > high).astype(int) - (healthy <= low)
+        n_swings = [np.count_nonzero(np.diff(each[each != 0])) for each in sides]
+        return cls(
+            np.nanmean(healthy, axis=1, keepdims=True),
+            np.where(is_seen, np.nanstd(healthy, axis=1, keepdims=True) + 1e-3, np.inf),
+            lowest,
+            highest,
+            np.maximum(n_swings, 1).reshape(-1, 1),
+        )
+
+    def p_values(self, values: Array) -> Array:
+        """Return the chance of values so far out. Within the healthy range it is infinite.
+
+        A swing sets a record with a chance of one over their number. Beyond the record the tail
+        is a power law. Few swings have shown little of a range, so their power is low.
+        """
+        records = np.where(values > self.centers, self.highest, self.lowest)
+        reach = np.maximum(np.abs(records - self.centers), _LEAST_REACH * self.deviations)
+        ratios = np.abs(values - self.centers) / reach
+        powers = np.minimum(1 + self.n_swings / 3, _STEEPEST)
+        beyond = np.maximum(ratios, 1) ** -powers / (self.n_swings + 1)
+        return np.where(ratios > 1, np.maximum(beyond, 10 * LEAST_P_VALUE), np.inf)
+
+
+def quantiles(signal: Array, shares: list[float]) -> Array:
+    """Return each column's quantiles without its holes: shape (len(shares), n_columns, 1)."""
+    counts = np.count_nonzero(~np.isnan(signal), axis=1, keepdims=True)
+    places = np.rint((counts - 1) * np.array(shares)).astype(int)
+    return np.nan_to_num(np.take_along_axis(np.sort(signal), places, axis=1)).T[..., None]
+
+
+def window_means(signal: Array, grid: WindowGrid) -> tuple[Array, Array]:
+    """Return each window's mean without its holes, and the share of its values that it has."""
+    sums = grid.sums(signal)
+    if not np.isnan(sums).any():
+        return sums / grid.width, np.ones_like(sums)
+    counts = grid.sums(~np.isnan(signal))
+    return grid.sums(np.nan_to_num(signal)) / np.maximum(counts, 1), counts / grid.width
+
+
+def changes(levels: Array, lag: int) -> Array:
+    """Return each level less that ``lag`` windows before it, or NaN if any between is unknown."""
+    n_unknown = np.cumsum(np.isnan(levels), axis=1)
+    found = np.full(levels.shape, np.nan)
+    differences = levels[:, lag:] - levels[:, :-lag]
+    found[:, lag:] = np.where(n_unknown[:, lag:] == n_unknown[:, :-lag], differences, np.nan)
+    return found
+
+
+def count_levels(series: Array, overlap: int) -> Array:
+    """Return how many independent windows each series is worth. A mere trend is worth half of one.
+
+    The correlation of windows that share no row comes from von Neumann's ratio.
+    """
+    n_windows = series.shape[-1] / overlap
+    if n_windows <= 1:
+        return np.ones(series.shape[:-1])
+    steps = np.mean((series[..., overlap:] - series[..., :-overlap]) ** 2, axis=-1)
+    correlations = np.clip(1 - (steps + 1e-12) / (2 * series.var(axis=-1) + 1e-12), 0, 1)
+    return np.maximum(n_windows * (1 - correlations) / (1 + correlations), 0.5)
