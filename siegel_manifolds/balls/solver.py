@@ -1,5 +1,6 @@
 """From an estimator's parameters to a function that encloses points."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -23,7 +24,8 @@ from siegel_manifolds.inputs import Array, require_choice, require_count, requir
 
 _DEFAULT_PASSES = 100  # Ten times what a core set usually needs.
 _DEFAULT_STEPS = 1000  # They bring a Riemannian walk within about 0.1% of the smallest radius.
-_SHARED_ENTRIES = 2**15  # Sets with more entries in all gain more from threads than from one batch.
+_SMALL_JOB = 2**15  # With more entries in all, sets make an even number of batches, for threads.
+_SHARED_ENTRIES = 2**17  # A larger batch spends its time on numbers, and not on calls.
 _LARGE_CORE = 128  # Most points touch a ball of large matrices, so a small core is a wasted solve.
 
 
@@ -34,6 +36,13 @@ def core_solver(description: Description, max_steps: int = _DEFAULT_PASSES) -> C
     if description.nonpositive_curvature:
         return partial(tangent_balls, description)
     return None
+
+
+def _batch_numbers(entries: Array) -> Array:
+    """Cut consecutive sets of these sizes into even batches, however many threads there are."""
+    total = entries.sum()
+    count = 1 if total <= _SMALL_JOB else 2 * math.ceil(total / (2 * _SHARED_ENTRIES))
+    return (entries.cumsum() - entries / 2) * count // total
 
 
 class BallSolver:
@@ -130,8 +139,7 @@ class BallSolver:
             own_starts = None if starts is None else starts[rows]
             return self.solve_sets(ListedSets(some), starts=own_starts).each()
 
-        entries = sizes * description.point_format.size
-        kinds = 2 * (entries.cumsum() // _SHARED_ENTRIES) + trims
+        kinds = 2 * _batch_numbers(sizes * description.point_format.size) + trims
         batches = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
         is_in_memory = isinstance(members[0], ArrayPoints)
         in_threads = is_in_memory and runs_side_by_side(description, sizes.sum())
