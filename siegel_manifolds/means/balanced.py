@@ -11,8 +11,8 @@ from siegel_manifolds.means.frechet import Mean, frechet_means
 from siegel_manifolds.means.outliers import gross_outliers
 from siegel_manifolds.means.summary import Summary, condensed, pooled
 
-TOLERANCE = 1e-8
-"""The share of a set's spread by which its mean may be off."""
+_TOLERANCE = 1e-9
+"""The share of a set's spread by which its mean may be off. Moved points then keep 8 digits."""
 ENOUGH_SAMPLES = 8
 """A mean of n samples errs by their spread over √n: with fewer, by over a third of it."""
 _MOST_STEPS = 300
@@ -27,7 +27,7 @@ def means_of(
     ends = np.cumsum([len(stack) for stack in stacks])
     groups = np.split(np.arange(ends[-1]), ends[:-1])
     points = np.concatenate(stacks)
-    return frechet_means(description, points, groups, shares, TOLERANCE, _MOST_STEPS, True)
+    return frechet_means(description, points, groups, shares, _TOLERANCE, _MOST_STEPS, True)
 
 
 class BalancedMean:
@@ -134,7 +134,7 @@ def plain_means(labelled: Sequence[BalancedMean]) -> list[BalancedMean]:
         cells = domain.cells._replace(labels=[None] * len(domain.shares))
         plain = BalancedMean(domain.description, cells)
         found.append(plain)
-        if np.allclose(plain.shares, domain.shares, rtol=TOLERANCE, atol=0):
+        if np.allclose(plain.shares, domain.shares, rtol=_TOLERANCE, atol=0):
             plain.move_to(domain.mean)
         else:
             uneven.append(plain)
