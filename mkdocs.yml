@@ -16,6 +16,7 @@ nav:
       - guides/new-day.md
       - guides/alarms.md
       - guides/unusual-windows.md
+      - guides/many-centres.md
       - guides/large-data.md
       - guides/embeddings.md
       - guides/pytorch-networks.md

@@ -60,7 +60,7 @@ def _still_learning():
     days = np.repeat(["mon", "tue"], 6)
     for name in ("upper", "kobayashi", "spd-affine", "autoregressive"):
         points = sm.get_space(name, 2).random_point(24)
-        model = sm.Recentering(name).fit(points[:12], LABELS, sample_domain=days)
+        model = sm.Recentering(name, unseen="batch").fit(points[:12], LABELS, sample_domain=days)
         yield f"recentering {name}", model, points[12:]
         if name != "kobayashi":
             yield f"learning {name}", sm.NearestMean(name).fit(points[:12], LABELS), points[12:]
@@ -132,6 +132,19 @@ def _windows():
     log = _log(400)
     features = sm.SiegelFeatures().fit(sm.cut_windows(log, 40))
     yield "fitted SiegelFeatures on a log", features, sm.cut_windows(log, 40)
+
+
+def _laws():
+    """Yield Gaussians, their mixtures and k-means."""
+    for name in ("upper", "spd-affine", "autoregressive"):
+        space = sm.get_space(name, 2)
+        points = space.random_point(40)
+        yield f"law riemannian {name}", sm.RiemannianGaussian(space, points[0], 0.3), points
+        yield f"fitted KMeans {name}", sm.KMeans(name, 2, random_state=0).fit(points), points
+        for kind in ("riemannian", "wrapped"):
+            mixture = sm.GaussianMixture(name, 2, kind=kind, random_state=0).fit(points)
+            yield f"fitted GaussianMixture {kind} {name}", mixture, points
+        yield f"law wrapped {name}", mixture.components_[0], points
 
 
 def objects():
@@ -217,6 +230,7 @@ def objects():
     yield "bare unequipped", sm.SiegelUpperSpace(2, equip=False), upper
     yield from _monitors()
     yield from _windows()
+    yield from _laws()
 
 
 def answers(name, stored, data):
@@ -234,6 +248,8 @@ def answers(name, stored, data):
         return [stored.act(stored.translation(data[0]), data)]
     if kind == "bare":
         return [stored.equip_with_metric().metric.dist(data[0], data[1:])]
+    if kind == "law":
+        return [stored.logpdf(data)]
     if kind == "embedded":
         return [stored.embedding_, stored.transform(data[:3])]
     if kind == "streaming":
