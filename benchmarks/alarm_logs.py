@@ -30,11 +30,17 @@ class Log(NamedTuple):
     counted: np.ndarray | None = None
     """The faulty rows that can show, if not all can."""
 
+    @property
+    def is_clear(self) -> np.ndarray:
+        """The healthy rows that lie two windows or more after any fault."""
+        return (
+            pd.Series(self.faulty).rolling(2 * self.width + 1, min_periods=1).max().to_numpy() == 0
+        )
+
     def figures(self, rings: np.ndarray) -> tuple[float, float]:
-        """Return the false alarms two windows or more after any fault, and the faults found."""
-        recent = pd.Series(self.faulty).rolling(2 * self.width + 1, min_periods=1).max()
+        """Return the shares of the clear rows and of the faulty ones that ring."""
         counted = self.faulty if self.counted is None else self.counted
-        return rings[recent == 0].mean(), rings[counted].mean() if counted.any() else np.nan
+        return rings[self.is_clear].mean(), rings[counted].mean() if counted.any() else np.nan
 
 
 def _published_faults(folder: Path, file: str, times: pd.Index) -> np.ndarray:

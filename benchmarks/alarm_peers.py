@@ -71,6 +71,18 @@ def potato(healthy: np.ndarray, later: np.ndarray, width: int) -> np.ndarray:
     return np.concatenate([np.zeros(width - 1), np.repeat(scores, step)])[: len(later)]
 
 
+def z_score(healthy: np.ndarray, later: np.ndarray, width: int, *, rolls: bool) -> np.ndarray:
+    """Return the largest z-score of a window's mean: in the healthy rows, or in the 20 windows before."""
+    rows = pd.DataFrame(np.vstack([healthy, later]))
+    centers, deviations = rows[: len(healthy)].mean(), rows[: len(healthy)].std()
+    if rolls:
+        before = rows.shift(width).rolling(20 * width, min_periods=4 * width)
+        centers, deviations = before.mean(), before.std()
+    sizes = ((rows.rolling(width).mean() - centers) / (deviations + 1e-9)).abs()
+    scores = sizes.max(axis=1).to_numpy()
+    return scaled(scores[: len(healthy)], scores[len(healthy) :])
+
+
 PEERS: dict[str, Detector] = {
     "pyRiemann's `Potato`": potato,
     "PCA's T² and Q": partial(pca, n_lags=0, averages=False),
@@ -78,4 +90,6 @@ PEERS: dict[str, Detector] = {
     "averaged": partial(pca, n_lags=0, averages=True),
     "with two lags, averaged": partial(pca, n_lags=2, averages=True),
     "isolation forest, averaged": forest,
+    "z-score": partial(z_score, rolls=False),
+    "rolling z-score": partial(z_score, rolls=True),
 }

@@ -1,4 +1,4 @@
-"""`Monitor` beside other detectors: ``python -m benchmarks.alarms [--skab DIR] [--tennessee DIR]``.
+"""`Monitor` beside other detectors: ``python -m benchmarks.alarms``.
 
 A cell is the share of faulty rows that ring, at a threshold that gives every detector the same
 false alarms on the test's own healthy rows. Every row counts by itself: there is no point
@@ -10,14 +10,19 @@ its leaderboard, each record's first 400 rows are learnt, and the other rows of 
 Tennessee Eastman (Downs and Vogel; ``--tennessee`` has Braatz's files): d00.dat is learnt. The
 healthy rows are d00_te.dat and the 160 rows before each fault.
 
+Logs (``--logs``; `benchmarks.alarm_logs` names their files and sources): the monitor gets their
+stamps and holes. The peers get each hole filled with the value before it.
+
 Planted faults: five kinds go into one channel of a simulated plant, and of the resting hand in
 each of geomstats' EMG recordings. The later rows are judged as they are, and
 then again with each fault, so that a drift cannot pass for one.
 """
 
 import argparse
-import warnings
+import time
+import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +35,7 @@ from scipy.signal import lfilter
 from sklearn.metrics import f1_score
 
 import siegel_manifolds as sm
+from benchmarks.alarm_logs import Log, healthy_pump, logs
 from benchmarks.alarm_peers import PEERS, Detector
 from benchmarks.common import CHANNELS, best_time, describe_machine, duration, header, row
 from siegel_manifolds import kernels
@@ -101,8 +107,10 @@ def resting_hands() -> Iterator[np.ndarray]:
         yield recording[CHANNELS].to_numpy(float)
 
 
-def ours(healthy: np.ndarray, later: np.ndarray, width: int) -> np.ndarray:
-    return -sm.Monitor(width).fit(healthy).score_samples(later)
+def ours(
+    healthy: np.ndarray, later: np.ndarray, width: int, follow: str | None = "auto"
+) -> np.ndarray:
+    return -sm.Monitor(width, follow=follow).fit(healthy).score_samples(later)
 
 
 def pooled(detector: Detector, data: DataSet) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +139,28 @@ def at_its_own_rate(data: DataSet) -> list[str]:
     shares = f"{rings[~faulty].mean():.1%}", f"{rings[faulty].mean():.1%}"
     right = f"{np.mean(is_right):.0%}" if is_right else ""
     return [*shares, f"{f1_score(faulty, rings):.3f}", right]
+
+
+def show_logs(every: list[Log]) -> None:
+    """Compare at each detector's own 1%, and then at 3% false alarms on the later rows."""
+    peers = "z-score", "rolling z-score", "isolation forest, averaged"
+    names = "`Monitor`", "with `follow=None`", *peers
+    scores = {}
+    for log in every:
+        monitors = (sm.Monitor(log.width, follow=each).fit(log.healthy) for each in ("auto", None))
+        healthy, later = (rows.ffill().bfill().to_numpy(float) for rows in (log.healthy, log.later))
+        scores[log.name] = [each.score_samples(log.later) / each.offset_ for each in monitors]
+        scores[log.name] += [PEERS[name](healthy, later, log.width) for name in peers]
+
+    header("false alarms; found", *names)
+    for log in every:
+        figures = (log.figures(each > 1) for each in scores[log.name])
+        row(log.name, *(f"{100 * a:.1f}; {100 * b:.0f}".removesuffix("; nan") for a, b in figures))
+    header("found at 3% false alarms", *names)
+    for log in every:
+        if log.faulty.any():
+            rings = (each > np.quantile(each[log.is_clear], 0.97) for each in scores[log.name])
+            row(log.name, *(f"{100 * log.figures(each)[1]:.0f}" for each in rings))
 
 
 def show_rates() -> None:
@@ -164,33 +194,62 @@ def show_speed() -> None:
         ratios = f"{peers / with_kernels:.1f}×", f"{peers / in_numpy:.1f}×"
         row(f"{n_rows:,}", duration(with_kernels), *ratios)
     print("\nfit:", duration(best_time(lambda: sm.Monitor(100).fit(healthy))))
-    print("update of one step:", duration(best_time(lambda: monitor.update(later[:25]))))
+    steps = np.split(later[:5000], 200)
+    seconds = best_time(lambda: [monitor.update(rows) for rows in steps])
+    print("update of one step:", duration(seconds / len(steps)))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Compare Monitor with other detectors.")
-    parser.add_argument("--skab", type=Path)
-    parser.add_argument("--tennessee", type=Path)
-    options = parser.parse_args()
-    warnings.filterwarnings("ignore", "The channels .* drift")
-    describe_machine("pyriemann", "scikit-learn")
+def show_sizes() -> None:
+    """Fit 8,000 rows of many channels at a width of 30. Then score 4 channels at every row."""
+    header("channels", "`fit`", "its peak memory")
+    for n_channels in 100, 1000:
+        healthy = simulated(0, 8000, n_channels)
+        tracemalloc.start()
+        start = time.perf_counter()
+        sm.Monitor(30).fit(healthy)
+        seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        row(n_channels, duration(seconds), f"{peak / 1e6:.0f} MB")
+    healthy, later = np.split(simulated(0, 100_000, 4), [40_000])
+    header("width", "`predict` of 60,000 rows, with `step=1`")
+    for width in 20, 200, 2000:
+        monitor = sm.Monitor(width, step=1, follow=None).fit(healthy)
+        row(width, duration(best_time(partial(monitor.predict, later))))
 
+
+def show_peers(skab_folder: Path | None, tennessee_folder: Path | None) -> None:
     sets = {}
-    if options.skab:
-        sets["SKAB"] = DataSet(list(skab(options.skab)), 20, 0.14)
-    if options.tennessee:
-        sets["Tennessee Eastman"] = DataSet(list(tennessee(options.tennessee)), 20, 0.01)
+    if skab_folder:
+        sets["SKAB"] = DataSet(list(skab(skab_folder)), 20, 0.14)
+    if tennessee_folder:
+        sets["Tennessee Eastman"] = DataSet(list(tennessee(tennessee_folder)), 20, 0.01)
     plants = [simulated(seed, 20_000) for seed in range(4)]
     sets["simulated"] = DataSet([r for each in plants for r in planted(each, 0.5)], 100, 0.01)
     sets["EMG"] = DataSet([r for each in resting_hands() for r in planted(each, 0.5)], 100, 0.05)
 
     header("detector", *(f"{name}, {data.false_alarms:.0%}" for name, data in sets.items()))
-    for name, detector in {"`Monitor`": ours, **PEERS}.items():
+    detectors = {"`Monitor`": ours, "with `follow=None`": partial(ours, follow=None), **PEERS}
+    for name, detector in detectors.items():
         row(name, *(found(detector, data) for data in sets.values()))
 
     header("data", "width", "false alarms at a nominal 1%", "found", "F1", "the right channel")
     for name, data in sets.items():
         for width in (10, 20, 40) if name == "SKAB" else [data.width]:
             row(name, width, *at_its_own_rate(data._replace(width=width)))
-    show_rates()
-    show_speed()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Compare Monitor with other detectors.")
+    parser.add_argument("--skab", type=Path)
+    parser.add_argument("--tennessee", type=Path)
+    parser.add_argument("--logs", type=Path)
+    parser.add_argument("--only", choices=["peers", "logs", "rates", "speed", "sizes"])
+    options = parser.parse_args()
+    describe_machine("pyriemann", "scikit-learn")
+    if options.only in (None, "peers"):
+        show_peers(options.skab, options.tennessee)
+    if options.only in (None, "logs") and options.logs:
+        show_logs([*logs(options.logs), *(healthy_pump(options.skab) if options.skab else ())])
+    for name, show in {"rates": show_rates, "speed": show_speed, "sizes": show_sizes}.items():
+        if options.only in (None, name):
+            show()

@@ -13,20 +13,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds._threads import blas_on_one_thread
 from siegel_manifolds._warnings import warn
-from siegel_manifolds.inputs import require_count, require_number
+from siegel_manifolds.inputs import require_number
 from siegel_manifolds.learning.common.docstrings import estimator_text, monitor_text
 from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.learning.common.records import as_plain, from_plain
 from siegel_manifolds.monitoring import listener
 from siegel_manifolds.monitoring.episodes import Alarm
 from siegel_manifolds.monitoring.listener import Listener
-from siegel_manifolds.monitoring.plan import LEAST_WINDOWS, Plan
+from siegel_manifolds.monitoring.plan import Plan, with_inputs
 from siegel_manifolds.monitoring.training import Training, described
-from siegel_manifolds.recordings import Recording, Schema, as_rows, read_recordings
+from siegel_manifolds.recordings import Recording, Schema, read_recordings
 
 Length = int | str | datetime.timedelta
 
-_MOST_CHANNELS = 2000
 _FEW_WINDOWS = 10
 _STORED = {"_training": Training, "_live": Listener}
 
@@ -159,17 +158,11 @@ class Monitor(OutlierMixin, Estimator):
 
         %(learning_faults)s
         """
-        channels = self.channels
-        inputs = _listed(self.inputs)
-        if inputs and channels is not None and not isinstance(channels, str):
-            channels = [*channels, *(name for name in inputs if name not in channels)]
+        self._false_alarm_rate()
+        channels = with_inputs(self.channels, self.inputs)
         recordings = read_recordings(X, "X", channels, time=self.time, rate=self.rate, lazy=True)
         schema = Schema.of(recordings)
-        is_complex = any(each.values.dtype.kind == "c" for each in recordings)
-        plan = self._plan(schema, is_complex, max(each.precision for each in recordings))
-        if self.step is not None:
-            n_rows = sum(len(each.values) for each in recordings)
-            as_rows(self.step, "step", schema.rate, high=max(n_rows, plan.width))
+        plan = Plan.of(self.get_params(), schema, recordings)
         with blas_on_one_thread():
             training = Training.of(recordings, plan, schema.channels)
         return self._adopt(training, schema, Listener.begin(training.normal))
@@ -196,13 +189,7 @@ class Monitor(OutlierMixin, Estimator):
             return self.fit(X)
         recordings = self._read(X)
         schema, old = Schema(**self._schema), self._training.normal.plan
-        precision = max(old.precision, *(each.precision for each in recordings))
-        plan = self._plan(schema, old.is_complex, precision)
-        if plan.grid != old.grid or not np.array_equal(plan.inputs, old.inputs):
-            raise ValueError(
-                f"This monitor was fitted with a width of {old.width} and a step of {old.step} "
-                "rows. Call fit after changing those, or the inputs."
-            )
+        plan = Plan.of(self.get_params(), schema, recordings, old)
         with blas_on_one_thread():
             training, is_replaced = self._training.extended(recordings, plan, schema.channels)
             watch = self._live.watch.refitted(training.normal, is_replaced)
@@ -379,32 +366,6 @@ class Monitor(OutlierMixin, Estimator):
     def _false_alarm_rate(self) -> float:
         return require_number(self.false_alarm_rate, "false_alarm_rate", above=1e-100, below=1)
 
-    def _plan(self, schema: Schema, is_complex: bool, precision: float) -> Plan:
-        """Check the parameters, and return them in rows and columns."""
-        self._false_alarm_rate()
-        if len(schema.channels) > _MOST_CHANNELS:
-            raise ValueError(
-                f"X has {len(schema.channels):,} channels, but a monitor takes {_MOST_CHANNELS:,} "
-                "at most. Choose some with channels=[...]. Its shape must be (n_rows, n_channels)."
-            )
-        width = as_rows(self.width, "width", schema.rate, low=2)
-        step = max(width // 4, 1)
-        if self.step is not None:
-            step = min(as_rows(self.step, "step", schema.rate), width)
-        followed_rows = 0
-        if self.follow is not None and not (isinstance(self.follow, str) and self.follow == "auto"):
-            followed_rows = as_rows(self.follow, "follow", schema.rate, low=LEAST_WINDOWS * width)
-        return Plan(
-            width=width,
-            step=step,
-            most_rows=width * require_count(self.max_windows, "max_windows", LEAST_WINDOWS),
-            follows=self.follow is not None,
-            followed_rows=followed_rows,
-            inputs=np.repeat(_marked(_listed(self.inputs), schema.channels), 1 + is_complex),
-            is_complex=is_complex,
-            precision=precision,
-        )
-
     def _adopt(self, training: Training, schema: Schema, live: Listener) -> Self:
         """Take on what has been learnt. Nothing was changed until that had succeeded."""
         plan = training.normal.plan
@@ -442,22 +403,6 @@ def the_only(recordings: Sequence[Recording]) -> Recording:
             f"X holds {len(recordings)} recordings. Pass one at a time, or a dict to alarms."
         )
     return recordings[0]
-
-
-def _listed(inputs: Any) -> list[Hashable]:
-    if isinstance(inputs, str | bytes) or not (inputs is None or np.iterable(inputs)):
-        raise TypeError(f"inputs must be a list of names; got {inputs!r}. Write [{inputs!r}].")
-    return [] if inputs is None else list(inputs)
-
-
-def _marked(inputs: list[Hashable], channels: Sequence[Hashable]) -> np.ndarray:
-    """Tell which channels are inputs."""
-    if unknown := [name for name in inputs if name not in channels]:
-        raise ValueError(f"The inputs {unknown} are not among the channels of X: {list(channels)}.")
-    marked = np.array([name in inputs for name in channels])
-    if marked.all():
-        raise ValueError("Every channel of X is an input. Leave at least one to be watched.")
-    return marked
 
 
 def _verdicts(p_values: np.ndarray, rate: float) -> np.ndarray:

@@ -121,6 +121,30 @@ def _without_each(sums: list[_Totals]) -> list["_Moments"]:
     return [_Moments.of(sums[:k] + sums[k + 1 :]) for k in range(N_FOLDS)]
 
 
+def find_glitches(errors: Array, width: int) -> Array:
+    """Mark the rows whose errors are larger than even a power-law tail would explain.
+
+    Rows are judged by quarters of a window, and by their loudest column. The tail runs through
+    the median and the ninth decile of those, and passes the limit in one recording of 100.
+    However even the signal, a glitch at least doubles the errors.
+    """
+    length = max(width // 4, 4)
+    starts = np.arange(0, errors.shape[1], length)
+    counts = np.add.reduceat(~np.isnan(errors[0]), starts, dtype=int)
+    energies = np.add.reduceat(np.fmax(errors**2, 0), starts, axis=1).max(axis=0)
+    log_energies = np.log(energies / np.maximum(counts, 1) + 1e-300)
+    median, decile = np.quantile(log_energies[counts > 0], [0.5, 0.9])
+    exponent = (decile - median) / np.log(0.5 / 0.1)
+    limit = decile + exponent * np.log(0.1 * np.count_nonzero(counts) * 100)
+    wild = log_energies > max(limit, median + np.log(4))
+    return np.repeat(wild, length)[: errors.shape[1]]
+
+
+def count_glitches(rows: Array, width: int) -> int:
+    """Return the number of groups of rows that lie more than a window apart."""
+    return int(np.count_nonzero(np.diff(rows, prepend=-2 * width) > width))
+
+
 def complete_rows(signal: Array, order: int) -> Array:
     """Return the rows that lack no value, and nor do the ``order`` rows before them."""
     holes = np.cumsum(np.r_[0, np.isnan(signal).any(axis=0)])

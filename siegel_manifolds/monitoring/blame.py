@@ -187,7 +187,8 @@ def _healthy_windows(normal: Normal, columns: Array, most: int) -> Array:
 def _own_ranges(normal: Normal) -> Ranges:
     def learn() -> Ranges:
         windows = _healthy_windows(normal, normal.healthy.noisy, 800)
-        statistics = _own_statistics(normal, windows)
+        parts = np.array_split(windows, min(windows.shape[1], 16), axis=1)
+        statistics = np.concatenate([_own_statistics(normal, each) for each in parts], axis=-1)
         statistics[:, np.isnan(windows).mean(axis=-1) > 0.5] = np.nan
         return Ranges.learn(statistics.reshape(-1, windows.shape[1]))
 

@@ -127,14 +127,12 @@ class Habits:
         columns = np.flatnonzero(self.noisy)
         finest = np.maximum(self.quanta, _FINEST * self.deviations)[columns]
         coarser = 10 ** np.floor(np.log10(finest) + 1.001)[:, None]
-        suspects = _on_grid(windows[columns, :, -1], coarser)
-        for back in range(2, min(windows.shape[2], 4 * _TELLING) + 1):
-            if not suspects.any():
-                return None
-            places, window = np.nonzero(suspects)
-            earlier = windows[columns[places], window, -back]
-            suspects[places, window] = _on_grid(earlier, coarser[places, 0]) | np.isnan(earlier)
-        places, window = np.nonzero(suspects)
+        places, window = np.nonzero(_on_grid(windows[columns, :, -1], coarser))
+        latest = windows[columns[places], window, -_TELLING:]
+        suspects = np.all(_on_grid(latest, coarser[places]) | np.isnan(latest), axis=1)
+        if not suspects.any():
+            return None
+        places, window = places[suspects], window[suspects]
         ranked = np.sort(windows[columns[places], window], axis=1)
         telling = np.count_nonzero(np.diff(ranked) > 0, axis=1) >= _TELLING - 1
         telling &= np.all(_on_grid(ranked, coarser[places]) | np.isnan(ranked), axis=1)

@@ -146,7 +146,9 @@ class AlarmBook:
             return
         rows = rows[windows]
         self.extend(rows[0] - 1)
-        tracks = [*_failures(verdicts, windows), _changes(verdicts, windows, rate)]
+        tracks = []
+        if self.open or verdicts.p_values.min() < rate:
+            tracks += [*_failures(verdicts, windows), _changes(verdicts, windows, rate)]
         if verdicts.fitted is not None:
             tracks.append(_drifts(verdicts, verdicts.fitted, windows, rate))
         episodes = {(each.kind, each.channel): each for each in self.open}

@@ -219,7 +219,7 @@ class Listener:
         fresh = dataclasses.replace(self, unchecked=None)
         if abs(gathered.steps_before([len(times) - 1])[0] / batch.period - 1) > 0.02:
             try:
-                schema._require_rate(gathered)
+                schema.require_rate(gathered)
             except ValueError as error:
                 return fresh, error
         return fresh, None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 from scipy import special
 
+from siegel_manifolds._threads import for_each_range
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.monitoring.channels import Habits
 from siegel_manifolds.monitoring.cycles import Calendar, Expectation, Surprises, choose_calendar
@@ -25,7 +26,8 @@ _RANGES_SHARE = 0.5
 _UNSEEN = 0.05
 """The p-value of a level that training has not shown, but that is not far out."""
 _MOST_DERIVED = 256
-_MOST_PRODUCTS = 2**18
+_MOST_PRODUCTS = 22_000
+"""A thread takes the windows with so many products of errors at a time. They fit its cache."""
 
 
 class Scored(NamedTuple):
@@ -282,16 +284,21 @@ class Normal:
     def _p_values(self, group: int, signal: Array, left_out: Array) -> Array:
         width, step = grid = self.plan.grid
         p_values = np.ones(left_out.shape[1])
+        tasks = []
         for start, stop in equal_runs(left_out[self.groups == group]):
             model, columns = self.model(group, left_out[:, start])
-            if model is None:
-                continue
-            at_once = max(_MOST_PRODUCTS // len(model.ridges) ** 2, grid.overlap)
-            for first in range(start, stop, at_once):
-                end = min(first + at_once, stop)
-                rows = signal[:, first * step : (end - 1) * step + CONTEXT + width]
-                shares = model.shares(rows if columns.all() else rows[columns], grid)
-                p_values[first:end] = model.odds.p_values(shares)
+            if model is not None:
+                at_once = max(_MOST_PRODUCTS // len(model.ridges) ** 2, grid.overlap, 64)
+                edges = np.linspace(start, stop, 1 - (start - stop) // at_once).astype(int)
+                tasks += [(model, columns, *span) for span in itertools.pairwise(edges)]
+
+        def score(task: int, _: int) -> None:
+            model, columns, start, stop = tasks[task]
+            rows = signal[:, start * step : (stop - 1) * step + CONTEXT + width]
+            shares = model.shares(rows if columns.all() else rows[columns], grid)
+            p_values[start:stop] = model.odds.p_values(shares)
+
+        for_each_range(score, len(tasks), 1)
         return self.among_groups(p_values)
 
 

@@ -70,10 +70,13 @@ def quantiles(signal: Array, shares: list[float]) -> Array:
 def window_means(signal: Array, grid: WindowGrid) -> tuple[Array, Array]:
     """Return each window's mean without its holes, and the share of its values that it has."""
     sums = grid.sums(signal)
-    if not np.isnan(sums).any():
-        return sums / grid.width, np.ones_like(sums)
-    counts = grid.sums(~np.isnan(signal))
-    return grid.sums(np.nan_to_num(signal)) / np.maximum(counts, 1), counts / grid.width
+    counts = np.full(sums.shape, float(grid.width))
+    if (with_holes := np.isnan(sums).any(axis=0)).any():
+        windows, rows = grid.covering(with_holes)
+        present = ~np.isnan(signal[:, rows])
+        sums[:, windows] = grid.sums(np.where(present, signal[:, rows], 0))
+        counts[:, windows] = grid.sums(present)
+    return sums / np.maximum(counts, 1), counts / grid.width
 
 
 def changes(levels: Array, lag: int) -> Array:

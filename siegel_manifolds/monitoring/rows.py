@@ -8,6 +8,8 @@ import numpy as np
 
 from siegel_manifolds.inputs import Array
 
+_BLOCK = 1024
+"""So many rows are transposed at a time, which keeps them in the cache."""
 _RUN = 16
 """Rows are known again if so many in a row are."""
 
@@ -27,7 +29,9 @@ class Rows:
         """Copy rows of shape (n_rows, n_channels)."""
         if is_complex:
             values = np.ascontiguousarray(values, complex).view(float)
-        columns = np.array(values.T, float, order="C")
+        columns = np.empty(values.shape[::-1])
+        for start in range(0, len(values), _BLOCK):
+            columns[:, start : start + _BLOCK] = values[start : start + _BLOCK].T
         if not (finite := np.isfinite(columns)).all():
             columns[~finite] = np.nan
         clock = np.full(len(values), np.nan) if clock is None else clock

@@ -18,6 +18,8 @@ from siegel_manifolds.monitoring.autoregression import (
     Filter,
     choose_complexity,
     complete_rows,
+    count_glitches,
+    find_glitches,
     fit_filters,
 )
 from siegel_manifolds.monitoring.ranges import LEAST_P_VALUE, count_levels
@@ -112,16 +114,22 @@ def coordinates(signal: Array, sums: Sums, noisy: Array, grid: WindowGrid) -> Wi
     weights[:] = weight
 
     own = signal if noisy.all() else signal[noisy]
-    totals, squares, counts = sums.rows[noisy], sums.squares[noisy], sums.counts
-    if sums.counts.min() < width:  # A column's own values count even where the row has no error.
-        counts = grid.sums(~np.isnan(own))
-        own = np.nan_to_num(own)
-        totals, squares = grid.sums(own), grid.sums(own**2)
+    totals, squares = sums.rows[noisy], sums.squares[noisy]
+    typical = grid.sums(np.clip(own, -TYPICAL, TYPICAL))
+    counts = np.full(means.shape, float(width))
+    if (short := sums.counts < width).any():
+        # A column's own values count even where the row has no error.
+        windows, rows = grid.covering(short)
+        present = ~np.isnan(own[:, rows])
+        values = np.where(present, own[:, rows], 0)
+        terms = present, values, values**2, np.clip(values, -TYPICAL, TYPICAL)
+        for sum_, term in zip((counts, totals, squares, typical), terms, strict=True):
+            sum_[:, windows] = grid.sums(term)
         weights[:_N_OWN] = counts / width
         weights[2] **= 2  # A part of a window shows less of a slow swing.
         counts = np.maximum(counts, 1)
     singles[0] = totals / counts
-    singles[1] = grid.sums(np.clip(own, -TYPICAL, TYPICAL)) / counts
+    singles[1] = typical / counts
     singles[2] = np.log(np.maximum(squares / counts - singles[0] ** 2, 0) + LEAST_SIGNAL_VARIANCE)
     singles[4] = means
     singles[5] = np.log(variances)
@@ -224,7 +232,7 @@ class Odds:
         # tail, which would otherwise raise the threshold of all the others.
         fourth_moments = np.mean(np.maximum(statistics - means, 0) ** 4, axis=1, keepdims=True)
         spreads = np.maximum((fourth_moments / 1.5) ** 0.25, 1e-3)
-        means[means == 0] = np.inf  # One column has no coupling, and a real one no balance.
+        means[means < 1e-50] = np.inf  # One column has no coupling, and a real one no balance.
         held_out = np.sort(((statistics - means) / spreads).max(axis=0))
         scores = np.r_[np.arange(-4, 8, 0.05), np.geomspace(8, 1e12, 500)]
 
@@ -279,7 +287,7 @@ class GroupModel:
         for n_rounds in range(_GLITCH_ROUNDS + 1):
             to_errors, to_whitened = fit_filters(cleaned, noisy, *chosen)
             errors = to_errors.held_out(cleaned)
-            found = _find_glitches(errors, grid.width)
+            found = find_glitches(errors, grid.width)
             if not found.any() or n_rounds == _GLITCH_ROUNDS:
                 break
             wild |= found
@@ -310,11 +318,6 @@ class GroupModel:
         sums = filter_and_sum(signal, self.to_errors, grid)
         whitened = self.to_whitened.weights @ sums.rows - self.to_whitened.offset * sums.counts
         return self.scales.shares(_squared(signal[:, CONTEXT:], sums, whitened, self.columns, grid))
-
-
-def count_glitches(rows: Array, width: int) -> int:
-    """Return the number of groups of rows that lie more than a window apart."""
-    return int(np.count_nonzero(np.diff(rows, prepend=-2 * width) > width))
 
 
 def _squared(
@@ -372,28 +375,10 @@ def _calibrate(
     return scales, odds
 
 
-def _find_glitches(errors: Array, width: int) -> Array:
-    """Mark the rows whose errors are larger than even a power-law tail would explain.
-
-    Rows are judged by quarters of a window, and by their loudest column. The tail runs through
-    the median and the ninth decile of those, and passes the limit in one recording of 100.
-    However even the signal, a glitch at least doubles the errors.
-    """
-    length = max(width // 4, 4)
-    starts = np.arange(0, errors.shape[1], length)
-    counts = np.add.reduceat(~np.isnan(errors[0]), starts, dtype=int)
-    energies = np.add.reduceat(np.fmax(errors**2, 0), starts, axis=1).max(axis=0)
-    log_energies = np.log(energies / np.maximum(counts, 1) + 1e-300)
-    median, decile = np.quantile(log_energies[counts > 0], [0.5, 0.9])
-    exponent = (decile - median) / np.log(0.5 / 0.1)
-    limit = decile + exponent * np.log(0.1 * np.count_nonzero(counts) * 100)
-    wild = log_energies > max(limit, median + np.log(4))
-    return np.repeat(wild, length)[: errors.shape[1]]
-
-
 def _statistics(shares: Array) -> Array:
     """Return each part's mean and largest share. Their cube roots are nearly normal."""
-    return np.cbrt(np.concatenate([shares.sum(axis=1) / shares.shape[1], shares.max(axis=1)]))
+    both = np.concatenate([shares.sum(axis=1) / shares.shape[1], shares.max(axis=1)])
+    return np.exp(np.log(both + 1e-300) / 3)  # It takes a third of the time of cbrt.
 
 
 def _weighted_sum(squares: Array, precisions: Array) -> Array:

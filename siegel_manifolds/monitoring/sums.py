@@ -32,6 +32,9 @@ class Pieces(NamedTuple):
 
     def of(self, signal: Array) -> Array:
         """Return a view of shape (..., n_pieces, length). The signal's rows are its last axis."""
+        if self.length == self.step:  # A reshape takes far less time.
+            rows = signal[..., self.first : self.first + self.n_pieces * self.step]
+            return rows.reshape(*signal.shape[:-1], self.n_pieces, self.step)
         *outer, row = signal.strides
         shape = *signal.shape[:-1], self.n_pieces, self.length
         strides = *outer, self.step * row, row
@@ -65,6 +68,11 @@ class WindowGrid(NamedTuple):
         """Return a view of shape (..., n_windows, width)."""
         return Pieces(0, self.width, self.step, self.n_windows(signal.shape[-1])).of(signal)
 
+    def covering(self, marked: Array) -> tuple[slice, slice]:
+        """Return the windows from the first marked one to the last, and their rows."""
+        first, last = np.flatnonzero(marked)[[0, -1]].tolist()
+        return slice(first, last + 1), slice(first * self.step, last * self.step + self.width)
+
     def pieces(self, n_rows: int) -> list[Pieces]:
         """Return the pieces that the windows are made of: whole steps, and then the rests."""
         n_steps, rest = divmod(self.width, self.step)
@@ -96,11 +104,11 @@ def _running(terms: Array, length: int, combine: np.ufunc) -> Array:
     count = n_terms - length + 1
     if length == 1:
         return terms
+    if length in (2, 4, 8):
+        half = _running(terms, length // 2, combine)
+        return combine(half[..., :count], half[..., length // 2 :])
     if length <= _FEW_TERMS:
-        total = combine(terms[..., :count], terms[..., 1 : count + 1])
-        for first in range(2, length):
-            combine(total, terms[..., first : first + count], out=total)
-        return total
+        return combine(_running(terms[..., :-1], length - 1, combine), terms[..., length - 1 :])
     n_blocks = n_terms // length
     padded = np.zeros((*shape, (n_blocks + 1) * length))
     padded[..., :n_terms] = terms

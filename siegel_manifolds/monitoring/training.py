@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from siegel_manifolds.inputs import Array
+from siegel_manifolds.monitoring.autoregression import count_glitches
 from siegel_manifolds.monitoring.channels import Habits, usual
 from siegel_manifolds.monitoring.normal import Healthy, Normal
 from siegel_manifolds.monitoring.plan import Plan, TooFewRows
 from siegel_manifolds.monitoring.rows import Rows
-from siegel_manifolds.monitoring.scores import count_glitches
 from siegel_manifolds.monitoring.watch import Watch
 from siegel_manifolds.recordings import Recording, Schema
 

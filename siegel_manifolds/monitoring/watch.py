@@ -31,7 +31,7 @@ _FIRST_WINDOWS = 32
 """After a lesson it judges so many windows' worth at once, since the next may void the rest."""
 _MOST_CHUNKS = 64
 _BATCH_ENTRIES = 2**17
-"""A batch then stays in the cache, and Python's share of its time is small."""
+"""A batch then takes about 10 MB, and Python's share of its time is small."""
 
 
 class Verdicts(NamedTuple):
@@ -126,7 +126,7 @@ class Watch:
         ends = np.arange(
             self.n_places + (width - 1 - self.n_places) % step, origin + len(known), step
         )
-        runs = self._flat_runs(known.values, len(rows))
+        runs = self._flat_runs(known, len(rows))
         self.tail = Rows.joined([known[-n_earlier:]])
         self.n_places += len(rows)
         at_once = _FIRST_WINDOWS * grid.overlap if self.n_lessons else len(ends)
@@ -174,18 +174,19 @@ class Watch:
         if len(self.news) > _MOST_CHUNKS or sum(map(len, self.news)) > most_rows:
             self.news = [self.quiet_rows()]
 
-    def _flat_runs(self, values: Array, n_new: int) -> dict[int, Array]:
+    def _flat_runs(self, known: Rows, n_new: int) -> dict[int, Array]:
         """Return `flat_runs` of the columns that may be flat for a window, and note the last."""
         width = self.normal.plan.width
-        samples = values[:, :: max(width // 4, 1)]
-        still = ~(np.abs(np.diff(samples)) > 0)
+        samples = known.values.take(np.flatnonzero(~known.absent)[:: max(width // 4, 1)], axis=1)
+        still = ~(np.abs(samples[:, 1:] - samples[:, :-1]) > 0)
         for _ in range(min(width - 2, 2)):
             still = still[:, 1:] & still[:, :-1]
-        suspects = (still.any(axis=1) | (self.flat_lengths > 0)) & self.normal.healthy.habits.noisy
+        suspects = still.any(axis=1) | (self.flat_lengths > 0) | (samples.shape[1] < 8)
+        suspects &= self.normal.healthy.habits.noisy
         levels, lengths = self.flat_levels.copy(), np.zeros_like(self.flat_lengths)
         runs = {}
         for column in np.flatnonzero(suspects).tolist():
-            signal = values[column]
+            signal = known.values[column]
             present = ~np.isnan(signal)
             repeats = self.flat_lengths[column] or (np.diff(signal[present]) == 0).any()
             if not repeats and present[n_new:].any():
@@ -273,7 +274,7 @@ class Watch:
         judged &= ~rows.absent[plan.context + plan.width - 1 :: plan.step]
         # Few healthy windows cannot give a low p-value, however large a fault is.
         n_rows = self.normal.healthy.rows.n_present
-        level = np.clip(0.1 * plan.width / n_rows, _LOUD, 10 * _LOUD)
+        level = min(max(0.1 * plan.width / n_rows, _LOUD), 10 * _LOUD)
         decisive = (p_values < level) | ((p_values > ORDINARY) & judged)
         loud = held_over(p_values < level, decisive, self.is_loud)
         n_quiet = windows - np.maximum.accumulate(np.where(loud, windows, -1 - self.n_quiet))
@@ -300,9 +301,9 @@ class Watch:
             values = np.where(np.repeat(unusable, plan.step, axis=1), np.nan, new.values)
             new = dataclasses.replace(new, values=values)
         unwanted = np.repeat(n_quiet[: last + 1] < overlap, plan.step)
-        if np.isnan(new.values[0]).any():
+        if (np.isnan(new.values[0]) & ~new.absent).any():
             unwanted |= np.isnan(new.values).all(axis=0)
-        self._keep(dataclasses.replace(new, absent=new.absent | unwanted))
+        self._keep(Rows(new.values, new.clock, new.absent | unwanted))
         if is_due[last]:
             self._learn()
         return last + 1

@@ -49,7 +49,7 @@ def test_a_tone_that_grows_rings_though_its_past_predicts_it(rng):
     tone = np.sin(0.7 * np.arange(9000))
     signal = 0.05 * rng.normal(size=(9000, 2))
     signal[:, 0] += tone
-    monitor = sm.Monitor(100, false_alarm_rate=1e-3).fit(signal[:7000])
+    monitor = sm.Monitor(100, false_alarm_rate=1e-4).fit(signal[:7000])
     later = signal[7000:] + np.outer(tone[7000:], [1, 0])
     assert np.all(monitor.predict(later)[200:] == -1)
     assert causes(monitor, later) == [(0, "power")]

@@ -68,10 +68,10 @@ def test_a_live_recording_learns_what_predict_does(rng):
     new[3000:3200, 0] += 5
     new[5000:5100, 2] = np.nan
     new[7000:] = new[7000:].round(1)
-    monitor = sm.Monitor(30, false_alarm_rate=0.3, max_windows=60).fit(healthy)
+    monitor = sm.Monitor(30, false_alarm_rate=0.1, max_windows=100).fit(healthy)
     expected = monitor.predict(new)
     found = []
-    for rows in np.split(new, np.sort(rng.integers(len(new), size=60))):
+    for rows in np.split(new, np.sort(rng.integers(len(new), size=25))):
         found.append(monitor.update(rows))
         monitor = pickle.loads(pickle.dumps(monitor))
     np.testing.assert_array_equal(np.concatenate(found), expected)

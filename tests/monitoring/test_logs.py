@@ -158,3 +158,40 @@ def test_too_little_to_learn_from(rng):
     with pytest.raises(ValueError, match="Channel 2 lacks 3000"):
         monitor.fit(signal * [1, 1, np.nan, 1])
     np.testing.assert_array_equal(monitor.p_values(signal), before)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"width": 10**30}, "width must be"),
+        ({"width": 10**9}, "needs 4000000000 healthy rows"),
+        ({"step": 10**9}, "step must be"),
+        ({"follow": "often"}, "follow must be"),
+        ({"inputs": [7]}, r"inputs \[7\] are not among"),
+        ({"inputs": [0, 1, 2, 3]}, "Every channel"),
+    ],
+)
+def test_absurd_parameters_are_refused(options, message, rng):
+    with pytest.raises(ValueError, match=message):
+        sm.Monitor(**{"width": 30} | options).fit(plant(rng, 1000))
+
+
+def test_time_and_rate_can_be_told(rng):
+    signal = plant(rng, 2000)
+    assert sm.Monitor("2s", rate=25).fit(signal).width_ == 50
+    table = pd.DataFrame(signal).add_prefix("x").assign(at=pd.to_timedelta(range(2000), unit="s"))
+    monitor = sm.Monitor("1min", time="at").fit(table.rename(columns={"x1": "x0"}))
+    assert monitor.feature_names_in_.tolist() == ["x0", "x0", "x2", "x3"]
+    assert len(monitor.predict(table.rename(columns={"x1": "x0"}))) == 2000
+
+
+def test_many_channels_are_judged_in_groups(rng):
+    signal = rng.normal(size=(1600, 130))
+    signal[:, 129] = signal[:, 3] + 0.01 * rng.normal(size=1600)
+    monitor = sm.Monitor(20, false_alarm_rate=1e-5).fit(signal[:1200])
+    signal[1300:1500, 129] += 0.2
+    signal[1400:, 70] += 5
+    (twin, _), other = causes(monitor, signal[1200:])
+    assert (twin in (3, 129), other) == (True, (70, "level"))
+    with pytest.raises(ValueError, match="2,000 at most"):
+        sm.Monitor(2).fit(rng.normal(size=(2100, 2001)))

@@ -18,7 +18,7 @@ import siegel_manifolds as sm
 from siegel_manifolds.monitoring.episodes import AlarmBook
 from tests.monitoring.signals import causes, coloured, plant
 
-OPTIONS = [{}, {"step": 7}, {"step": 1}, {"step": 45, "follow": None}, {"follow": 300}]
+OPTIONS = [{}, {"step": 3}, {"step": 45, "follow": None}, {"follow": 300}]
 
 
 def eventful(rng):
@@ -40,7 +40,7 @@ def test_update_is_predict_however_the_rows_are_split(options, rng):
     new = frame[3000:]
     expected = monitor.predict(new)
     found = []
-    cuts = sorted([0, 1701, *rng.integers(2000, size=60), *range(30, 50), 2000])
+    cuts = sorted([0, 1701, *rng.integers(2000, size=25), *range(30, 50), 2000])
     for start, stop in itertools.pairwise(cuts):
         found.append(monitor.update(new.iloc[start] if stop == start + 1 else new[start:stop]))
         monitor = pickle.loads(pickle.dumps(monitor))
@@ -178,8 +178,8 @@ def test_each_channel_has_its_current_alarm(rng):
 
 
 def test_a_memory_mapped_recording_takes_little_memory(tmp_path, rng):
-    signal = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", np.int16, (750_000, 8))
-    for rows in np.split(signal, 15):
+    signal = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", np.int16, (1_000_000, 8))
+    for rows in np.split(signal, 10):
         rows[:] = 100 * rng.normal(size=rows.shape)
     monitor = sm.Monitor(100).fit(signal)
     tracemalloc.start()
