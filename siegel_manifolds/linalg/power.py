@@ -11,8 +11,6 @@ from siegel_manifolds.inputs import (
     EPSILON,
     ArrayLike,
     as_matrices,
-    first_index,
-    label,
     require_choice,
     require_count,
     require_finite,
@@ -29,7 +27,8 @@ _power_text = shared_text(
     tol : float
         The residual at which to stop, relative to the largest entry.
     max_iter : int
-        The most steps to take for one value.
+        The most steps to take for one value. If they do not reach ``tol``, as when two leading
+        values are close, an SVD of that matrix finds the value.
     random_state : int, Generator or None
         Draws the starting vector.
     """,
@@ -65,8 +64,6 @@ def power_method(
     ------
     ValueError
         If a sample is not finite, or is not Hermitian.
-    LinAlgError
-        If ``max_iter`` steps did not reach ``tol``.
 
     References
     ----------
@@ -118,8 +115,6 @@ def deflation(
     ------
     ValueError
         If a sample is not finite, or is not Hermitian.
-    LinAlgError
-        If ``max_iter`` steps did not reach ``tol``.
 
     References
     ----------
@@ -183,8 +178,6 @@ def operator_norm(
     ------
     ValueError
         If a sample is not finite, or is not square.
-    LinAlgError
-        If ``max_iter`` steps did not reach ``tol``.
 
     References
     ----------
@@ -234,11 +227,10 @@ def _iterate(matrix: np.ndarray, vector: np.ndarray, tol: float, max_iter: int) 
         if not moving.any():
             return vector
         vector = np.where(moving, image / np.where(moving, _length(image), 1.0), vector)
-    raise np.linalg.LinAlgError(
-        f"The power method did not reach tol={tol:g} in {max_iter} steps for "
-        f"{label('matrix', first_index(moving[..., 0, 0]))}: its leading values are close. "
-        "Raise max_iter, or use an SVD. For a rough value, raise tol."
-    )
+    # Leading values that are 1e-6 apart would take millions of steps.
+    unfinished = moving[..., 0, 0]
+    vector[unfinished] = adjoint(np.linalg.svd(matrix[unfinished]).Vh[..., :1, :])
+    return vector
 
 
 def _dominant_vector(

@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -48,12 +46,17 @@ def test_power_norm_never_overestimates(rng):
     assert np.all(sm.operator_norm(matrices, "power", tol=0.5) < exact)
 
 
-@pytest.mark.parametrize(
-    "solve", [sm.power_method, sm.deflation, partial(sm.operator_norm, method="power")]
-)
-def test_a_value_that_was_not_reached_is_refused(solve):
-    with pytest.raises(np.linalg.LinAlgError, match=r"did not reach.*matrix\[1\]"):
-        solve([np.diag([1, 0.1]), np.diag([1, 0.999])], max_iter=50)
+@pytest.mark.parametrize("second", [0.999, 1 - 1e-8, -1 + 1e-6, -1])
+def test_close_leading_values_are_found(second, rng):
+    axes = np.linalg.qr(rng.normal(size=(3, 3, 2)) @ [1, 1j]).Q
+    spectra = np.array([[1, 0.1, 0.01], [1, second, 0.9]])
+    matrices = axes * spectra[:, None] @ axes.conj().T
+    for chosen in (slice(None), 1):
+        matrix = matrices[chosen]
+        values, vectors = sm.deflation(matrix, max_iter=50)
+        assert_allclose(np.abs(values), np.abs(spectra[chosen]), rtol=1e-10)
+        assert_allclose(matrix @ vectors, vectors * values[..., None, :], atol=1e-9)
+        assert_allclose(sm.operator_norm(matrix, "power", max_iter=50), 1, rtol=1e-12)
 
 
 @pytest.mark.parametrize("dimension", [1, 3, 40])
