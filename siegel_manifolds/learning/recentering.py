@@ -222,7 +222,7 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         ------
         ValueError
             If a sample is not a point, or the space has changed since `fit`. Also if a class is
-            new, or the classes are uneven and `fit` had no labels.
+            new, or `fit` had no labels and the classes are uneven enough to shift the mean.
         """
         if not hasattr(self, "means_"):
             return self.fit(X, y, sample_domain)
@@ -272,6 +272,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
     def _domains_of(self, sample_domain: Any, n_samples: int) -> Domains:
         if sample_domain is None:
             domain_checks.require_one_reading(self.means_, self._calibrated)
+            if self.unseen == "batch":
+                domain_checks.warn_if_no_batch_is_centred(self.means_)
         return read_domains(sample_domain, n_samples, self.means_)
 
     def _fitted_point(self) -> Array:

@@ -214,6 +214,24 @@ def test_classes_that_fit_could_not_place_are_refused(trained, given, message):
     assert_allclose(model.transform(day + 70, "tue"), day, atol=1e-12)
 
 
+def test_nearly_even_classes_calibrate_after_a_fit_without_labels(rng):
+    day, labels = rng.normal(size=(41, 1, 1)), np.arange(41) % 2
+    day[labels == 1] += 5
+    model = sm.Recentering("frobenius").fit(day, sample_domain="mon")
+    model.partial_fit(day + 70, labels, "tue")
+    balanced_mean = (day[::2].mean() + day[1::2].mean()) / 2
+    assert_allclose(model.transform(day + 70, "tue"), day - balanced_mean + day.mean())
+
+
+def test_a_batch_that_cannot_be_told_from_the_training_set_is_reported():
+    day = numbers(*range(9))
+    model = sm.Recentering("frobenius", unseen="batch").fit(day)
+    with pytest.warns(UserWarning, match="moves nothing.*sample_domain='train'"):
+        assert_allclose(model.transform(day + 70), day + 70)
+    model.fit(day, sample_domain="train")
+    assert_allclose(model.transform(day + 70), day, atol=1e-12)
+
+
 def test_a_mean_that_was_not_found_is_refused(monkeypatch):
     points = sm.SiegelUpperSpace(2).random_point(9, bound=4, random_state=0)
     monkeypatch.setattr(balanced, "_MOST_STEPS", 1)

@@ -1,14 +1,22 @@
 """Refuse the uses of `Recentering` that would move samples wrongly, and say what to do."""
 
 import reprlib
-from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
 
+import numpy as np
+
+from siegel_manifolds._warnings import warn
 from siegel_manifolds.inputs.domains import ROUTING_REMEDY
 from siegel_manifolds.means.balanced import ENOUGH_SAMPLES, BalancedMean
 
 _NEGLIGIBLE = 1e-3
 """A mean of a million samples errs by this share of their spread, however exactly it is found."""
+_NOTICEABLE = 0.1
+"""A mean of a hundred samples errs by this share of their spread, whatever their labels."""
+_NAME_THE_TRAINING = (
+    "Name the training domain, even if there is only one: fit(X, y, sample_domain='train'), "
+    "or in a pipeline fit(X, y, recentering__sample_domain='train')."
+)
 _NAME_THEM = (
     f"{ROUTING_REMEDY} A named scorer, cross_val_predict and GridSearchCV.predict never hand it "
     "on: keep the default scoring, and predict with best_estimator_."
@@ -69,14 +77,10 @@ def require_one_reading(known: Collection[Hashable], calibrated: tuple[Hashable,
     """
     if not calibrated:
         return
-    name_the_training = (
-        "Name the training domain, even if there is only one: fit(X, y, sample_domain='train'), "
-        "or in a pipeline fit(X, y, recentering__sample_domain='train')."
-    )
     was_fit_unnamed = next(iter(known)) is None
     if None not in calibrated:
         otherwise = (
-            f"Or begin again, for a calibration that needs no name. {name_the_training}"
+            f"Or begin again, for a calibration that needs no name. {_NAME_THE_TRAINING}"
             if was_fit_unnamed
             else "Or calibrate without a sample_domain, and a plain predict will use that."
         )
@@ -87,7 +91,16 @@ def require_one_reading(known: Collection[Hashable], calibrated: tuple[Hashable,
     if was_fit_unnamed:
         raise ValueError(
             "Neither fit nor partial_fit had a sample_domain, so the calibration has been blended "
-            f"with the training set. {name_the_training} Then calibrate again."
+            f"with the training set. {_NAME_THE_TRAINING} Then calibrate again."
+        )
+
+
+def warn_if_no_batch_is_centred(known: Collection[Hashable]) -> None:
+    """Tell whoever asks for ``unseen="batch"`` that unnamed samples are of a known domain."""
+    if list(known) == [None]:
+        warn(
+            "unseen='batch' moves nothing here: neither these samples nor those of fit have a "
+            f"sample_domain, so they are of one domain. {_NAME_THE_TRAINING}"
         )
 
 
@@ -106,11 +119,8 @@ def require_placed_classes(
                 )
         return
     for domain, each in found.items():
-        sizes: Counter[Hashable] = Counter()
-        for label, count in zip(each.cells.labels, each.cells.counts, strict=True):
-            sizes[label] += int(count)
-        del sizes[None]
-        if len(set(sizes.values())) > 1:
+        plain_offset = np.average(each.logarithms, axis=0, weights=each.cells.counts * each.counted)
+        if len(each.mix) > 1 and np.linalg.norm(plain_offset) > _NOTICEABLE * each.spread:
             raise ValueError(
                 f"The uneven classes of the domain {domain!r} would count equally, but fit had no "
                 "labels and could not do the same. Give y to both, or to neither."
