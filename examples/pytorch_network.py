@@ -40,16 +40,17 @@ class Network(torch.nn.Module):
         space = sm.SiegelUpperSpace(KEPT).equip_with_metric(sm.SiegelFinslerMetric, weights=weights)
         self.manifold = sm.geoopt_manifold(space)
         self.prototypes = geoopt.ManifoldParameter(self.manifold.origin(N_SIGNS, KEPT, KEPT))
+        self.register_buffer("mean", 1j * torch.eye(KEPT, dtype=torch.float64))
 
     def forward(self, points: torch.Tensor) -> torch.Tensor:
         """Return the logits. A test batch is centred at the last training batch's mean."""
         top, bottom = (self.generator + self.generator.T).chunk(2)
         element = torch.matrix_exp(torch.cat([bottom, -top]))  # exp(J S) is symplectic.
         points = sm.SymplecticGroup(N).act(element, points)[:, :KEPT, :KEPT]
-        if self.training:
-            self.mean = sm.frechet_mean("upper", points)
+        mean = sm.frechet_mean("upper", points) if self.training else self.mean
+        self.mean = mean.detach()
         group = sm.SymplecticGroup(KEPT)
-        points = group.act(group.inverse(group.translation(self.mean)), points)
+        points = group.act(group.inverse(group.translation(mean)), points)
         return -self.manifold.dist(points[:, None], self.prototypes)
 
 
