@@ -1,5 +1,6 @@
 """Work out the description of any equipped space. All we know of geomstats' types is here."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from siegel_manifolds.geometry.metrics.affine import HermitianAffineMetric, Real
 from siegel_manifolds.geometry.metrics.base import ChartMetric
 from siegel_manifolds.geometry.protocols import Space, is_library_class
 from siegel_manifolds.geometry.spaces import SiegelSpace
-from siegel_manifolds.inputs.tensors import with_present_weights
+from siegel_manifolds.inputs.tensors import all_learnt_weights, with_present_weights
 
 _MEASURING = {"dist", "squared_dist", "geodesic", "exp", "log", "inner_product", "norm"}
 
@@ -55,6 +56,29 @@ def riemannian_counterpart(description: Description) -> Description:
         )
     factors = list(map(riemannian_counterpart, description.unscaled.factors))
     return Product(description.name, description.shape, factors)
+
+
+def with_fixed_weights(space: Space) -> Space:
+    """Return the space, or if weights in it are being learnt, a copy with their present values."""
+    return _fixed(space, space.metric) if all_learnt_weights(space.metric) else space
+
+
+def _fixed(space: Any, metric: Any) -> Any:
+    if isinstance(metric, ScalarProductMetric):  # Its methods are bound to the metric inside.
+        twin = _fixed(space, metric.underlying_metric)
+        twin.metric = ScalarProductMetric(twin, metric.scale)
+        if hasattr(metric, "has_nonpositive_curvature"):
+            twin.metric.has_nonpositive_curvature = metric.has_nonpositive_curvature
+        return twin
+    twin = copy.copy(space)
+    twin.metric = copy.copy(with_present_weights(metric))
+    twin.metric._space = twin
+    if isinstance(metric, ProductRiemannianMetric):
+        twin.factors = tuple(map(_fixed, space.factors, metric.factors))
+        twin.metric.factors = [factor.metric for factor in twin.factors]
+    elif isinstance(metric, NFoldMetric):
+        twin.base_manifold = with_fixed_weights(space.base_manifold)
+    return twin
 
 
 def _describe(space: Any, metric: Any) -> Description:
@@ -132,9 +156,9 @@ def _product(space: Any, metric: Any, point_format: PointFormat) -> Description:
 
 
 def _copies(space: Any, metric: Any, point_format: PointFormat) -> Description:
-    copy = describe(space.base_manifold)
+    base = describe(space.base_manifold)
     weights = [1] * space.n_copies if metric.scales is None else metric.scales
-    factors = [Scaled(copy, math.sqrt(weight)) for weight in weights]
+    factors = [Scaled(base, math.sqrt(weight)) for weight in weights]
     return Product(type(metric).__name__, space.shape, factors)
 
 

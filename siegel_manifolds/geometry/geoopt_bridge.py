@@ -61,6 +61,12 @@ class GeooptManifold(geoopt.Manifold):
         if isinstance(weights := learnt_weights(self._measuring), torch.nn.Parameter):
             self.weights = weights  # So it is among the module's parameters, and in its state.
 
+    def register_parameter(self, name: str, param: torch.nn.Parameter | None) -> None:
+        """Hand new weights on to the metric, as after ``load_state_dict(assign=True)``."""
+        super().register_parameter(name, param)
+        if name == "weights":
+            self._measuring.weights = param
+
     def extra_repr(self) -> str:
         return f"shape={self._space.shape}, metric={type(self._measuring).__name__}"
 

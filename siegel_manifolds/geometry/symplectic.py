@@ -113,7 +113,8 @@ class SymplecticGroup:
             lambda index: (
                 f"is not symplectic: g.T @ J @ g differs from J by {defect[index]:.3g}, "
                 "relatively. Build elements with translation, rotation and compose. To learn "
-                "one, learn what they take: an optimiser's step in its entries leaves the group."
+                "one, learn what they take: an optimiser's step in its entries leaves the group. "
+                "If it was built from elements in single precision, cast it to float32."
             ),
         )
         raise_first([fault], name)

@@ -10,6 +10,9 @@ from typing import Any, NoReturn, ParamSpec, TypeVar, cast
 import geomstats.backend
 import numpy as np
 from autograd.extend import defvjp_argnums, primitive
+from geomstats.geometry.nfold_manifold import NFoldMetric
+from geomstats.geometry.product_manifold import ProductRiemannianMetric
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 
 from siegel_manifolds.inputs.arrays import Array, Input, detach, is_instance, is_traced
 from siegel_manifolds.inputs.containers import read
@@ -77,8 +80,7 @@ def _no_gradient(name: str, cotangents: Any) -> NoReturn:
 def _held_weights(function: Callable, args: tuple, kwargs: dict) -> list[Any]:
     """Return the learnt weights that a function of a ``space`` depends on."""
     given = inspect.signature(function).bind_partial(*args[:1]).arguments | kwargs
-    weights = learnt_weights(getattr(given.get("space"), "metric", None))
-    return [] if weights is None else [weights]
+    return all_learnt_weights(getattr(given.get("space"), "metric", None))
 
 
 def _call_on_values(function: Callable[..., Any], args: tuple, kwargs: dict) -> Any:
@@ -142,6 +144,20 @@ def learnt_weights(metric: Any) -> Any:
     """Return the weights of one of our metrics if they are being learnt, or else None."""
     weights = metric.weights if hasattr(type(metric), "_usable_weights") else None
     return weights if is_learnt(weights) else None
+
+
+def all_learnt_weights(metric: Any) -> list[Any]:
+    """Return the learnt weights in a metric, also within geomstats' multiples and products."""
+    if isinstance(metric, ScalarProductMetric):
+        parts = [metric.underlying_metric]
+    elif isinstance(metric, ProductRiemannianMetric):
+        parts = metric.factors
+    elif isinstance(metric, NFoldMetric):
+        parts = [metric._space.base_manifold.metric]
+    else:
+        weights = learnt_weights(metric)
+        return [] if weights is None else [weights]
+    return [weights for part in parts for weights in all_learnt_weights(part)]
 
 
 def _with_weights(metric: _R, weights: Any) -> _R:

@@ -1,13 +1,13 @@
 """Names for equipped spaces."""
 
 import contextlib
-import copy
 import pickle
 from collections.abc import Callable, Mapping
 
 from geomstats.geometry import spd_matrices as spd
 from geomstats.geometry.hpd_matrices import HPDMatrices
 
+from siegel_manifolds.geometry.adapter import with_fixed_weights
 from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.autoregressive.space import AutoregressiveSpace
 from siegel_manifolds.geometry.descriptions.point_formats import require_shape
@@ -19,7 +19,6 @@ from siegel_manifolds.geometry.metrics.thompson import SPDThompsonMetric
 from siegel_manifolds.geometry.protocols import Space, is_equipped
 from siegel_manifolds.geometry.spaces import SiegelKleinDisk, SiegelPoincareDisk, SiegelUpperSpace
 from siegel_manifolds.inputs import Input, require_choice, require_count
-from siegel_manifolds.inputs.tensors import with_present_weights
 
 Factory = Callable[[int], Space]
 Carried = Mapping[str, bytes]
@@ -180,11 +179,7 @@ def resolve(space: str | Space, samples: Input, carried: Carried) -> Space:
                 "space must be a registered name or a geomstats space equipped with a "
                 f"metric, such as 'upper' or SiegelUpperSpace(3); got {space!r}."
             )
-        metric = with_present_weights(space.metric)
-        if metric is not space.metric:  # Training goes on, but a fit keeps the weights that it saw.
-            space = copy.copy(space)
-            space.metric = metric
-        return space
+        return with_fixed_weights(space)  # Training goes on, but a fit keeps what it saw.
     _require_known(space, carried, "space")
     shape = samples.array.shape
     if space == "frobenius" and len(shape) == 3 and 0 not in shape:

@@ -5,6 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
+from geomstats.geometry.nfold_manifold import NFoldManifold
+from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -72,6 +74,15 @@ def test_a_network_in_single_precision(model, rng):
 
     for single, double in zip(gradients(torch.float32), gradients(torch.float64), strict=True):
         assert_allclose(single, double, atol=1e-4)
+
+
+def test_the_remedy_for_a_product_of_mixed_precisions():
+    group, point = sm.SymplecticGroup(2), 1j * np.eye(2)
+    a, b = torch.as_tensor(group.random_point(2, random_state=0))
+    product = group.compose(a.float(), b)
+    with pytest.raises(ValueError, match="cast it to float32"):
+        group.act(product, point)
+    assert_allclose(group.act(product.float(), point), group.act(a @ b, point), rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["upper-riemannian", "klein-riemannian", "autoregressive"])
@@ -193,6 +204,47 @@ def test_a_fit_keeps_the_weights_that_it_saw(name):
     table = sm.PairwiseDistances(space).fit(points)
     weights.data *= 2
     assert_allclose(table.transform(points), expected)
+
+
+def multiple(space):
+    return space.equip_with_metric(ScalarProductMetric(space, 4.0))
+
+
+@pytest.mark.parametrize(
+    "compose",
+    [
+        multiple,
+        lambda space: ProductManifold([space, sm.SiegelUpperSpace(2)], point_ndim=3),
+        lambda space: multiple(NFoldManifold(multiple(space), 2)),
+    ],
+)
+def test_a_fit_keeps_the_weights_within_multiples_and_products(compose):
+    inner, weights = with_parameter("upper-finsler")
+    plain = compose(
+        sm.SiegelUpperSpace(2).equip_with_metric(sm.SiegelFinslerMetric, weights=[2, 1])
+    )
+    space = compose(inner)
+    points = sample(inner, 6).reshape(-1, *space.shape)
+    expected = sm.PairwiseDistances(plain).fit_transform(points)
+    table = sm.PairwiseDistances(space).fit(points)
+    weights.data *= 2
+    assert_allclose(table.transform(points), expected)
+    assert_allclose(sm.PairwiseDistances(table.space_).fit_transform(points), expected)
+    assert table.fit_transform(points)[0, 1] > expected[0, 1]
+    with pytest.raises(NotImplementedError, match="minimax_center has no gradient"):
+        sm.minimax_center(space, torch.tensor(points[:2])).radius.backward()
+
+
+@pytest.mark.parametrize("name", ["upper-finsler", "autoregressive"])
+def test_weights_that_are_loaded_by_assignment_are_used(name):
+    space, weights = with_parameter(name)
+    manifold, (a, b) = sm.geoopt_manifold(space), torch.tensor(sample(space, 2))
+    expected = type(space.metric)(space, (4 * weights).tolist()).dist(a, b)
+    manifold.load_state_dict({"weights": 4 * weights.detach()}, assign=True)
+    distance = manifold.dist(a, b)
+    distance.backward()
+    assert_allclose(distance.detach(), expected)
+    assert (manifold.weights.grad > 0).all()
 
 
 def test_shrinkage_keeps_the_gradient(rng):
