@@ -31,6 +31,12 @@ class Data(NamedTuple):
         groups = np.unique(keys, return_inverse=True)[1]
         return np.bincount(groups, self.counts)[groups]
 
+    def extent(self) -> float:
+        """Return the largest distance from the first point that counts to any other."""
+        rows = np.flatnonzero(self.counts)
+        first = self.description.point_format.clean(self.points[rows[:1]])[0]
+        return float(distances_from(self.description, first, self.points)[rows].max())
+
 
 class Members(NamedTuple):
     """The samples of one component."""

@@ -20,7 +20,7 @@ _LOG_NOTHING = -300.0
 _NEGLIGIBLE = 1e-12
 """A component leaves out the samples with this share of its largest responsibility."""
 _LEAST_VARIANCE = 1e-24
-"""The floor for samples that are all equal. It is far above the rounding of a logarithm."""
+"""The floor for clusters of equal samples. It is far above the rounding of a logarithm."""
 _ROUGH_MEAN = 1e-4
 """The tolerance of the means before the last step. It costs the likelihood about its square."""
 _START_TOL = 1e-3
@@ -88,6 +88,8 @@ class EM:
 
     def __post_init__(self) -> None:
         self._with_repeats = self.data.counts_with_repeats()
+        # A flat space has the data's unit, in which all their distances may be tiny.
+        self._least_variance = _LEAST_VARIANCE * min(self.data.extent(), 1) ** 2 or _LEAST_VARIANCE
 
     def fit(self, n_components: int, n_init: int) -> Restart:
         """Return the likeliest run, with a last step that has exact means."""
@@ -189,7 +191,7 @@ class EM:
             shares = relative * self.data.counts
             with_repeats = relative * self._with_repeats
             # A lone point has no spread, and takes the others'. That fades fast with more points.
-            floor = max(pooled * (shares @ with_repeats) ** 4, _LEAST_VARIANCE)
+            floor = max(pooled * (shares @ with_repeats) ** 4, self._least_variance)
             return self.fit_spread(self.data, means[k], Members(shares, with_repeats, floor))
 
         n_pairs = len(means) * len(self.data.points)

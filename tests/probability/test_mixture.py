@@ -99,6 +99,21 @@ def test_in_a_flat_space_it_is_scikit_learns(ours, theirs, rng):
     assert_allclose([model.bic(points), model.aic(points)], [peer.bic(points), peer.aic(points)])
 
 
+@KINDS
+@pytest.mark.parametrize("unit", [1e-26, 1e20])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_flat_space_has_no_unit(kind, unit, repeats, rng):
+    """Magnetic fields have covariances of 1e-26 square teslas."""
+    points = two_clusters(rng).imag
+    if repeats:
+        points[50:] = points[-1]
+    plain, scaled = (
+        sm.GaussianMixture("frobenius", 2, kind=kind, random_state=0).fit(x).score_samples(x)
+        for x in (points, unit * points)
+    )
+    assert_allclose(scaled + 4 * np.log(unit), plain, atol=1e-5)
+
+
 @pytest.mark.parametrize("count", [30, 100])
 def test_a_full_covariance_from_few_points(count, rng):
     root = np.linalg.qr(rng.normal(size=(72, 72))).Q * np.geomspace(0.02, 0.3, 72)
