@@ -21,7 +21,8 @@ _WALK = 2.4
 _JITTER = 0.5
 """The noise of a reflection, in the same unit."""
 _NEWTON_STEPS = 500
-_LARGEST_EXPONENT = 700.0
+_HOPELESS_SPAN = 100.0
+"""float64 holds radii that span about 36. Next to none do, if this is their typical span."""
 
 
 class _Laplace(NamedTuple):
@@ -108,8 +109,8 @@ class _Chains:
 def draw_radii(volume: Volume, scale: float, count: int, rng: Any) -> Array:
     """Return a row of radii for each sample, in units of the scale."""
     scale = max(scale, _LEAST_SCALE)
-    if scale**2 * np.ptp([0, *drift_of(volume)]) > _LARGEST_EXPONENT:
-        raise OverflowError("float64 cannot hold the exponential of a radius.")
+    if scale**2 * np.ptp(drift_of(volume)) > _HOPELESS_SPAN:
+        raise OverflowError("float64 cannot hold a matrix whose radii lie so far apart.")
     # A sweep shrinks the correlation with the start by about exp(-2 / rank), or 0.8 at best.
     n_sweeps = 50 + 3 * volume.rank
     radii = np.empty((count, volume.rank))

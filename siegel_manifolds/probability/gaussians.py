@@ -182,7 +182,9 @@ class Gaussian(LazyMethods, abc.ABC):
         Raises
         ------
         ValueError
-            If the law is so wide that float64 cannot hold one of the points.
+            If the law is so wide that float64 cannot hold one of the points. For a Riemannian
+            Gaussian on real covariances, that begins where the order times the squared scale
+            passes 20.
         """
         count = require_count(n_samples, "n_samples", 0)
         return self._draw(count, sampling.generator(random_state))

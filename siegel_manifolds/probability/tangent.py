@@ -23,8 +23,8 @@ def volumes_at(description: Description, point: Array) -> list[Volume]:
     except NotImplementedError as error:
         raise ValueError(
             f"A density is taken against the space's volume, but {error}. Gaussians work under "
-            "Siegel's Riemannian metric, on 'spd-affine' and 'hpd-affine', on flat spaces, and on "
-            "products of these. To cluster under this metric, use KMeans."
+            "Siegel's Riemannian metric, on 'spd-affine' and 'hpd-affine', on real flat spaces, "
+            "and on products of these. To cluster under this metric, use KMeans."
         ) from None
 
 

@@ -112,6 +112,7 @@ def test_wrapped_samples_are_normal_in_the_features(name, rng):
     [
         sm.RiemannianGaussian("poincare", np.zeros((8, 8)), 3),
         sm.RiemannianGaussian("spd-affine", np.eye(8), 100),
+        sm.RiemannianGaussian("upper", [[1j]], 1000),
         sm.WrappedGaussian("spd-affine", np.eye(3), 1e3),
         sm.WrappedGaussian("spd-log-euclidean", np.eye(3), 1e7),
     ],
@@ -119,3 +120,8 @@ def test_wrapped_samples_are_normal_in_the_features(name, rng):
 def test_samples_beyond_float64_are_refused(law):
     with pytest.raises(ValueError, match="float64 cannot hold a sample of this law"):
         law.sample(20, random_state=0)
+
+
+def test_a_hopeless_law_is_refused_before_any_chain_runs():
+    with pytest.raises(OverflowError, match="so far apart"):
+        draw_radii(Volume(32, *ROOTS["spd"]), 3, 1, rng=None)
