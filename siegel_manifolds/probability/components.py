@@ -16,6 +16,8 @@ from siegel_manifolds.probability.tangent import Tangent
 
 _MAX_DIM = 5000
 """A covariance with this many rows takes 200 MB."""
+_POINTS_PER_DIM = 2
+"""With fewer in a component, its shrinkage decides its likelihood."""
 
 
 class Data(NamedTuple):
@@ -74,6 +76,19 @@ def fit_covariance(
     widths = [volume.dim for volume in tangent.volumes]
     covariance = shrunk_covariance(*own, widths, shrinkage, members.floor)
     return covariance, covariance.log_density(vectors) - tangent.log_stretch(vectors)
+
+
+def pilot_for(data: Data, volumes: list[Volume], n_components: int) -> SpreadFit | None:
+    """Return the spread with which to search, if the points are too few for full covariances.
+
+    The likeliest run would then be one that gives nearly all of them to one component, since
+    that is shrunk least. One variance for each factor leaves the runs comparable.
+    """
+    n_distinct = data.counts.sum() ** 2 / (data.counts @ data.counts_with_repeats())
+    needed = _POINTS_PER_DIM * n_components * sum(volume.dim for volume in volumes)
+    if n_components == 1 or n_distinct >= needed:
+        return None
+    return functools.partial(fit_covariance, shrinkage=1.0)
 
 
 def component_model(

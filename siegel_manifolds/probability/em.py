@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,8 +91,23 @@ class EM:
         # A flat space has the data's unit, in which all their distances may be tiny.
         self._least_variance = _LEAST_VARIANCE * min(self.data.extent(), 1) ** 2 or _LEAST_VARIANCE
 
-    def fit(self, n_components: int, n_init: int) -> Restart:
-        """Return the likeliest run, with a last step that has exact means."""
+    def fit(self, n_components: int, n_init: int, pilot: SpreadFit | None) -> Restart:
+        """Return the likeliest run, with a last step that has exact means.
+
+        A ``pilot`` is a simpler spread, with which to search for the one start.
+        """
+        if pilot is None:
+            winner = self._search(n_components, n_init)
+        else:
+            found = replace(self, fit_spread=pilot)._search(n_components, n_init)
+            start = Restart.at(found.best.means, found.best.log_responsibilities, found.pooled)
+            winner = self._likeliest([start])
+        winner.last = winner.best
+        [winner.last] = self._step([winner])
+        return winner
+
+    def _search(self, n_components: int, n_init: int) -> Restart:
+        """Return the likeliest of the restarts, and of the runs that move one of its components."""
         partitions = self._first_partitions(n_components, n_init)
         winner = self._likeliest(list(map(self._from_partition, partitions)))
         for _ in range(min(_MOVES, n_components - 1)):
@@ -100,8 +115,6 @@ class EM:
             if rival.best.log_likelihood <= winner.best.log_likelihood + _REAL_GAIN * self.tol:
                 break
             winner = rival
-        winner.last = winner.best
-        [winner.last] = self._step([winner])
         return winner
 
     def _first_partitions(self, n_components: int, n_init: int) -> list[Partition]:

@@ -23,7 +23,7 @@ from siegel_manifolds.learning.common.docstrings import estimator_text
 from siegel_manifolds.learning.common.lazy import maps_over_dask
 from siegel_manifolds.learning.common.progress import progress_bar
 from siegel_manifolds.learning.common.temperature import as_counts
-from siegel_manifolds.probability.components import Data, component_model
+from siegel_manifolds.probability.components import Data, component_model, pilot_for
 from siegel_manifolds.probability.em import EM
 from siegel_manifolds.probability.gaussians import Gaussian, RiemannianGaussian, WrappedGaussian
 from siegel_manifolds.probability.tangent import require_field, volumes_at
@@ -158,22 +158,23 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
             volumes = volumes_at(description, first)
             fit_spread, n_own = component_model(self.kind, self.shrinkage, volumes)
             data = Data(description, samples.array, as_counts(weights) * (weights > 0))
+            pilot = pilot_for(data, volumes, n_components) if self.kind == "wrapped" else None
             with progress_bar(self, None, "step") as advance:
-                run = EM(data, fit_spread, tol, max_iter, rng, advance).fit(n_components, n_init)
+                em = EM(data, fit_spread, tol, max_iter, rng, advance)
+                run = em.fit(n_components, n_init, pilot)
         if not run.converged:
             warn(
                 f"EM did not converge in max_iter={max_iter} steps. Raise max_iter or tol.",
                 ConvergenceWarning,
             )
-        spreads = run.last.spreads
         is_wrapped = self.kind == "wrapped"
         self._store(
             space,
             samples,
             weights_=run.last.weights,
             means_=run.last.means,
-            covariances_=np.stack([each.matrix() for each in spreads]) if is_wrapped else None,
-            scales_=None if is_wrapped else np.array(spreads),
+            covariances_=np.stack([s.matrix() for s in run.last.spreads]) if is_wrapped else None,
+            scales_=None if is_wrapped else np.array(run.last.spreads),
             n_parameters_=n_components * (n_own + 1) - 1,
             lower_bound_=run.last.log_likelihood,
             converged_=run.converged,

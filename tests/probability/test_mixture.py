@@ -129,6 +129,16 @@ def test_a_full_covariance_from_few_points(count, rng):
     assert_allclose(twice.score(held_out), model.score(held_out))
 
 
+def test_clusters_with_fewer_points_than_dimensions_stay_apart(rng):
+    """Their covariances are alike, so one component with nearly all the points is likelier."""
+    labels = np.repeat([0, 1], 30)
+    windows = rng.normal(size=(60, 3, 80)) * (1 + 2 * labels[:, None, None])
+    model = sm.GaussianMixture("multiscale", 2, n_init=2, random_state=0)
+    found = make_pipeline(sm.MultiscaleFeatures(), model).fit_predict(windows)
+    assert adjusted_rand_score(labels, found) == 1
+    assert np.triu(model.covariances_, 1).any(axis=(1, 2)).all()
+
+
 @pytest.mark.parametrize("count", [6, 25])
 def test_the_shrinkage_is_that_of_leaving_each_sample_out(count, rng):
     vectors = rng.normal(size=(count, 8)) * np.geomspace(0.02, 2, 8)
