@@ -72,7 +72,7 @@ def potato(healthy: np.ndarray, later: np.ndarray, width: int) -> np.ndarray:
 
 
 def z_score(healthy: np.ndarray, later: np.ndarray, width: int, *, rolls: bool) -> np.ndarray:
-    """Return the largest z-score of a window's mean: in the healthy rows, or in the 20 windows before."""
+    """Return the largest z-score of a window's mean, by the healthy rows or the last 20 windows."""
     rows = pd.DataFrame(np.vstack([healthy, later]))
     centers, deviations = rows[: len(healthy)].mean(), rows[: len(healthy)].std()
     if rolls:

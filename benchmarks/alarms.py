@@ -142,7 +142,7 @@ def at_its_own_rate(data: DataSet) -> list[str]:
 
 
 def show_logs(every: list[Log]) -> None:
-    """Compare at each detector's own 1%, and then at 3% false alarms on the later rows."""
+    """Compare at each detector's own 1%, and then at 5% false alarms on the later rows."""
     peers = "z-score", "rolling z-score", "isolation forest, averaged"
     names = "`Monitor`", "with `follow=None`", *peers
     scores = {}
@@ -156,10 +156,10 @@ def show_logs(every: list[Log]) -> None:
     for log in every:
         figures = (log.figures(each > 1) for each in scores[log.name])
         row(log.name, *(f"{100 * a:.1f}; {100 * b:.0f}".removesuffix("; nan") for a, b in figures))
-    header("found at 3% false alarms", *names)
+    header("found at 5% false alarms", *names)
     for log in every:
         if log.faulty.any():
-            rings = (each > np.quantile(each[log.is_clear], 0.97) for each in scores[log.name])
+            rings = (each > np.quantile(each[log.is_clear], 0.95) for each in scores[log.name])
             row(log.name, *(f"{100 * log.figures(each)[1]:.0f}" for each in rings))
 
 

@@ -12,21 +12,19 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from siegel_manifolds._threads import blas_on_one_thread
-from siegel_manifolds._warnings import warn
 from siegel_manifolds.inputs import require_number
 from siegel_manifolds.learning.common.docstrings import estimator_text, monitor_text
 from siegel_manifolds.learning.common.pickling import Estimator
 from siegel_manifolds.learning.common.records import as_plain, from_plain
 from siegel_manifolds.monitoring import listener
 from siegel_manifolds.monitoring.episodes import Alarm
-from siegel_manifolds.monitoring.listener import Listener
+from siegel_manifolds.monitoring.listener import Listener, the_only
 from siegel_manifolds.monitoring.plan import Plan, with_inputs
-from siegel_manifolds.monitoring.training import Training, described
+from siegel_manifolds.monitoring.training import Training, described, warn_if_short
 from siegel_manifolds.recordings import Recording, Schema, read_recordings
 
 Length = int | str | datetime.timedelta
 
-_FEW_WINDOWS = 10
 _STORED = {"_training": Training, "_live": Listener}
 
 
@@ -106,6 +104,10 @@ class Monitor(OutlierMixin, Estimator):
     >>> [(alarm.channel, alarm.change) for alarm in monitor.alarms(signal[5000:])]
     [(2, 'power')]
     """
+
+    _schema: dict[str, Any]
+    _training: Training
+    _live: Listener
 
     def __init__(
         self,
@@ -320,7 +322,7 @@ class Monitor(OutlierMixin, Estimator):
         check_is_fitted(self)
         rate = self._false_alarm_rate()
         schema = Schema(**self._schema)
-        batch = self._of_the_same_field(schema.read(rows, "rows"))
+        (batch,) = self._training.normal.plan.accepted([schema.read(rows, "rows")])
         live, refusal = self._live.checked(batch, schema)
         if refusal is not None:
             self._live = live  # The same stamps must not refuse the next rows too.
@@ -368,25 +370,15 @@ class Monitor(OutlierMixin, Estimator):
 
     def _adopt(self, training: Training, schema: Schema, live: Listener) -> Self:
         """Take on what has been learnt. Nothing was changed until that had succeeded."""
-        plan = training.normal.plan
-        if (n_windows := training.normal.healthy.rows.n_present // plan.width) < _FEW_WINDOWS:
-            warn(
-                f"The healthy rows fill only {n_windows} windows of {plan.width} rows, so only "
-                "large changes ring. About 50 windows are enough."
-            )
+        warn_if_short(training.normal)
         fitted = described(training.normal, schema)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update(fitted, _schema=schema._asdict(), _training=training, _live=live)
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(fitted, _schema=schema._asdict(), _training=training, _live=live)
         return self
 
     def _read(self, X: Any) -> list[Recording]:
         check_is_fitted(self)
-        return [self._of_the_same_field(x) for x in Schema(**self._schema).read_all(X, "X")]
-
-    def _of_the_same_field(self, recording: Recording) -> Recording:
-        if recording.values.dtype.kind == "c" and not self._training.normal.plan.is_complex:
-            raise TypeError(f"{recording.name} is complex, but the fit was on a real signal.")
-        return recording
+        return self._training.normal.plan.accepted(Schema(**self._schema).read_all(X, "X"))
 
     def _score(self, X: Any, answer: listener.Answer) -> np.ndarray:
         recordings = self._read(X)
@@ -394,15 +386,6 @@ class Monitor(OutlierMixin, Estimator):
         with blas_on_one_thread():
             answers = [listener.answer_rows(normal, each, answer) for each in recordings]
         return answers[0] if len(answers) == 1 else np.concatenate(answers)
-
-
-def the_only(recordings: Sequence[Recording]) -> Recording:
-    """Return the recording, for an answer that could not tell several apart."""
-    if len(recordings) > 1:
-        raise ValueError(
-            f"X holds {len(recordings)} recordings. Pass one at a time, or a dict to alarms."
-        )
-    return recordings[0]
 
 
 def _verdicts(p_values: np.ndarray, rate: float) -> np.ndarray:

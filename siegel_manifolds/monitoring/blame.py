@@ -97,7 +97,7 @@ def explain(normal: Normal, scored: Scored, windows: Array, rate: float, far: bo
     return Causes(
         by_channel(p_values).min(axis=1),
         plan.by_channel(is_sure),
-        by_channel(is_calm).all(axis=1),
+        by_channel(is_calm).min(axis=1),
         np.minimum(named.min(axis=1), len(CHANGES) - 1),
         np.minimum(by_channel(shares).sum(axis=1), 1),
         plan.by_channel(apart),
@@ -211,7 +211,9 @@ def _judge_alone(normal: Normal, windows: Array) -> tuple[Array, Array, Array]:
     sizes[:_POWER] /= np.maximum(np.exp(offsets[_POWER] / 2), 1)
     changes = np.where(sizes > _CLEAR, _OWN_CHANGES[:, None, None], len(CHANGES)).min(axis=0)
     p_values = p_values.reshape(sizes.shape)
-    strongest = np.where(p_values.min(axis=0) < _SURE, _OWN_CHANGES[p_values.argmin(axis=0)], 4)
+    strongest = np.where(
+        p_values.min(axis=0) < _SURE, _OWN_CHANGES[p_values.argmin(axis=0)], len(CHANGES)
+    )
     return p_values.min(axis=0), np.where(changes < len(CHANGES), changes, strongest), farthest
 
 

@@ -111,12 +111,12 @@ class Habits:
         return runs >= limits
 
     def in_stuck_runs(self, values: Array) -> Array:
-        """Mark every value of the runs that are too long, and not only their ends."""
-        marked = np.zeros(values.shape, bool)
+        """Mark every row of the runs that are too long, and not only their ends."""
+        marked = np.zeros(values.shape[1], bool)
         for column in np.flatnonzero(self.noisy):
             places = np.flatnonzero(~np.isnan(values[column]))
             levels, lengths = _runs(values[column, places])
-            marked[column, places] = np.repeat(self.stuck(column, levels, lengths), lengths)
+            marked[places] |= np.repeat(self.stuck(column, levels, lengths), lengths)
         return marked
 
     def lost_digits(self, windows: Array) -> tuple[int, Array] | None:
@@ -127,7 +127,9 @@ class Habits:
         columns = np.flatnonzero(self.noisy)
         finest = np.maximum(self.quanta, _FINEST * self.deviations)[columns]
         coarser = 10 ** np.floor(np.log10(finest) + 1.001)[:, None]
-        places, window = np.nonzero(_on_grid(windows[columns, :, -1], coarser))
+        # Five values that are so far apart are a fault, whatever their digits.
+        may_lose = coarser <= self.deviations[columns, None]
+        places, window = np.nonzero(_on_grid(windows[columns, :, -1], coarser) & may_lose)
         latest = windows[columns[places], window, -_TELLING:]
         suspects = np.all(_on_grid(latest, coarser[places]) | np.isnan(latest), axis=1)
         if not suspects.any():
@@ -139,7 +141,11 @@ class Habits:
         if not telling.any():
             return None
         first = int(window[telling].min())
-        return first, self._quanta_of(windows[:, first])
+        quanta = self._quanta_of(windows[:, first])
+        # Whatever else it finds, the columns that have shown a coarser quantum get one.
+        shown = places[telling & (window == first)]
+        quanta[columns[shown]] = np.maximum(quanta[columns[shown]], coarser[shown, 0])
+        return first, quanta
 
     def _quanta_of(self, window: Array) -> Array:
         """Return each column's quantum. One that hardly moves cannot show it, so the others do."""
@@ -147,13 +153,15 @@ class Habits:
         quanta = np.array([_quantum(values) for values in distinct])
         sizes = np.array([np.abs(values).max(initial=1e-300) for values in distinct])
         telling = np.array([len(values) >= _TELLING for values in distinct])
+        coarsest = 10 ** np.floor(np.log10(self.deviations + 1e-300))
+        quanta[telling] = np.minimum(quanta, coarsest)[telling]
         # A logger writes either so many decimals, or so many significant digits.
         magnitudes = 10 ** np.floor(np.log10(sizes))
         by_others = np.maximum(
             quanta[telling].min(), (quanta / magnitudes)[telling].min() * magnitudes
         )
         quanta = np.where(telling, quanta, np.minimum(quanta, by_others))
-        return np.maximum(np.where(quanta >= _FINEST * self.deviations, quanta, 0), self.quanta)
+        return np.maximum(np.where(quanta > _FINEST * self.deviations, quanta, 0), self.quanta)
 
 
 def _rounded(values: Array, quanta: Array) -> Array:
@@ -269,4 +277,4 @@ def _on_grid(values: Array, quanta: Array | float) -> Array:
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         multiples = values / quanta
         slack = np.minimum(1e-7 * np.abs(multiples), 0.01)
-        return np.abs(multiples - np.rint(multiples)) <= slack
+        return (np.abs(multiples - np.rint(multiples)) <= slack) & (np.abs(multiples) < 1e12)

@@ -44,7 +44,7 @@ class Alarm(NamedTuple):
         In the channel's own unit: its healthy mean for a level or a stuck sensor, and its healthy
         deviation for a power. A drift has whichever of the two moved. Otherwise it is NaN.
     observed : float
-        The same, during the alarm. That of a drift is of its latest windows.
+        The same in the alarm's windows. Of a long alarm, the latest count.
     """
 
     start: Any
@@ -180,44 +180,49 @@ class AlarmBook:
 
     def episodes(self, normal: Normal) -> list[Episode]:
         """Return the episodes in the order of time, without those that only echo another."""
-        plan = normal.plan
+        plan, habits = normal.plan, normal.healthy.habits
         groups = normal.groups.reshape(-1, plan.n_parts).max(axis=1)
-        stuck_rows = normal.healthy.habits.stuck_rows[-1] * normal.healthy.habits.noisy
-        delays = np.append(stuck_rows.reshape(-1, plan.n_parts).max(axis=1), stuck_rows.max())
         margin = plan.width + plan.step
+        # A sensor is flat, and so unusual, for a while before it counts as stuck.
+        delays = (habits.stuck_rows[-1] * habits.noisy).reshape(-1, plan.n_parts).max(axis=1)
+        delays = np.append(delays, delays.max()) + plan.step
 
         def echoes(weak: Episode, strong: Episode) -> bool:
-            if weak.first_row > strong.last_row + margin:
-                return False
-            if weak.kind == strong.kind == "missing":
-                is_near = weak.last_row >= strong.first_row - margin
-                return is_near and weak.channel == strong.channel
-            if weak.kind != "change" or strong.kind not in ("change", "stuck"):
-                return False
-            if strong.kind == "stuck" and strong.channel in (weak.channel, LOGGER):
-                # A sensor is flat, and so unusual, for a while before it counts as stuck.
-                onset = strong.first_row - delays[strong.channel] - plan.step
-                return onset <= weak.first_row and weak.last_row <= strong.last_row + margin
+            delay = delays[strong.channel] if strong.kind == "stuck" else margin
             is_near = weak.last_row >= strong.first_row - margin
-            is_mixed_up = groups[weak.channel] == groups[strong.channel]
-            is_mixed_up &= not weak.is_sure and strong.channel not in weak.apart
-            return bool(is_near and is_mixed_up)
+            is_within = weak.first_row >= strong.first_row - delay
+            is_within &= weak.last_row <= strong.last_row + margin
+            if weak.kind != "change":
+                is_same = weak.channel == strong.channel and weak.kind == "missing" and is_near
+                return weak.kind == strong.kind and (
+                    is_same or (strong.channel == LOGGER and is_within)
+                )
+            if strong.kind == "stuck" and strong.channel in (weak.channel, LOGGER):
+                return is_within
+            if weak.is_sure or strong.kind not in ("change", "stuck") or not is_near:
+                return False
+            return (
+                groups[weak.channel] == groups[strong.channel] and strong.channel not in weak.apart
+            )
 
         found = [*self.closed, *self.open]
         found = [x for x in found if x.kind != "drift" or x.votes.sum() >= _DRIFT_WINDOWS]
-        found.sort(key=lambda each: (each.kind == "change", not each.is_sure, -each.votes.sum()))
+        found.sort(
+            key=lambda x: (x.kind == "change", x.channel != LOGGER, not x.is_sure, -x.votes.sum())
+        )
         kept: list[Episode] = []
-        reaches = np.empty((len(found), 2))
+        rows = np.empty((len(found), 2))
         for episode in found:
-            firsts, lasts = reaches[: len(kept)].T
-            near = (firsts <= episode.last_row + margin + delays.max()) & (
-                lasts >= episode.first_row - margin
+            firsts, lasts = rows[: len(kept)].T
+            near = (firsts - margin - delays[-1] <= episode.last_row) & (
+                lasts + margin >= episode.first_row
             )
             place = next((k for k in np.flatnonzero(near) if echoes(episode, kept[k])), len(kept))
-            kept[place : place + 1] = [
-                kept[place].joined(episode) if place < len(kept) else episode
-            ]
-            reaches[place] = kept[place].first_row, kept[place].last_row
+            if place == len(kept):
+                kept.append(episode)
+            else:
+                kept[place] = kept[place].joined(episode)
+            rows[place] = kept[place].first_row, kept[place].last_row
         return sorted(kept, key=lambda each: (each.first_row, each.channel))
 
 
@@ -329,31 +334,23 @@ def _named(
     rings[:, some] = causes.p_values < 1
     calm[:, some] = ~rings[:, some] if kind == "drift" else causes.is_calm
     places = np.cumsum(some) - 1
-    # The only cause of a window has its p-value.
-    p_values = causes.p_values
-    if kind == "change":
-        is_alone = rings[:, some].sum(axis=0) == 1
-        joint = np.where(
-            verdicts.p_values[windows[some]] > LEAST_P_VALUE, scored.p_values[windows[some]], 1
-        )
-        p_values = np.where(
-            is_alone & (joint < 1), joint, np.maximum(p_values, joint * (joint < 1))
-        )
+    # No cause is surer than its window, and the only one is as sure.
+    joint = scored.p_values[windows[some]]
+    p_values = np.where(rings[:, some].sum(axis=0) == 1, joint, np.maximum(causes.p_values, joint))
+    has_strayed = normal.plan.by_channel(scored.strayed)[:, windows[some]]
+    p_values = np.where(has_strayed | (kind == "drift"), causes.p_values, p_values)
 
     def describe(channel: int, run: Array) -> dict[str, Any]:
         own = channel, places[run]
+        # The windows that ring are the more extreme ones, so those beside them count too.
+        beside = np.arange(normal.plan.grid.overlap if kind == "change" else 1)
+        measured = np.unique(np.minimum(run[-_MOST_MEASURES:, None] + beside, run[-1]))
         return {
             "p_value": float(p_values[own].min()),
             "is_sure": bool(causes.is_sure[own].any()),
             "votes": np.bincount(causes.changes[own], minlength=len(CHANGES)),
             "apart": frozenset(np.flatnonzero(causes.apart[:, own[1]].any(axis=1)).tolist()),
-            "measures": _measures(
-                verdicts,
-                normal,
-                scored,
-                channel,
-                windows[run[0] : run[-1] + 1] if kind == "change" else windows[run],
-            ),
+            "measures": _measures(verdicts, normal, scored, channel, windows[measured]),
         }
 
     return rings, calm, describe

@@ -25,6 +25,15 @@ _STAMPS_FOR_A_RATE = 64
 _GAPS_KEPT = 16
 
 
+def the_only(recordings: Sequence[Recording]) -> Recording:
+    """Return the recording, for an answer that could not tell several apart."""
+    if len(recordings) > 1:
+        raise ValueError(
+            f"X holds {len(recordings)} recordings. Pass one at a time, or a dict to alarms."
+        )
+    return recordings[0]
+
+
 def _batches(
     watch: Watch, recording: Recording, values: Array, first: int, gaps: Array, n_absent: Array
 ) -> Iterator[tuple[Verdicts, Array]]:

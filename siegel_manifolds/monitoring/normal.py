@@ -46,6 +46,10 @@ class Scored(NamedTuple):
     signal: Array
     """What is left of the rows, from `CONTEXT` before the first window."""
 
+    def first(self, count: int) -> "Scored":
+        """Return so many of the first windows."""
+        return Scored._make([*(each[..., :count] for each in self[:-1]), self.signal])
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Healthy:

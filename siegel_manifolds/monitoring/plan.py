@@ -112,6 +112,13 @@ class Plan:
         """The number of complete rows that learning needs."""
         return max(LEAST_WINDOWS * self.width, 2 * min(len(self.inputs), GROUP_SIZE), 30)
 
+    def accepted(self, recordings: list[Recording]) -> list[Recording]:
+        """Return later recordings, unless one is complex and the fit was not."""
+        for recording in recordings:
+            if recording.values.dtype.kind == "c" and not self.is_complex:
+                raise TypeError(f"{recording.name} is complex, but the fit was on a real signal.")
+        return recordings
+
     def require_rows(self, signal: Array) -> None:
         """Raise unless enough rows are complete, and follow a complete one."""
         n_usable = len(complete_rows(signal, 1))
@@ -120,7 +127,7 @@ class Plan:
 
     def by_channel(self, marked: Array) -> Array:
         """Tell for each channel whether any of its columns is marked."""
-        return marked.reshape(-1, self.n_parts, *marked.shape[1:]).any(axis=1)
+        return marked.reshape(-1, self.n_parts, *marked.shape[1:]).max(axis=1)
 
 
 class TooFewRows(ValueError):

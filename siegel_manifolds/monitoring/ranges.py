@@ -71,7 +71,7 @@ def window_means(signal: Array, grid: WindowGrid) -> tuple[Array, Array]:
     """Return each window's mean without its holes, and the share of its values that it has."""
     sums = grid.sums(signal)
     counts = np.full(sums.shape, float(grid.width))
-    if (with_holes := np.isnan(sums).any(axis=0)).any():
+    if (with_holes := np.isnan(sums.sum(axis=0))).any():
         windows, rows = grid.covering(with_holes)
         present = ~np.isnan(signal[:, rows])
         sums[:, windows] = grid.sums(np.where(present, signal[:, rows], 0))

@@ -88,7 +88,7 @@ class Rows:
         """Forget the oldest rows, but not the last that still show a sensor that has died."""
         if self.n_present <= most:
             return self
-        complete = ~np.isnan(self.values).any(axis=0)
+        complete = np.all(~np.isnan(self.values), axis=0)
         wanted = last_marked(~self.absent, most) | last_marked(complete, most // 4)
         return self.only(wanted, longest_gap)
 

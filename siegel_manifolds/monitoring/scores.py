@@ -97,7 +97,7 @@ class WindowCoordinates(NamedTuple):
     weights: Array
     """The share of a full window's evidence that each of those has."""
     multiples: list[Array]
-    """The last three parts, each (n_columns, n_coordinates, n_windows), times the weight."""
+    """The last three parts, each (n_columns, n_coordinates, n_windows), times a weight's root."""
 
 
 def coordinates(signal: Array, sums: Sums, noisy: Array, grid: WindowGrid) -> WindowCoordinates:
@@ -126,7 +126,7 @@ def coordinates(signal: Array, sums: Sums, noisy: Array, grid: WindowGrid) -> Wi
         for sum_, term in zip((counts, totals, squares, typical), terms, strict=True):
             sum_[:, windows] = grid.sums(term)
         weights[:_N_OWN] = counts / width
-        weights[2] **= 2  # A part of a window shows less of a slow swing.
+        weights[2] = _discounted(weights[2])
         counts = np.maximum(counts, 1)
     singles[0] = totals / counts
     singles[1] = typical / counts
@@ -136,9 +136,9 @@ def coordinates(signal: Array, sums: Sums, noisy: Array, grid: WindowGrid) -> Wi
     singles[6] = singles[5] - singles[5].mean(axis=0)
     singles[7] = np.log1p(sums.peaks)
 
-    # A product of a few errors has a long tail, so a part of a window counts for less still.
-    rhythm = (sums.own_lagged * per_row - means[:, None] ** 2) * (weight / variances)[:, None]
-    scales = np.sqrt(weight * per_row / variances)
+    root = np.sqrt(_discounted(weight))
+    rhythm = (sums.own_lagged * per_row - means[:, None] ** 2) * (root / variances)[:, None]
+    scales = np.sqrt(root * per_row / variances)
     of_means = sums.errors[:, None] * means
     for products in sums.products, sums.lagged:
         products -= of_means
@@ -340,11 +340,14 @@ def _calibrate(
     grid: WindowGrid,
     is_changing: bool,
 ) -> tuple[Scales, Odds]:
-    """Score each fold of windows by the scales of the others, which share no row with it."""
+    """Score each fold of windows by the scales of the others, which share no row with it.
+
+    The whitened rows and the errors are overwritten.
+    """
     signal = signal[:, CONTEXT:]
-    whitened = np.where(np.isnan(errors[0]), 0, whitened)[:, CONTEXT:]
-    sums = sums_of_errors(signal, errors[:, CONTEXT - LAGS[-1] :].copy(), grid)
-    healthy = _squared(signal, sums, grid.sums(whitened), columns, grid)
+    whitened[:, np.isnan(errors[0])] = 0
+    sums = sums_of_errors(signal, errors[:, CONTEXT - LAGS[-1] :], grid)
+    healthy = _squared(signal, sums, grid.sums(whitened[:, CONTEXT:]), columns, grid)
     filled = sums.counts / grid.width
     used = filled >= filled.max() / 2
     windows = np.flatnonzero(used)
@@ -373,6 +376,11 @@ def _calibrate(
     allowances = special.stdtrit(n_levels, _CHANCE) / special.stdtrit(n_windows, _CHANCE)
     scales.precisions[:_N_SLOW] /= np.maximum(allowances, 1) ** 2
     return scales, odds
+
+
+def _discounted(weights: Array) -> Array:
+    """Trust less than half a window less still: it misses slow swings, and has long tails."""
+    return weights * np.minimum(2 * weights, 1)
 
 
 def _statistics(shares: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from siegel_manifolds._warnings import warn
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.monitoring.autoregression import count_glitches
 from siegel_manifolds.monitoring.channels import Habits, usual
@@ -18,6 +19,7 @@ from siegel_manifolds.recordings import Recording, Schema
 _WINDOWS_IN_A_RUN = 10
 """A long recording is sampled in runs of about this length."""
 _WINDOWS_OF_A_NEW_NORMAL = 20
+_FEW_WINDOWS = 10
 _UNUSUAL = 0.01
 """Rows are a new normal if most of their p-values are below this."""
 _GOLDEN = (5**0.5 - 1) / 2
@@ -62,9 +64,9 @@ class Training:
         if len(recordings) > 1 or not self._is_continued_by(recordings[0]):
             new = Rows.joined([Rows.gap(len(plan.inputs), plan.reach), new])
         rows = Rows.joined([old.rows, new])
-        unwanted = old.habits.in_stuck_runs(rows.values).any(axis=0)
+        unwanted = old.habits.in_stuck_runs(rows.values)
         unwanted[len(old.rows) :] |= new.repeats(old.rows)
-        n_new = new.n_present - np.count_nonzero(unwanted[len(old.rows) :] & ~new.absent)
+        n_new = int(np.count_nonzero(~unwanted[len(old.rows) :] & ~new.absent))
         if not n_new:
             return self, False
         rows = rows.only(~unwanted, plan.reach)
@@ -80,7 +82,7 @@ class Training:
             scattered = old.scattered
         normal = learn(rows.latest(plan.most_rows, plan.reach), scattered, plan, labels)
         last_time = _last_time(recordings[-1])
-        return Training(normal, self.usual_gap, last_time, int(n_changed)), is_replaced
+        return Training(normal, self.usual_gap, last_time, n_changed), is_replaced
 
     def _is_continued_by(self, recording: Recording) -> bool:
         if recording.times is None or self.last_time is None or not len(recording.times):
@@ -116,7 +118,7 @@ def learn(rows: Rows, scattered: Rows, plan: Plan, labels: Sequence[Any]) -> Nor
         if counts.min() < plan.least_rows:
             raise TooFewRows(int(counts.min()))
         habits = Habits.learn(rows, plan)
-        stuck = habits.in_stuck_runs(rows.values).any(axis=0)
+        stuck = habits.in_stuck_runs(rows.values)
         if stuck.any() and rows.n_present - stuck.sum() >= 2 * plan.least_rows:
             rows = rows.only(~stuck, plan.reach)
             habits = Habits.learn(rows, plan)
@@ -147,12 +149,22 @@ def absent_rows(recording: Recording, gaps: Array, previous: Any = None) -> Arra
     return np.where(counts >= 1, counts, np.inf)
 
 
+def warn_if_short(normal: Normal) -> None:
+    """Say that few healthy rows make the monitor cautious. Its p-values allow for that."""
+    width = normal.plan.width
+    if (n_windows := normal.healthy.rows.n_present // width) < _FEW_WINDOWS:
+        warn(
+            f"The healthy rows fill only {n_windows} windows of {width} rows, so only large "
+            "changes ring. About 50 windows are enough."
+        )
+
+
 def described(normal: Normal, schema: Schema) -> dict[str, Any]:
     """Return a monitor's fitted attributes."""
     plan, calendar = normal.plan, normal.expectation.calendar
     glitches = np.concatenate([np.zeros(0, int), *(model.glitches for model in normal.models)])
     cycles = {0: "day", 1: "weekend", 6: "week"}
-    attributes = {
+    attributes: dict[str, Any] = {
         "width_": plan.width,
         "step_": plan.step,
         "order_": max((model.to_errors.order for model in normal.models), default=0),

@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.monitoring.channels import flat_runs
+from siegel_manifolds.monitoring.channels import Habits, flat_runs
 from siegel_manifolds.monitoring.normal import Normal, Scored, equal_runs
-from siegel_manifolds.monitoring.plan import GROUP_SIZE, TooFewRows
+from siegel_manifolds.monitoring.plan import GROUP_SIZE, Plan, TooFewRows
 from siegel_manifolds.monitoring.ranges import LEAST_P_VALUE
 from siegel_manifolds.monitoring.rows import Rows, last_marked
 
@@ -214,48 +214,34 @@ class Watch:
             ends = ends[:n_before]
             rows = rows[: n_rows + n_before * step]
 
-        readings = habits.readings(rows.values)
-        missing = np.zeros((len(readings), len(ends)), bool)
-        stuck, left_out = missing.copy(), missing.copy()
-        n_flat = np.zeros(len(rows), int) if runs else 0
-        for column, lengths in runs.items():
-            marked = habits.stuck(column, rows.values[column], lengths[: len(rows)])
-            if marked.any():
-                readings = readings.copy() if readings is rows.values else readings
-                stuck[column] = grid.sums(marked[plan.context :]) > 0
-                readings[column, marked] = np.nan
-            n_flat += (lengths[: len(rows)] >= width) & habits.noisy[column]
-        n_present = width - grid.sums(rows.absent[plan.context :])
-        holes = np.isnan(readings[:, plan.context :]) & ~rows.absent[plan.context :]
-        if holes.any():
-            n_holes = grid.sums(holes)
-            missing = (n_holes >= np.clip(n_present, 1, habits.missing_rows)) & ~stuck
-            n_blank = grid.sums(holes.all(axis=0))
-            left_out = stuck | (n_holes - n_blank >= np.maximum((n_present - n_blank) / 2, 1))
-            left_out |= n_holes == np.maximum(n_present, 1)
-        frozen = stuck.any(axis=0)
-        if frozen.any():
-            frozen &= grid.sums(n_flat[plan.context :] == habits.noisy.sum()) > 0
-
+        readings, missing, stuck, frozen, left_out, empty = _failures(habits, plan, rows, runs)
         lacking = left_out & plan.inputs[:, None] & ~left_out.all(axis=0)
-        missing[plan.inputs] = stuck[plan.inputs] = False
         for start, stop in equal_runs(lacking):
             span = slice(start * step, n_rows + stop * step)
             normal = self.normal.without_inputs(lacking[:, start])
-            scored = normal.score(readings[:, span], rows.clock[span], left_out[:, start:stop])
-            empty = n_present[start:stop] == 0
-            failed = missing[:, start:stop] | stuck[:, start:stop] | scored.strayed
             n_lessons = self.n_lessons
             fitted = self.fitted.without_inputs(lacking[:, start]) if n_lessons else None
+            scored = normal.score(readings[:, span], rows.clock[span], left_out[:, start:stop])
+            failed = missing[:, start:stop] | stuck[:, start:stop] | scored.strayed
             count = self._follow(scored, readings[:, span], rows[span], failed)
-            scored = Scored(*(each[..., :count] for each in scored[:-1]), scored.signal)
-            p_values = np.where(failed[:, :count].any(axis=0), LEAST_P_VALUE, scored.p_values)
-            p_values = held_over(p_values, ~empty[:count], self.p_value)
-            self.p_value = float(p_values[-1])
+
             some = slice(start, start + count)
-            failures = missing[:, some], stuck[:, some], frozen[some]
-            evidence = scored, rows[span], readings[:, span], fitted
-            yield Verdicts(normal, ends[some], p_values, empty[:count], *failures, *evidence)
+            p_values = np.where(failed.any(axis=0), LEAST_P_VALUE, scored.p_values)[:count]
+            p_values = _held_over(p_values, ~empty[some], self.p_value)
+            self.p_value = float(p_values[-1])
+            yield Verdicts(
+                normal=normal,
+                ends=ends[some],
+                p_values=p_values,
+                empty=empty[some],
+                missing=missing[:, some],
+                stuck=stuck[:, some],
+                frozen=frozen[some],
+                scored=scored.first(count),
+                rows=rows[span],
+                readings=readings[:, span],
+                fitted=fitted,
+            )
             if self.n_lessons > n_lessons:
                 return
 
@@ -276,7 +262,7 @@ class Watch:
         n_rows = self.normal.healthy.rows.n_present
         level = min(max(0.1 * plan.width / n_rows, _LOUD), 10 * _LOUD)
         decisive = (p_values < level) | ((p_values > ORDINARY) & judged)
-        loud = held_over(p_values < level, decisive, self.is_loud)
+        loud = _held_over(p_values < level, decisive, self.is_loud)
         n_quiet = windows - np.maximum.accumulate(np.where(loud, windows, -1 - self.n_quiet))
         given = (n_quiet >= overlap) & ~rows.absent[plan.context :: plan.step][: len(windows)]
 
@@ -331,7 +317,41 @@ class Watch:
         self.n_lessons += 1
 
 
-def held_over(values: Array, known: Array, before: float) -> Array:
+def _failures(habits: Habits, plan: Plan, rows: Rows, runs: dict[int, Array]) -> tuple[Array, ...]:
+    """Find what needs no statistics, in the windows that begin after the context.
+
+    Return the readings without the stuck ones, the columns that are missing and stuck, the frozen
+    windows, the columns that lack too much to help the others, and the empty windows.
+    """
+    grid, first = plan.grid, plan.context
+    readings = habits.readings(rows.values)
+    n_present = plan.width - grid.sums(rows.absent[first:])
+    missing, stuck, left_out = np.zeros((3, len(readings), len(n_present)), bool)
+    frozen = np.zeros(len(n_present), bool)
+    marks = {k: habits.stuck(k, rows.values[k], each[: len(rows)]) for k, each in runs.items()}
+    if any(marked.any() for marked in marks.values()):
+        readings = readings.copy()
+        for column, marked in marks.items():
+            stuck[column] = grid.sums(marked[first:]) > 0
+            readings[column, marked] = np.nan
+        flat = [
+            each[first : len(rows)] >= plan.width for k, each in runs.items() if habits.noisy[k]
+        ]
+        if len(flat) == habits.noisy.sum():
+            frozen = (grid.sums(np.all(flat, axis=0)) > 0) & stuck.any(axis=0)
+
+    holes = np.isnan(readings[:, first:]) & ~rows.absent[first:]
+    if holes.any():
+        n_holes = grid.sums(holes)
+        missing = (n_holes >= np.clip(n_present, 1, habits.missing_rows)) & ~stuck
+        n_blank = grid.sums(holes.min(axis=0))
+        left_out = stuck | (n_holes - n_blank >= np.maximum((n_present - n_blank) / 2, 1))
+        left_out |= n_holes == np.maximum(n_present, 1)
+    missing[plan.inputs] = stuck[plan.inputs] = False
+    return readings, missing, stuck, frozen, left_out, n_present == 0
+
+
+def _held_over(values: Array, known: Array, before: float) -> Array:
     """Return the values, with the latest known one in the place of each that is not."""
     if known.all():
         return values

@@ -13,8 +13,9 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
 from siegel_manifolds.inputs import Array
-from siegel_manifolds.learning.monitor import Monitor, the_only
+from siegel_manifolds.learning.monitor import Monitor
 from siegel_manifolds.monitoring.episodes import Alarm
+from siegel_manifolds.monitoring.listener import the_only
 from siegel_manifolds.recordings import Recording
 from siegel_manifolds.visualization.docstrings import plot_text
 

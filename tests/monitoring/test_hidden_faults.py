@@ -194,6 +194,14 @@ def test_another_format_is_no_fault_and_hides_none(store, rng):
     assert ("tenth", "level") in causes(monitor, store(new))
 
 
+@pytest.mark.parametrize("gain", [1e3, 1e300])
+def test_a_huge_gain_is_no_loss_of_digits(gain, rng):
+    monitor, new = fitted(coloured(rng).round(2))
+    new.iloc[500:800, 1] *= gain
+    new.iloc[FAULT, 1] += 4
+    assert causes(monitor, new) == [("b", "power"), ("b", "level")]
+
+
 def test_more_digits_are_no_fault(rng):
     log = coloured(rng)
     log["sum"] = log["a"] + log["b"]
@@ -231,6 +239,15 @@ def test_rows_between_gaps_are_judged(n_kept, n_lost, rng):
     rings = pd.Series(monitor.predict(new[kept]) == -1, np.flatnonzero(kept))
     assert rings.loc[2150:].all()
     assert rings.loc[:2000].mean() < 0.04
+
+
+def test_parts_of_windows_keep_the_rate(rng):
+    log = coloured(rng, 24_000)
+    with_gaps = log[np.arange(len(log)) % 35 < 28]
+    with_long_gaps = log[np.arange(len(log)) % 100 < 40]
+    for healthy, new in (with_gaps, log), (log, with_gaps), (log, with_long_gaps):
+        monitor = sm.Monitor(30, follow=None).fit(healthy[:6000])
+        assert ringing(monitor, new[log.index[8000] :]) < 0.02
 
 
 def test_a_recording_shorter_than_a_window_is_judged(rng):
