@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,14 @@ from siegel_manifolds.means.fitting import report_residual, require_riemannian
 from siegel_manifolds.means.frechet import GroupRows, means_of_table, medians_of_table
 
 _Solver = Callable[..., Centers]
+
+
+class _Ending(NamedTuple):
+    """Where a descent ran out of steps. The greatest is the worst."""
+
+    residual: float
+    n_steps: int
+    subject: str
 
 
 @differentiates_means
@@ -53,7 +61,8 @@ def frechet_mean(
         broadcast with those of the sets.
     tol : float
         A set is done once the mean of its logarithms is this small, relative to their typical
-        length. Where the curvature is not positive, the mean errs by no more than that.
+        length. Where the curvature is not positive, the mean errs by no more than that, beyond
+        the rounding of ill-conditioned points.
     max_iter : int
         The most steps for a set.
 
@@ -71,7 +80,8 @@ def frechet_mean(
     Warns
     -----
     ConvergenceWarning
-        If ``max_iter`` steps leave a residual above ``tol``. It gives the set and the residual.
+        If ``max_iter`` steps leave a residual above ``tol``. It names the worst set, with that
+        residual. On Dask, each block of sets warns for itself.
 
     See Also
     --------
@@ -142,7 +152,8 @@ def geometric_median(
     Warns
     -----
     ConvergenceWarning
-        If ``max_iter`` steps leave a residual above ``tol``. It gives the set and the residual.
+        If ``max_iter`` steps leave a residual above ``tol``. It names the worst set, with that
+        residual. On Dask, each block of sets warns for itself.
 
     See Also
     --------
@@ -176,11 +187,26 @@ def _centers(
     max_iter = require_count(max_iter, "max_iter", 1)
     sets = read_sets(space, points, weights)
     require_riemannian(sets.description, "minimax_center")
-    return map_sets(partial(_solve_block, solver, kind, tol, max_iter), sets)[0]
+    endings: list[_Ending] = []
+    # A Dask task has to warn for itself.
+    note = partial(_report, tol) if sets.lazy else endings.append
+    [centers] = map_sets(partial(_solve_block, solver, kind, tol, max_iter, note), sets)
+    if endings:
+        _report(tol, max(endings))
+    return centers
+
+
+def _report(tol: float, ending: _Ending) -> None:
+    report_residual(ending.subject, ending.residual, ending.n_steps, tol)
 
 
 def _solve_block(
-    solver: _Solver, kind: str, tol: float, max_iter: int, block: SetBlock
+    solver: _Solver,
+    kind: str,
+    tol: float,
+    max_iter: int,
+    note: Callable[[_Ending], None],
+    block: SetBlock,
 ) -> list[Array]:
     shape = block.points.shape[:2]
     stack = block.points.reshape(-1, *block.description.shape)
@@ -196,8 +222,9 @@ def _solve_block(
         culprit = block.name(_first_to_fail(solve, table))
         raise ValueError(f"The {kind} of {culprit} failed: {error}") from None
     worst = int(found.residuals.argmax())
-    subject = f"The {kind} of {block.name(worst)}"
-    report_residual(subject, found.residuals[worst], found.n_steps[worst], tol)
+    if not found.residuals[worst] <= tol:
+        subject = f"The {kind} of {block.name(worst)}"
+        note(_Ending(found.residuals[worst], found.n_steps[worst], subject))
     return [found.points]
 
 

@@ -70,6 +70,10 @@ class Objective(abc.ABC):
         """Return the slope with which points at the iterate itself resist any step."""
         return np.zeros(len(found.shares))
 
+    def are_smooth(self, shares: Array, distances: Array, lengths: Array) -> Array:
+        """Tell which steps of these ``lengths`` stay clear of every corner of the objective."""
+        return np.ones(len(lengths), bool)
+
     @abc.abstractmethod
     def residuals(self, found: Pass, resolutions: Array) -> Array:
         """Return what `tol` limits. A ``resolution`` is a move that rounding could hide."""
@@ -127,7 +131,10 @@ class _Iterates:
 
     def _measure(self, chosen: Array, bases: Array) -> Pass:
         pulls_of = partial(self._objective.pulls, self._resolutions[chosen])
-        return self._groups.measure(chosen, bases, pulls_of, self._objective.keep_logarithms)
+        found = self._groups.measure(chosen, bases, pulls_of, self._objective.keep_logarithms)
+        if np.isinf(found.distances).any():
+            raise ValueError("float64 cannot hold the square of a distance. Rescale the data.")
+        return found
 
     def _plan(self, unfinished: Array) -> None:
         """Choose the steps from new iterates. One that is sure to end the descent needs no pass."""
@@ -176,17 +183,17 @@ class _Iterates:
         self._resolutions[chosen] *= lengths < _NEARBY * self._resolutions[chosen]
         trial = self._measure(chosen, ends)
         held = self._objective.held(trial)
-        taken, arrivals = self._judge(chosen, ends, trial, held)
+        smooth = self._objective.are_smooth(trial.shares, self._distances[chosen], lengths)
+        taken, arrivals = self._judge(chosen, ends, trial, held, smooth)
         residuals = self._objective.residuals(trial, self._resolutions[chosen])
         unfinished = ~taken | (residuals > self._objective.tol)
         halved = 2 * residuals <= self._residuals[chosen]
         halved |= 2 * lengths_of(trial.directions) <= lengths_of(self._directions[chosen])
         stalled = unfinished & ~(taken & halved)
         if self._memory and unfinished.any():
-            # A corner at either end says nothing of the Hessian, nor does a basis that has turned.
-            smooth = (held == 0) & (self._held[chosen] == 0) & np.isfinite(arrivals[:, 0])
-            self._memory.forget(chosen[taken & ~smooth])
-            usable = taken & smooth
+            # A step by a corner says nothing of the Hessian, nor does one whose basis has turned.
+            usable = taken & smooth & np.isfinite(arrivals[:, 0])
+            self._memory.forget(chosen[taken & ~usable])
             numbers = chosen[usable]
             directions = self._directions[numbers], trial.directions[usable]
             self._memory.learn(numbers, self._steps[numbers], arrivals[usable], *directions)
@@ -204,7 +211,9 @@ class _Iterates:
         if stalled.any():
             self._find_resolutions(chosen[stalled])
 
-    def _judge(self, chosen: Array, ends: Array, trial: Pass, held: Array) -> tuple[Array, Array]:
+    def _judge(
+        self, chosen: Array, ends: Array, trial: Pass, held: Array, smooth: Array
+    ) -> tuple[Array, Array]:
         """Tell which steps have lowered the objective, and shorten the others.
 
         Also return the steps in the coordinates of their ends, or NaN where none were needed.
@@ -217,8 +226,11 @@ class _Iterates:
         is_lower = np.vecdot(trial.shares, trial.distances**power) < old_values
         visible = start_slopes > _VISIBLE_GAIN * old_values
 
-        arrivals = np.where(lengths[:, None] > _STEADY_BASIS, np.nan, steps)
-        wanted = (lengths > _STEADY_BASIS) & ~(visible & is_lower)
+        # In a narrow valley, even a slight turn mixes the slope of a side with that of the floor.
+        turned = lengths_of(trial.directions) * lengths**2 > _STEADY_BASIS * start_slopes
+        turned |= lengths > _STEADY_BASIS
+        arrivals = np.where(turned[:, None], np.nan, steps)
+        wanted = turned & ~(visible & is_lower)
         wanted |= self._groups.description.chart is None
         if wanted.any():
             origins = self._points[chosen[wanted]]
@@ -227,6 +239,8 @@ class _Iterates:
         end_slopes = np.vecdot(trial.directions, arrivals) + held * lengths
         # Near the minimum the objective changes by less than its rounding, but its slopes do not.
         taken = np.where(visible, is_lower, start_slopes + end_slopes > 0)
+        # By a corner the slope changes unevenly, and its two ends may hide a gain.
+        taken |= is_lower & ~smooth
         if not taken.all():
             # A retry ends where the slope would vanish if it changed evenly, but at most halfway.
             falls = start_slopes + np.maximum(start_slopes, -end_slopes)

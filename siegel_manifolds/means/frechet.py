@@ -34,7 +34,7 @@ class GroupRows(NamedTuple):
     starts: Array | None = None
     """A clean point for each group, if the descent is not to choose its own."""
 
-    def part(self, span: slice) -> "GroupRows":
+    def part(self, span: slice | Array) -> "GroupRows":
         """Return some of the groups."""
         starts = None if self.starts is None else self.starts[span]
         return GroupRows(self.samples, self.rows[span], self.shares[span], starts)
@@ -124,8 +124,11 @@ def medians_of_table(
     They start near the means. Between two points every one is a median, so there the start is
     the answer, and is found closely.
     """
-    has_pairs = ((table.rows != NO_ROW).sum(axis=1) == 2).any()
-    means = means_of_table(description, table, tol if has_pairs else _ROUGH, max_iter).points
+    means = means_of_table(description, table, _ROUGH, max_iter).points
+    are_pairs = (table.rows != NO_ROW).sum(axis=1) == 2
+    if are_pairs.any():
+        pairs = table._replace(starts=means).part(are_pairs)
+        means[are_pairs] = means_of_table(description, pairs, tol, max_iter).points
 
     def solve(groups: PointGroups, starts: Array) -> Centers:
         return descend(DistanceSum(groups, tol), starts, max_iter)

@@ -10,7 +10,7 @@ import numpy as np
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.means.batches import Pass, PointGroups, lengths_of
 from siegel_manifolds.means.descent import NO_POINT, Improver, Objective, Proposal
-from siegel_manifolds.means.hessian import INEXACT_SOLVE, conjugate_gradients
+from siegel_manifolds.means.hessian import INEXACT_SOLVE, PRODUCT_ERROR, conjugate_gradients
 
 _LOOSEST_SOLVE = 0.03
 """Far from the median, Newton's system is solved to this share of its right side."""
@@ -31,8 +31,8 @@ class DistanceSum(Objective):
 
     def __init__(self, groups: PointGroups, tol: float) -> None:
         super().__init__(groups, tol)
-        self._tried = np.full(len(groups.shares), NO_POINT)
-        """The last point that each group has stepped to. If the descent goes on, it was none."""
+        self._tried = np.zeros(groups.shares.shape, bool)
+        """The points that each group has stepped to. If the descent goes on, none is its median."""
 
     def pulls(self, resolutions: Array, shares: Array, distances: Array) -> Array:
         """Turn the logarithms into unit vectors. A point at the iterate does not pull."""
@@ -42,6 +42,10 @@ class DistanceSum(Objective):
     def held(self, found: Pass) -> Array:
         """Return the weight at the iterate."""
         return np.vecdot(found.shares, found.pulls == 0)
+
+    def are_smooth(self, shares: Array, distances: Array, lengths: Array) -> Array:
+        """Compare the steps with the distance to the nearest point."""
+        return lengths <= _SHORT_STEP * np.where(shares > 0, distances, np.inf).min(axis=1)
 
     def residuals(self, found: Pass, resolutions: Array) -> Array:
         """Return the length of the shortest subgradient."""
@@ -61,16 +65,15 @@ class DistanceSum(Objective):
         steps = improve(subgradients, lambda directions: model.solve(directions, self.tol))
 
         landings = np.full(len(steps), NO_POINT)
-        nearest = np.where(found.pulls > 0, found.distances, np.inf).min(axis=1)
-        long = lengths_of(steps) > _SHORT_STEP * nearest
+        long = ~self.are_smooth(found.pulls, found.distances, lengths_of(steps))
         if long.any():
             if not long.all():
                 model = _Model(self.groups, bases, found.of(long), held[long])
             shortened = model.lowest_along(steps[long])
             corners, to_corners, are_lower = model.nearest_corners(shortened)
             points = members[np.flatnonzero(long), corners]
-            lands = are_lower & (points != self._tried[chosen[long]])
-            self._tried[chosen[long][lands]] = points[lands]
+            lands = are_lower & ~self._tried[chosen[long], points]
+            self._tried[chosen[long], points] |= lands
             steps[long] = np.where(lands[:, None], to_corners, shortened)
             landings[long] = np.where(lands, points, NO_POINT)
         return Proposal(steps, landings)
@@ -87,9 +90,24 @@ class _Model:
         self._shares = found.pulls * found.distances
         self._held = held
         self._directions = found.directions
-        self._bending = groups.bending(bases, found, found.pulls * (found.distances > _FLAT))
+        bent = found.distances > _FLAT
+        if found.axes is None:
+            bent &= ~self._are_collinear()[:, None]
+        self._bending = groups.bending(bases, found, found.pulls * bent)
         # Only a sample's pulls fall short of the direction.
         self._tilts = found.directions - self._combined(found.pulls)
+
+    def _are_collinear(self) -> Array:
+        """Tell which groups lie on one line through the iterate, as far as a chord can see.
+
+        Nothing bends along that line, and the chord's rounding would be all of the Hessian.
+        """
+        groups = np.arange(len(self._pulls))
+        hardest = self._pulls.argmax(axis=1)
+        distances = np.where(self._pulls > 0, self._distances, 1)
+        lines = self._logarithms[groups, hardest] / distances[groups, hardest, None]
+        squared_sines = 1 - (self._projected(lines) / distances) ** 2
+        return np.vecdot(self._pulls, squared_sines) < PRODUCT_ERROR * self._pulls.sum(axis=1)
 
     def _combined(self, weights: Array) -> Array:
         return (weights[:, None] @ self._logarithms)[:, 0]

@@ -155,6 +155,57 @@ def test_the_median_of_two_points_is_their_midpoint():
     assert_allclose(sm.geometric_median(space, ends), middles, atol=1e-7)
 
 
+def near_geodesics(shape, n, noise, rng):
+    """Return sets of covariances, each up to 6 away on either side along a geodesic of its own."""
+    lines = rng.uniform(-6, 6, (*shape, 1, 1)) * rng.normal(size=(shape[0], 1, n, n))
+    logarithms = (lines + noise * rng.normal(size=(*shape, n, n))) / np.sqrt(8 * n)
+    values, axes = np.linalg.eigh(logarithms + logarithms.mT)
+    points = axes * np.exp(values)[..., None, :] @ axes.mT
+    return (points + points.mT) / 2
+
+
+@pytest.mark.parametrize("n", [3, 20])
+@pytest.mark.parametrize("excess", [1e-6, 1e-8])
+def test_the_slightly_heavier_of_two_points_is_their_median(n, excess, rng):
+    pairs = near_geodesics((90 // n, 2), n, 0, rng)
+    found = sm.geometric_median("spd-affine", pairs, [1, 1 + excess], max_iter=5)
+    assert_array_equal(found, pairs[:, 1])
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4])
+def test_the_median_of_four_points_near_one_geodesic(noise, rng):
+    sets = near_geodesics((40, 4), 3, noise, rng)
+    assert_optimal(sm.geometric_median, sm.get_space("spd-affine", 3), sets, max_iter=100)
+
+
+def test_which_of_many_medians_is_found_does_not_depend_on_other_sets():
+    times = np.array([-2.5, -0.3, 1.2, 2])
+    arc = (np.tanh(times) + 1j / np.cosh(times)).reshape(4, 1, 1)
+    beside_a_pair = sm.geometric_median("upper", arc, [[1, 1, 1, 1], [1, 0, 0, 1]])
+    assert_allclose(beside_a_pair[0], sm.geometric_median("upper", arc), atol=1e-9)
+
+
+@BOTH
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_distances_that_overflow_are_refused(center_of, rng):
+    sets = rng.normal(size=(3, 5, 2, 2))
+    sets[1] *= 1e170
+    with pytest.raises(ValueError, match=r"of points\[1\] failed: float64 cannot hold the square"):
+        center_of("frobenius", sets)
+
+
+@BOTH
+def test_one_warning_names_the_worst_set_of_all_blocks(center_of, monkeypatch):
+    monkeypatch.setattr("siegel_manifolds.centers.sets._BLOCK_ENTRIES", 20)
+    sets = np.stack([sample_for("upper", 5, 2, bound=bound) for bound in (1, 1, 6, 1)])
+    with pytest.warns(ConvergenceWarning, match=r"of points\[2\] did not") as caught:
+        center_of("upper", sets, tol=1e-13, max_iter=1)
+    assert len(caught) == 1
+    lazy = center_of("upper", da.from_array(sets[2:3]), tol=1e-13, max_iter=1)
+    with pytest.warns(ConvergenceWarning, match=r"of points\[0\] did not"):
+        lazy.compute(scheduler="synchronous")
+
+
 def test_the_median_ignores_how_far_an_outlier_is(rng):
     sets = rng.normal(size=(20, 7, 2))
     sets[:, 0] *= 1e14
