@@ -76,6 +76,12 @@ class Calendar:
         held_out += others.take(folds * self.size + after, axis=1) * nearness
         return self._table(*totals)[:, 0], held_out
 
+    def least_nearby(self, table: Array) -> Array:
+        """Return the least entry within an hour of each slot. Dusk moves with the season."""
+        by_day = table.reshape(len(table), -1, self.n_slots)
+        size = 2 * (self.n_slots // 24) + 1
+        return ndimage.minimum_filter1d(by_day, size, mode="wrap").reshape(table.shape)
+
     def _table(self, sums: Array, counts: Array) -> Array:
         """Divide. An empty slot takes that time of all days, or else the whole mean."""
         shape = *sums.shape[:-1], -1, self.n_slots
@@ -121,7 +127,7 @@ class Surprises(NamedTuple):
 
     signal: Array
     activity: Array | None
-    """How much more each column moves than it does at that time. None without a cycle."""
+    """How much more each column moves than it does about that time. None without a cycle."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -163,8 +169,8 @@ class Expectation:
         activity = None
         if calendar.size > 1:
             activity = _activity(signal)
-            activities, expected = calendar.means(activity, clock)
-            activity -= expected
+            activities = calendar.least_nearby(calendar.means(activity, clock)[0])
+            activity -= calendar.look_up(activities, clock)
             centers, expected = calendar.means(all_tame, all_clock)
             expected = expected[:, n_scattered:]
             signal, tame = signal - expected, tame - expected
@@ -172,8 +178,8 @@ class Expectation:
         spans, effects, expected = _regression(tame, inputs, longest_span)
         if len(inputs):
             signal, tame = signal - expected, tame - expected
-        if followed_rows < signal.shape[1]:
-            latest, expected = _slow_levels(tame, followed_rows)
+        if followed_rows < signal.shape[1] and (slow := _slow_levels(tame, followed_rows)):
+            latest, expected = slow
             signal, tame = signal - expected, tame - expected
             latest[inputs] = 0
             centers = centers + latest
@@ -306,13 +312,16 @@ def _regression(signal: Array, inputs: Array, longest_span: int) -> tuple[Array,
     return spans[:n_spans], effects, effects @ causes[:size]
 
 
-def _slow_levels(signal: Array, length: int) -> tuple[Array, Array]:
+def _slow_levels(signal: Array, length: int) -> tuple[Array, Array] | None:
     """Return each column's mean over its latest values, and over those before each row.
 
-    The first values have none before them, and are measured from their own mean.
+    The first values have none before them, and are measured from their own mean. Return None
+    if no level has moved by a deviation. The latest levels stand still until the next lesson, which
+    a controller's nearly exact equation would notice.
     """
     latest = np.zeros((len(signal), 1))
     levels = np.zeros_like(signal)
+    farthest = 0.0
     for column, values in enumerate(signal):
         present = ~np.isnan(values)
         totals = np.r_[0, np.cumsum(values[present])]
@@ -320,4 +329,5 @@ def _slow_levels(signal: Array, length: int) -> tuple[Array, Array]:
         means = (totals[span:] - totals[: len(totals) - span]) / max(span, 1)
         levels[column, present] = np.r_[np.full(span, means[0]), means[:-1]]
         latest[column] = means[-1]
-    return latest, levels
+        farthest = max(farthest, np.ptp(means))
+    return (latest, levels) if farthest > 1 else None

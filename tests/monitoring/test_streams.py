@@ -181,7 +181,7 @@ def test_a_memory_mapped_recording_takes_little_memory(tmp_path, rng):
     signal = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", np.int16, (1_500_000, 8))
     for rows in np.split(signal, 10):
         rows[:] = 100 * rng.normal(size=rows.shape)
-    monitor = sm.Monitor(100).fit(signal)
+    monitor = sm.Monitor(100, max_windows=200).fit(signal)  # Following may learn from as many.
     tracemalloc.start()
     alarms = monitor.alarms(signal)
     peak = tracemalloc.get_traced_memory()[1]
