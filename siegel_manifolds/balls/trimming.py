@@ -91,7 +91,9 @@ def _concentrated(
             weights[kept] = 1 / n_kept
         else:
             own = products[np.ix_(kept, kept)]
-            weights[kept] = maximize_on_simplex(squares[None, kept], own[None], start)[0]
+            # The rim's points tie, so the solver's last step decides which of them goes next.
+            found = maximize_on_simplex(squares[None, kept], own[None], start, bold=False)
+            weights[kept] = found[0]
     return weights, kept
 
 

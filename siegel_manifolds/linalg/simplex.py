@@ -14,12 +14,12 @@ _SMALL_FACE = 4  # A face gains one weight at a time for each so many that it ha
 
 
 def maximize_on_simplex(
-    linear: np.ndarray, quadratic: np.ndarray, start: np.ndarray | None = None
+    linear: np.ndarray, quadratic: np.ndarray, start: np.ndarray | None = None, bold: bool = True
 ) -> np.ndarray:
     """Return weights that maximise ``w @ linear - w @ quadratic @ w``, by active sets.
 
     The programs lie along the first axis. ``quadratic`` may be singular. A ``start`` near the
-    answer takes one or two solves.
+    answer takes one or two solves. Unless ``bold``, weights come and go one at a time.
     """
     count, size = linear.shape
     scale = np.abs(linear).max(axis=1, keepdims=True)
@@ -34,7 +34,7 @@ def maximize_on_simplex(
     slopes = linear - np.matmul(hessian, weights[..., None])[..., 0]
     unsolved = np.arange(count)
     for n_solves in range(10 * size + 20):
-        is_bold = n_solves < _BOLD_SOLVES
+        is_bold = bold and n_solves < _BOLD_SOLVES
         is_free = _step_on_faces(hessian, slopes, weights, active, is_bold)
         slopes = linear - np.matmul(hessian, weights[..., None])[..., 0]
         level = slopes.max(axis=1, where=active, initial=-np.inf) + 16 * EPSILON

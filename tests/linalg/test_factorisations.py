@@ -59,8 +59,9 @@ def test_close_leading_values_are_found(second, rng):
         assert_allclose(sm.operator_norm(matrix, "power", max_iter=50), 1, rtol=1e-12)
 
 
+@pytest.mark.parametrize("bold", [True, False])
 @pytest.mark.parametrize("dimension", [1, 3, 40])
-def test_simplex_program(dimension, rng):
+def test_simplex_program(dimension, bold, rng):
     points = rng.normal(size=(20, dimension))[rng.integers(20, size=25)]
     gram = points @ points.T
 
@@ -73,7 +74,7 @@ def test_simplex_program(dimension, rng):
     }
     peer = minimize(loss, np.full(25, 0.04), tol=1e-12, **on_simplex)
     for start in (None, np.full((1, 25), 0.04)):
-        (weights,) = maximize_on_simplex(gram.diagonal()[None], gram[None], start)
+        (weights,) = maximize_on_simplex(gram.diagonal()[None], gram[None], start, bold)
         assert weights.min() >= 0
         assert loss(weights) == pytest.approx(peer.fun, rel=1e-8)
         squares = np.sum((points - weights @ points) ** 2, axis=1)
