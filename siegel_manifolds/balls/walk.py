@@ -172,7 +172,14 @@ def walk(
     best_centers = sets.firsts() if starts is None else starts
     targets = _targets(sets, best_centers)
     radii = targets.distances
-    n_iter = np.where(radii > 0, n_steps, 0)
+    is_still = radii == 0
+    if is_still.any() and not is_still.all():  # A metric may have no geodesic of length 0.
+        parts = []
+        for rows in (np.flatnonzero(is_still), np.flatnonzero(~is_still)):
+            own_starts = None if starts is None else starts[rows]
+            parts.append((rows, walk(sets.take(rows), n_steps, step, starts=own_starts)))
+        return Balls.merged(parts)
+    n_iter = np.where(is_still, 0, n_steps)
     bounds = np.zeros(len(radii))
     move = description.movers(best_centers)
     if starts is None:  # Any other start is not one of the points, so it proves nothing.

@@ -17,7 +17,8 @@ from siegel_manifolds.centers.sets import SetBlock, map_sets, read_sets
 from siegel_manifolds.data.point_sets import ListedSets, PointSets, StackedSets
 from siegel_manifolds.data.points import ArrayPoints
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import Array, ArrayLike, takes_tensors_without_gradient
+from siegel_manifolds.inputs import Array, ArrayLike
+from siegel_manifolds.inputs.tensors import takes_tensors_for_a_proof
 from siegel_manifolds.learning.common.docstrings import ball_text
 
 _WALKED_WHOLE = 2**12  # Up to this many entries, a set's distances cost less than a call for it.
@@ -32,7 +33,7 @@ class MinimaxBalls(NamedTuple):
     lower_bound: Array
 
 
-@takes_tensors_without_gradient
+@takes_tensors_for_a_proof
 @ball_text
 @shared_text(paper=PAPER)
 def minimax_center(
@@ -73,7 +74,7 @@ def minimax_center(
         The largest distance from the centre to a point of its set.
     lower_bound : ndarray of shape (...)
         No ball with a smaller radius holds the set. It allows for rounding. The three come as
-        a named tuple, and are lazy for a Dask array.
+        a named tuple, in double precision whatever the points have, and are lazy for a Dask array.
 
     Raises
     ------

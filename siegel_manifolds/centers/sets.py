@@ -16,6 +16,7 @@ from siegel_manifolds._threads import map_in_threads
 from siegel_manifolds.data.dask_blocks import is_dask
 from siegel_manifolds.data.measuring import runs_side_by_side
 from siegel_manifolds.geometry.adapter import describe
+from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import Array, Index, Input, first_index, label, read
@@ -25,6 +26,7 @@ _BLOCK_ENTRIES = 2**17
 """A block's points take 2 MB at most, unless a single set is larger."""
 _STACKS_OF_MATRICES = "autoregressive", "multiscale"
 """The built-in names whose points have three axes. All the others have two."""
+_EXTRA_ROWS: dict[tuple[str, ...], int] = {("n", "n"): 0, ("n + 1", "n"): 1}
 
 
 class Sets(NamedTuple):
@@ -78,7 +80,10 @@ BlockSolver = Callable[[SetBlock], Sequence[Array]]
 
 
 def read_sets(space: str | Space, points: Any, weights: Any = None) -> Sets:
-    """Resolve the space, and check the types and the shapes. Nothing lazy is computed."""
+    """Resolve the space, and check the types and the shapes.
+
+    Nothing lazy is computed, but for the first point of the name "multiscale": it has the lags.
+    """
     given = _read(points, "points")
     description = describe(_resolve(space, given))
     point = description.shape
@@ -130,12 +135,18 @@ def _resolve(space: str | Space, points: Input) -> Space:
         if space in _STACKS_OF_MATRICES:
             point = ("n_matrices", "n + 1" if space == "multiscale" else "n", "n")
     sizes = shape[-len(point) :]
-    is_square = point[-2:] != ("n", "n") or shape[-2:-1] == shape[-1:]
-    if len(shape) <= len(point) or 0 in sizes or not is_square:
+    if len(shape) <= len(point) or 0 in sizes:
         raise _wrong_shape(points, point)
-    first = points.array[(slice(1),) * (len(shape) - len(point))]
+    extra_rows = _EXTRA_ROWS.get(point[-2:])
+    if extra_rows is not None and sizes[-2] != sizes[-1] + extra_rows:
+        raise _wrong_shape(points, point)
+    n_leading = len(shape) - len(point)
+    first = points.array[(slice(1),) * n_leading]
+    if space == "multiscale" and not first.size:  # No point carries the lags, so any will do.
+        return MultiscaleSpace(sizes[-1], order=sizes[0] - 1, lags=(1,))
     stack = first.reshape(1, *sizes) if first.size else np.zeros((1, *sizes))
-    return registry.resolve(space, Input(stack, points.name, lazy=is_dask(stack)), {})
+    first_set = label(points.name, (0,) * (n_leading - 1))
+    return registry.resolve(space, Input(stack, first_set, lazy=is_dask(stack)), {})
 
 
 def _require_sets(points: Input, point: tuple[int, ...]) -> None:

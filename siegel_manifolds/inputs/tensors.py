@@ -22,7 +22,9 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
-def _adapted(function: Callable[_P, _R], differentiable: bool) -> Callable[_P, _R]:
+def _adapted(
+    function: Callable[_P, _R], differentiable: bool, in_double: bool = False
+) -> Callable[_P, _R]:
     @functools.wraps(function)
     def door(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         tensor = getattr(sys.modules.get("torch"), "Tensor", None)
@@ -32,7 +34,10 @@ def _adapted(function: Callable[_P, _R], differentiable: bool) -> Callable[_P, _
             if differentiable:
                 return call(function, args, kwargs)
             refusal = functools.partial(_no_gradient, function.__name__)
-            return call(function, args, kwargs, refusal, _held_weights(function, args, kwargs))
+            held = _held_weights(function, args, kwargs)
+            if in_double:  # Results take the highest precision among the tensors.
+                held.append(sys.modules["torch"].from_numpy(np.zeros(())))
+            return call(function, args, kwargs, refusal, held)
         if not differentiable and is_traced(*args, *kwargs.values()):
             return _call_on_values(function, args, kwargs)
         return function(*args, **kwargs)
@@ -49,6 +54,11 @@ def takes_tensors(function: Callable[_P, _R]) -> Callable[_P, _R]:
 def takes_tensors_without_gradient(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Adapt any other function. A backward pass through its result raises, also autograd's."""
     return _adapted(function, False)
+
+
+def takes_tensors_for_a_proof(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Adapt one whose results stay in double precision too, since rounding would falsify them."""
+    return _adapted(function, False, in_double=True)
 
 
 def refuses_gradients(function: Callable[_P, _R]) -> Callable[_P, _R]:

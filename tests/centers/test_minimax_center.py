@@ -13,6 +13,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.geometry.siegel import Siegel
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
@@ -149,6 +150,17 @@ def test_the_walk_is_the_papers(name):
         assert radius / 2.001 <= balls.lower_bound[k] <= radius
 
 
+def test_a_set_of_copies_takes_no_step_beside_others():
+    """geomstats' own Siegel disk divides by zero on a geodesic from a point to itself."""
+    sets = sets_for("poincare", 3, 4)
+    sets[1] = 0
+    with np.errstate(all="raise", under="ignore"):
+        balls = sm.minimax_center(Siegel(2), sets, solver="bc", max_iter=3)
+    expected = sm.minimax_center("poincare", sets, solver="bc", max_iter=3)
+    assert_allclose(balls.center, expected.center, atol=1e-7)
+    assert balls.radius[1] == 0
+
+
 def test_the_walk_of_large_sets():
     sets = sets_for("upper", 2, 1100)
     balls = sm.minimax_center("upper", sets, solver="bc", max_iter=9)
@@ -171,6 +183,31 @@ def test_leading_axes(shape):
     assert_allclose(
         balls.radius, sm.MinimaxCenter("spd-affine").fit(sets_for("spd-affine", 4)).radius_
     )
+
+
+@pytest.mark.parametrize("name", [*MATRIX_NAMES, *NEWEST, "autoregressive"])
+def test_every_name_takes_an_empty_batch(name):
+    sets = sets_for(name, 1, 3)[:0]
+    assert sm.minimax_center(name, sets).center.shape == (0, *sets.shape[2:])
+
+
+def test_the_point_that_gives_the_lags_is_named_with_its_set():
+    sets = sets_for("multiscale", 2, 2, 3)
+    for factor in (0, np.nan):
+        with pytest.raises(ValueError, match=r"^points\[0, 0\]\[0\] is not"):
+            sm.minimax_center("multiscale", factor * sets)
+    with pytest.raises(ValueError, match=re.escape("(..., n_points, n_matrices, n + 1, n), but")):
+        sm.minimax_center("multiscale", sets[..., 1:, :])
+
+
+def test_tensors_of_single_precision_keep_their_proof(rng):
+    """The radius of two positive numbers is half the logarithm of their ratio."""
+    torch = pytest.importorskip("torch")
+    pairs = torch.tensor(rng.uniform(1, 2, (50, 2)), dtype=torch.float32)
+    center, radius, bound = sm.minimax_center("spd-affine", pairs[..., None, None])
+    logs = pairs.double().log()
+    assert torch.all(bound <= (logs[:, 0] - logs[:, 1]).abs() / 2)
+    assert torch.all((logs - center[:, 0].double().log()).abs() <= radius[:, None] + 1e-14)
 
 
 def test_overlapping_windows_are_never_copied_whole(monkeypatch, rng):
