@@ -131,8 +131,11 @@ class PointGroups:
         ends = np.cumsum(whole.pulls)
         members = np.unique(np.searchsorted(ends, ends[-1] * (np.arange(size) + 0.5) / size))
         chances = np.minimum(size * whole.pulls[:, members] / ends[-1], 1)
-        places = self._places[:, members]
-        logarithms, axes = self._logarithms(base, self.present[:, members], places, True)
+        if whole.logarithms is None or has_large_matrices(self.description):
+            places = self._places[:, members]
+            logarithms, axes = self._logarithms(base, self.present[:, members], places, True)
+        else:
+            logarithms, axes = whole.logarithms[:, members], None
         shares, pulls = (field[:, members] / chances for field in (whole.shares, whole.pulls))
         distances = whole.distances[:, members]
         return Pass(shares, distances, pulls, whole.directions, logarithms, axes), members[None]
@@ -171,7 +174,7 @@ class PointGroups:
                 return vectors.reshape(*present.shape, -1), None
             if span.start == 0:
                 logarithms = np.zeros((present.size, vectors.shape[1]))
-            logarithms[slots[span]] = vectors
+            logarithms[span if len(slots) == present.size else slots[span]] = vectors
         return logarithms.reshape(*present.shape, -1), None
 
     def _decomposed(
