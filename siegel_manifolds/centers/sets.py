@@ -239,7 +239,7 @@ def _check_points(description: Description, block: Input, place: Callable[[int],
         try:
             point_format.check_chunk(chunk)
         except ValueError:
-            failing = [each for each in point_format.faults(chunk) if each.failed.any()]
+            failing = [each for each in point_format.flaws(chunk) if each.failed.any()]
             first = min(failing, key=lambda each: first_index(each.failed))
             row = first_index(first.failed)
             number, member = divmod(span.start + row[0], n_points)

@@ -121,8 +121,8 @@ class ArrayPoints:
         try:  # A check is quicker than a list of its reasons.
             point_format.check_chunk(Input(means, "the mean"))
         except ValueError:
-            for fault in point_format.faults(Input(means, "the mean")):
-                means[fault.failed] = firsts[fault.failed]
+            for flaw in point_format.flaws(Input(means, "the mean")):
+                means[flaw.failed] = firsts[flaw.failed]
         return means
 
     def distances(self, center: np.ndarray) -> np.ndarray:

@@ -22,19 +22,19 @@ from siegel_manifolds.geometry.frames import (
 from siegel_manifolds.inputs import (
     EPSILON,
     Array,
-    Fault,
+    Flaw,
     Index,
     Input,
     as_matrices,
     detach,
     entry_scales,
-    finite_fault,
+    finite_flaw,
     first_index,
     raise_first,
     require_choice,
     require_finite,
     require_symmetric,
-    symmetry_fault,
+    symmetry_flaw,
 )
 from siegel_manifolds.kernels import DISK, GENERAL, HERMITIAN, KLEIN, POSITIVE, SYMMETRIC, UPPER
 from siegel_manifolds.kernels import Operand as Operand
@@ -133,34 +133,34 @@ class Chart(abc.ABC):
             return matrix
         return hermitian_part(matrix) if self.hermitian else symmetric_part(matrix)
 
-    def screen(self, points: Input) -> tuple[list[Fault], Array]:
-        """Run the checks that cost O(n²); return their faults and clean matrices."""
+    def screen(self, points: Input) -> tuple[list[Flaw], Array]:
+        """Run the checks that cost O(n²); return their flaws and clean matrices."""
         array = points.array
         detached = detach(array)
-        faults = []
+        flaws = []
         if not np.isfinite(detached).all():
-            faults.append(finite_fault(detached))
-            array = detached = np.where(faults[0].failed[..., None, None], self.origin, detached)
+            flaws.append(finite_flaw(detached))
+            array = detached = np.where(flaws[0].failed[..., None, None], self.origin, detached)
         mirror = adjoint if self.hermitian else transpose
         if self.symmetric and not (detached == mirror(detached)).all():
             allowed = points.tolerance * self._entry_scales(detached)
-            faults.append(symmetry_fault(detached, allowed, self.hermitian, self.asymmetry_remedy))
-        return faults, self.clean(array)
+            flaws.append(symmetry_flaw(detached, allowed, self.hermitian, self.asymmetry_remedy))
+        return flaws, self.clean(array)
 
-    def diagnose(self, points: Input) -> tuple[list[Fault], Frame]:
+    def diagnose(self, points: Input) -> tuple[list[Flaw], Frame]:
         """Return every reason why samples are not points, and their frame."""
-        faults, array = self.screen(points)
+        flaws, array = self.screen(points)
         frame = self._factor(array, points.margin)
 
         def explain(index: Index) -> str:
             return self._explain_outside(detach(array)[index], points.precision)
 
-        return [*faults, Fault(~frame.inside, explain)], frame
+        return [*flaws, Flaw(~frame.inside, explain)], frame
 
     def frame(self, points: Input) -> Any:
         """Return the frame of points, or raise for the first sample that is not one."""
-        faults, frame = self.diagnose(points)
-        raise_first(faults, points.name, points.offset)
+        flaws, frame = self.diagnose(points)
+        raise_first(flaws, points.name, points.offset)
         return frame
 
     def _surely_holds(self, points: Input) -> bool:
@@ -210,8 +210,8 @@ class Chart(abc.ABC):
         self, points: np.ndarray, what: str, steps: Callable[[], Array] | None = None
     ) -> Frame:
         """Check computed points as `result` does, and return their frame."""
-        faults, frame = self.diagnose(Input(points, what, atol=1.0))
-        lost = np.logical_or.reduce([fault.failed for fault in faults])
+        flaws, frame = self.diagnose(Input(points, what, atol=1.0))
+        lost = np.logical_or.reduce([flaw.failed for flaw in flaws])
         if lost.any():
             index = first_index(lost)
             where = f" at index {list(index)}" if index else ""

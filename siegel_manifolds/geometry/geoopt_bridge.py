@@ -20,7 +20,7 @@ Tensor = torch.Tensor
 _LONGEST_RETRY = 8.0
 """Single precision holds a step of this length from the origin."""
 _SHORTEST_RETRY = 1.0
-"""If a shorter step fails, its start is at fault."""
+"""If a shorter step fails, its start is the cause."""
 
 
 def _parts(space: Any) -> tuple[Any, Any, float]:

@@ -22,7 +22,7 @@ from siegel_manifolds.inputs import (
     batch_shape,
     is_traced,
     require_choice,
-    symmetry_fault,
+    symmetry_flaw,
     takes_tensors,
 )
 from siegel_manifolds.linalg.matrices import symmetric_part
@@ -123,7 +123,7 @@ def _numpy_convert(points: Input, source: str, target: str, klein_map: str) -> A
     image = _TO_AND_FROM_POINCARE[source_map][0](image)
     image = _TO_AND_FROM_POINCARE[target_map][1](image)
     if not target_chart.symmetric and not is_traced(image):
-        skew = symmetry_fault(points.array, points.tolerance).failed
+        skew = symmetry_flaw(points.array, points.tolerance).failed
         image = np.where(skew[..., None, None], image, symmetric_part(image))
     return target_chart.result(image, f"the {target} image of {points.name}")
 

@@ -144,8 +144,8 @@ def _whitened_differences(chart: Chart, bases: Input, points: Input) -> tuple[Ar
         bases = bases._replace(array=stack[is_new])
         runs = np.cumsum(is_new) - 1
     start = chart.frame(bases)
-    faults, ends = chart.screen(points)
-    if any(fault.failed.any() for fault in faults):
+    flaws, ends = chart.screen(points)
+    if any(flaw.failed.any() for flaw in flaws):
         chart.frame(points)
     inverse = start.left_inverse
     with np.errstate(all="ignore"):

@@ -12,7 +12,7 @@ from siegel_manifolds.geometry.maps import Model, convert
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     Input,
     as_matrices,
     batch_shape,
@@ -108,7 +108,7 @@ class SymplecticGroup:
             raise TypeError(f"{name} must be in real form. Use from_disk_form first.")
         elements = as_matrices(element, name, 2 * self.n, real=True)
         defect = symplectic.defect(detach(require_finite(elements)))
-        fault = Fault(
+        flaw = Flaw(
             defect > elements.tolerance,
             lambda index: (
                 f"is not symplectic: g.T @ J @ g differs from J by {defect[index]:.3g}, "
@@ -117,7 +117,7 @@ class SymplecticGroup:
                 "If it was built from elements in single precision, cast it to float32."
             ),
         )
-        raise_first([fault], name)
+        raise_first([flaw], name)
         return elements
 
     def random_point(
@@ -245,13 +245,13 @@ class SymplecticGroup:
         turn, shift, lower_left, lower_right = quarters(detach(require_finite(elements)))
         gap = np.abs(lower_left - shift.conj()) + np.abs(lower_right - turn.conj())
         gap = gap.max(axis=(-2, -1))
-        fault = Fault(
+        flaw = Flaw(
             gap > elements.tolerance * np.abs(turn).max(axis=(-2, -1)),
             lambda index: (
                 f"is not of the form [[A, B], [conj B, conj A]]: off by {gap[index]:.3g}."
             ),
         )
-        raise_first([fault], "element")
+        raise_first([flaw], "element")
         real_form = elements._replace(array=symplectic.real_form(*quarters(elements.array)[:2]))
         return self._read(real_form, "element").array
 
@@ -380,11 +380,11 @@ class SymplecticGroup:
         unitaries = as_matrices(unitary, "unitary", self.n)
         turn = require_finite(unitaries)
         gap = np.abs(singular.singular_values(detach(turn)) - 1).max(axis=-1)
-        fault = Fault(
+        flaw = Flaw(
             gap > unitaries.tolerance,
             lambda index: f"is not unitary: a singular value is {gap[index]:.3g} away from 1.",
         )
-        raise_first([fault], "unitary")
+        raise_first([flaw], "unitary")
         chart = chart_named(model, "model")(self.n)
         turn = singular.apply(turn, singular.SIGN)
         centers = chart.read(chart.origin if center is None else center, "center")

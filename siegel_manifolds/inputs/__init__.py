@@ -1,4 +1,4 @@
-"""Users' containers and parameters in; plain arrays and worded faults out."""
+"""Users' containers and parameters in; plain arrays and worded errors out."""
 
 # ruff: noqa: F401 (every import is for the layers above)
 
@@ -14,11 +14,11 @@ from siegel_manifolds.inputs.arrays import (
     spans,
 )
 from siegel_manifolds.inputs.containers import as_numbers, read
-from siegel_manifolds.inputs.faults import (
-    Fault,
+from siegel_manifolds.inputs.flaws import (
+    Flaw,
     Index,
     explained_by,
-    finite_fault,
+    finite_flaw,
     first_index,
     label,
     raise_first,
@@ -29,11 +29,11 @@ from siegel_manifolds.inputs.matrices import (
     broadcast_shapes,
     entry_scales,
     in_double,
-    overall_symmetry_fault,
+    overall_symmetry_flaw,
     require_finite,
     require_room,
     require_symmetric,
-    symmetry_fault,
+    symmetry_flaw,
 )
 from siegel_manifolds.inputs.parameters import (
     require_choice,

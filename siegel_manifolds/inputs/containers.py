@@ -19,7 +19,7 @@ from siegel_manifolds.inputs.arrays import (
     is_traced,
     precision_of,
 )
-from siegel_manifolds.inputs.faults import first_index, label
+from siegel_manifolds.inputs.flaws import first_index, label
 from siegel_manifolds.inputs.tables import as_table, index_axis, numbers_in
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from siegel_manifolds.inputs.arrays import Array, ArrayLike, is_instance
 from siegel_manifolds.inputs.containers import as_numbers
-from siegel_manifolds.inputs.faults import Fault, finite_fault, raise_first
+from siegel_manifolds.inputs.flaws import Flaw, finite_flaw, raise_first
 
 _PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 
@@ -137,7 +137,7 @@ def complete_labels(labels: Any, name: str) -> Array:
     """Return labels as a NumPy array, or raise for the first that is missing."""
     values, missing = labels_and_missing(labels)
     text = "is missing: it is NaN, None, a null or masked. Give it a label, or drop it."
-    raise_first([Fault(missing, lambda at: text)], name)
+    raise_first([Flaw(missing, lambda at: text)], name)
     return values
 
 
@@ -152,11 +152,11 @@ def read_labels(y: ArrayLike, n_samples: int) -> Array:
     if len(labels) != n_samples:
         raise ValueError(f"y must have one label per sample, {n_samples}; got {len(labels)}.")
     if labels.dtype.kind == "f":
-        raise_first([finite_fault(labels[:, None], 1)], "y")
+        raise_first([finite_flaw(labels[:, None], 1)], "y")
     elif labels.dtype == object:
         odd = np.array([not isinstance(label, str) for label in labels])
         text = "is {!r}, but labels must be all strings or all integers. Drop or relabel it."
-        raise_first([Fault(odd, lambda at: text.format(labels[at]))], "y")
+        raise_first([Flaw(odd, lambda at: text.format(labels[at]))], "y")
     check_classification_targets(labels)
     return labels
 
@@ -176,7 +176,7 @@ def read_weights(sample_weight: ArrayLike | None, n_samples: int) -> Array:
     weights = np.broadcast_to(given, n_samples).astype(float)
     text = "is {}, but a weight must be finite and at least 0. A weight of 0 leaves a sample out."
     bad = ~np.isfinite(weights) | (weights < 0)
-    raise_first([Fault(bad, lambda at: text.format(weights[at]))], "sample_weight")
+    raise_first([Flaw(bad, lambda at: text.format(weights[at]))], "sample_weight")
     if not weights.any():
         raise ValueError("sample_weight is zero for all samples. At least one must be above zero.")
     return weights

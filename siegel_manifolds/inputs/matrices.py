@@ -8,7 +8,7 @@ import numpy as np
 
 from siegel_manifolds.inputs.arrays import Array, Input, detach, is_traced, namespace
 from siegel_manifolds.inputs.containers import read
-from siegel_manifolds.inputs.faults import Fault, Index, finite_fault, first_index, raise_first
+from siegel_manifolds.inputs.flaws import Flaw, Index, finite_flaw, first_index, raise_first
 
 MAX_PAIRS = 2**30
 """The most distances that one call returns: 8 GiB."""
@@ -79,9 +79,9 @@ def entry_scales(matrix: np.ndarray) -> np.ndarray:
     return sizes + diagonal[..., :, None] * diagonal[..., None, :]
 
 
-def symmetry_fault(
+def symmetry_flaw(
     matrix: np.ndarray, allowed: Array | float, hermitian: bool = False, remedy: str = ""
-) -> Fault:
+) -> Flaw:
     """Find the samples that differ from their transpose by more than ``allowed``."""
     gaps = np.abs(matrix - _mirror(matrix, hermitian))
     excess = gaps > allowed
@@ -102,25 +102,25 @@ def symmetry_fault(
             )
         return f"is not symmetric: {problem} If that is noise, use (A + A.mT) / 2.{remedy}"
 
-    return Fault(excess.any(axis=(-2, -1)), explain)
+    return Flaw(excess.any(axis=(-2, -1)), explain)
 
 
 def require_finite(matrices: Input) -> Array:
     """Return the matrices, or raise for the first that is not finite."""
-    raise_first([finite_fault(detach(matrices.array))], matrices.name, matrices.offset)
+    raise_first([finite_flaw(detach(matrices.array))], matrices.name, matrices.offset)
     return matrices.array
 
 
-def overall_symmetry_fault(
+def overall_symmetry_flaw(
     matrices: Input, units: Array | float | None = None, hermitian: bool = False
-) -> Fault:
+) -> Flaw:
     """Judge asymmetry against each sample's largest entry; in ``units``, against at least 1."""
     detached = detach(matrices.array)
     if units is None:
         size = np.abs(detached).max(axis=(-2, -1), keepdims=True)
     else:
         size = units * (1 + (np.abs(detached) / units).max(axis=(-2, -1), keepdims=True))
-    return symmetry_fault(detached, matrices.tolerance * size, hermitian)
+    return symmetry_flaw(detached, matrices.tolerance * size, hermitian)
 
 
 def require_symmetric(
@@ -128,8 +128,8 @@ def require_symmetric(
 ) -> Array:
     """Return exactly symmetric matrices, or raise for the first that is far from it."""
     array = require_finite(matrices)
-    fault = overall_symmetry_fault(matrices, units, hermitian)
-    raise_first([fault], matrices.name, matrices.offset)
+    flaw = overall_symmetry_flaw(matrices, units, hermitian)
+    raise_first([flaw], matrices.name, matrices.offset)
     return 0.5 * (array + _mirror(array, hermitian))
 
 

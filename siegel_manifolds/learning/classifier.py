@@ -92,11 +92,13 @@ class MinimaxClassifier(NearestCenter):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         space, description, samples = self._read_training(X)
         solver = BallSolver(

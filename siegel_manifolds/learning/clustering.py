@@ -99,7 +99,8 @@ class KCenters(Clusterer):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -148,8 +149,10 @@ class KCenters(Clusterer):
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         return -float(self._distances(X).min(axis=1).max())
 

@@ -131,7 +131,8 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -236,7 +237,8 @@ class MetricEmbedding(PointTransformer, SpaceEstimator):
         ValueError
             If an entry is no distance, a row has no finite one, or a node lies farther off than
             the space can hold at ``scale_``.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         table = self._read_rows(X)
         rows = table.array

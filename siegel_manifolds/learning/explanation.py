@@ -77,7 +77,7 @@ def read_center(center: Any, name: str) -> tuple[Any, Input]:
     space: SignalSpace = AutoregressiveSpace(shape[2], shape[0] - 1)
     if shape[1] > shape[2]:
         space = MultiscaleSpace.from_points(given._replace(array=given.array[None]))
-    raise_first(space._stack.faults(given), name)
+    raise_first(space._stack.flaws(given), name)
     return space, given
 
 

@@ -16,9 +16,9 @@ from siegel_manifolds.geometry.protocols import Space, is_equipped
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     Input,
-    finite_fault,
+    finite_flaw,
     raise_first,
     require_choice,
     require_number,
@@ -237,7 +237,7 @@ def _whiten_in_place(stacks: list[Array], whitening: Array, offset: int) -> None
             with np.errstate(over="ignore", invalid="ignore"):
                 matrices = symmetric_part(whitening @ matrices @ transposed)
             stack[span] = matrices
-            overflow = Fault(finite_fault(matrices).failed, too_large)
+            overflow = Flaw(finite_flaw(matrices).failed, too_large)
             raise_first([overflow], "X", offset + span.start)
 
     list(map_in_threads(whiten, spans(len(stacks[0]), 8 * whitening.size)))

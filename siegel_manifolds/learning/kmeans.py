@@ -114,7 +114,8 @@ class KMeans(Clusterer):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -184,8 +185,10 @@ class KMeans(Clusterer):
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         distances = np.asarray(self._distances(X).min(axis=1))
         return -float(read_weights(sample_weight, len(distances)) @ distances**2)

@@ -170,11 +170,14 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
-        %(fitting_raises)s
+        ValueError
+            If a sample is not a point of the space, or there are too few for
+            ``false_alarm_rate``. An earlier fit then stays as it was.
         """
         space, description, samples = self._read_training(X, lazy=True)
         stream = self._stream(description)
@@ -199,11 +202,14 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
-        %(fitting_raises)s
+        ValueError
+            If a sample is not a point of the space, or there are too few for
+            ``false_alarm_rate``. An earlier fit then stays as it was.
         """
         space, description, samples = self._read_batch(X)
         stream = self._stream(description)
@@ -234,8 +240,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         description, samples = self._read(X)
         distances = distances_to_judge(description, self.center_, -self.offset_, samples)
@@ -256,8 +264,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         return self.score_samples(X) - self.offset_
 
@@ -277,8 +287,10 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         return np.where(self.decision_function(X) >= 0, 1, -1)
 
@@ -303,7 +315,8 @@ class MinimaxCenter(OutlierMixin, SpaceEstimator):
         ------
         NotFittedError
             If the estimator has not been fitted with a ``false_alarm_rate``.
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         if self._healthy is None:
             raise NotFittedError(

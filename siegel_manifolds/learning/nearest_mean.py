@@ -113,7 +113,8 @@ class NearestMean(NearestCenter):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -145,7 +146,8 @@ class NearestMean(NearestCenter):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------

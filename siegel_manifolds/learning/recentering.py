@@ -165,7 +165,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -216,7 +217,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -264,7 +266,8 @@ class Recentering(OneToOneFeatureMixin, PointTransformer, SpaceEstimator):
         ValueError
             If a sample is not a point or would leave the space. Also if its domain is unknown or
             has too few samples, or a calibration is waiting for a ``sample_domain`` that is absent.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         description, samples = self._check(*self._read(X))
         return self._move(description, samples, self._domains_of(sample_domain, len(samples.array)))

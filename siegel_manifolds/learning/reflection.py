@@ -21,7 +21,7 @@ from siegel_manifolds.linalg.matrices import adjoint, hermitian_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, WindowSet
 from siegel_manifolds.signals.covariances import Shrinkage, diagonal
-from siegel_manifolds.signals.diagnosis import predictable_fault, require_finite_moments
+from siegel_manifolds.signals.diagnosis import predictable_flaw, require_finite_moments
 from siegel_manifolds.signals.lattice import reflection_coefficients
 from siegel_manifolds.signals.levels import Levels, with_levels
 from siegel_manifolds.signals.requirements import require_width
@@ -135,7 +135,7 @@ class _LatticeFeatures(WindowTransformer):
                 signal, covariances, order, lags, self.shrinkage, white_channels.dither
             )
             if not np.isfinite(coefficients).all():
-                batch.require([predictable_fault(coefficients, order)])
+                batch.require([predictable_flaw(coefficients, order)])
             if levels is not None:
                 covariances = self._with_levels(batch, covariances, channels, levels)
             points[batch.rows] = space._stack.join([covariances, *coefficients.swapaxes(0, 1)])
@@ -157,7 +157,7 @@ class _LatticeFeatures(WindowTransformer):
     ) -> tuple[Array, Array]:
         """Return centred windows in the new channels, and positive-definite covariances."""
         if not self.shrinkage:
-            self._covariances(batch, channels)  # The cause of a fault is in the user's channels.
+            self._covariances(batch, channels)  # The cause of a flaw is in the user's channels.
         with np.errstate(over="ignore", invalid="ignore"):
             signal = channels.whitening @ moments.centred(batch.samples)
             covariances = signal @ adjoint(signal) / signal.shape[-1]

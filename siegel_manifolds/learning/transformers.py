@@ -14,14 +14,7 @@ from siegel_manifolds.geometry.adapter import describe
 from siegel_manifolds.geometry.autoregressive.multiscale import MultiscaleSpace
 from siegel_manifolds.geometry.descriptions import Description
 from siegel_manifolds.geometry.protocols import Space
-from siegel_manifolds.inputs import (
-    ArrayLike,
-    Input,
-    finite_fault,
-    raise_first,
-    read,
-    require_number,
-)
+from siegel_manifolds.inputs import ArrayLike, Input, finite_flaw, raise_first, read, require_number
 from siegel_manifolds.inputs.labels import read_weights
 from siegel_manifolds.learning.common import old_pickles
 from siegel_manifolds.learning.common.base import SpaceEstimator
@@ -99,7 +92,8 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -178,10 +172,12 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
 
         Raises
         ------
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         TypeError
             If the points are complex, but the training points were real.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         description, samples = self._read(X)
         if np.iscomplexobj(samples.array) and not np.iscomplexobj(self.mean_):
@@ -199,7 +195,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         features = np.empty((len(samples.array), self._n_features_out))
         for span in description.point_format.spans(len(samples.array)):
             points = samples.array[span]
-            if not description.checks_input:  # Cleaning would hide faults from one that does.
+            if not description.checks_input:  # Cleaning would hide flaws from one that does.
                 points = description.point_format.clean(points).astype(self.mean_.dtype, copy=False)
             features[span] = encode(points)
         return features
@@ -242,7 +238,8 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         ValueError
             If the features have another shape or other column names, are not finite, or are
             so long that float64 cannot hold their point.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         check_is_fitted(self)
         given = read(X, "X", lazy=True)
@@ -265,7 +262,7 @@ class TangentFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SpaceEs
         return self._decode(given)
 
     def _decode(self, features: Input) -> np.ndarray:
-        raise_first([finite_fault(features.array, 1)], "X", features.offset)
+        raise_first([finite_flaw(features.array, 1)], "X", features.offset)
         return self._describe().coordinates(self.mean_).decode(features.array.astype(float))
 
 
@@ -323,11 +320,13 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         space, description, samples = self._read_training(X)
         description.point_format.check(samples)
@@ -349,7 +348,8 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
 
         Raises
         ------
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         space, description, samples = self._read_training(X)
         with description.measuring(samples):
@@ -372,7 +372,9 @@ class PairwiseDistances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Space
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return self._distances_to(X, "points_")

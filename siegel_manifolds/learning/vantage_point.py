@@ -65,7 +65,8 @@ class VantagePointTree:
 
     Raises
     ------
-    %(raises_points)s
+    ValueError
+        If a sample is not a point of the space. The message names the sample and the cause.
 
     References
     ----------

@@ -20,7 +20,7 @@ from siegel_manifolds.geometry.protocols import Space
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     Input,
     explained_by,
     in_double,
@@ -71,13 +71,13 @@ def _as_stack(point_format: PointFormat, given: Input) -> tuple[Array, tuple[int
     point_format.require_dtype(given)
     stack = given._replace(array=given.array.reshape(-1, *point_format.shape))
 
-    def unflattened(found: Fault) -> Fault:
+    def unflattened(found: Flaw) -> Flaw:
         rows = np.arange(len(stack.array)).reshape(batch)
-        return Fault(found.failed.reshape(batch), lambda at: found.explain((int(rows[at]),)))
+        return Flaw(found.failed.reshape(batch), lambda at: found.explain((int(rows[at]),)))
 
     def name_the_point() -> None:
         if len(batch) != 1:
-            raise_first(list(map(unflattened, point_format.faults(stack))), given.name)
+            raise_first(list(map(unflattened, point_format.flaws(stack))), given.name)
 
     with explained_by(name_the_point):
         point_format.check(stack)

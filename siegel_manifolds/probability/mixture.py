@@ -136,7 +136,8 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
@@ -200,7 +201,8 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         with self._undone_on_error():
             return self.fit(X, y, sample_weight).predict(X)
@@ -249,8 +251,10 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return logsumexp(self._log_joint(X), axis=1)
 
@@ -269,8 +273,10 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return softmax(self._log_joint(X), axis=1)
 
@@ -289,8 +295,10 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return self._log_joint(X).argmax(axis=1)
 
@@ -310,8 +318,10 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return self._mean_and_count(X, sample_weight)[0]
 
@@ -337,8 +347,10 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         mean, count = self._mean_and_count(X, sample_weight)
         return self.n_parameters_ * math.log(count) - 2 * count * mean
@@ -358,8 +370,10 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         mean, count = self._mean_and_count(X, sample_weight)
         return 2 * self.n_parameters_ - 2 * count * mean
@@ -387,7 +401,8 @@ class GaussianMixture(DensityMixin, SpaceEstimator):
         ------
         ValueError
             If a component is so wide that float64 cannot hold one of its points.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         laws = self.components_
         count = require_count(n_samples, "n_samples", 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from siegel_manifolds._dask import as_task
 from siegel_manifolds._threads import map_in_threads
-from siegel_manifolds.inputs import Array, ArrayLike, Fault, Input, raise_first, read, spans
+from siegel_manifolds.inputs import Array, ArrayLike, Flaw, Input, raise_first, read, spans
 from siegel_manifolds.inputs.arrays import Axis
 from siegel_manifolds.inputs.containers import common_axis
 from siegel_manifolds.recordings import Rate
@@ -28,12 +28,12 @@ class Batch(NamedTuple):
     """Their places in ``windows``."""
     windows: "WindowSet"
 
-    def require(self, faults: Sequence[Fault]) -> None:
-        """Raise for the first window with a fault, under its number in ``X``."""
-        firsts = [int(fault.failed.argmax()) for fault in faults if fault.failed.any()]
+    def require(self, flaws: Sequence[Flaw]) -> None:
+        """Raise for the first window with a flaw, under its number in ``X``."""
+        firsts = [int(flaw.failed.argmax()) for flaw in flaws if flaw.failed.any()]
         if firsts:
             first = min(firsts)
-            raise_first(faults, "X", self.windows.given.offset + int(self.rows[first]) - first)
+            raise_first(flaws, "X", self.windows.given.offset + int(self.rows[first]) - first)
 
 
 class WindowSet:

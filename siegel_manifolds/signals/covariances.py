@@ -10,7 +10,7 @@ import numpy as np
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     Index,
     as_matrices,
     detach,
@@ -19,7 +19,7 @@ from siegel_manifolds.inputs import (
     read,
     require_finite,
     require_number,
-    symmetry_fault,
+    symmetry_flaw,
     takes_tensors,
 )
 from siegel_manifolds.linalg.matrices import hermitian_part, scaled, unit_diagonal
@@ -124,9 +124,9 @@ def shrink_covariances(
     given = as_matrices(covariances, "covariances", real=None)
     matrices = require_finite(given)
     allowed = given.tolerance * entry_scales(detach(matrices))
-    raise_first([symmetry_fault(detach(matrices), allowed, hermitian=True)], "covariances")
+    raise_first([symmetry_flaw(detach(matrices), allowed, hermitian=True)], "covariances")
     matrices = hermitian_part(matrices)
-    raise_first([_indefinite_fault(detach(matrices), share, given.tolerance)], "covariances")
+    raise_first([_indefinite_flaw(detach(matrices), share, given.tolerance)], "covariances")
 
     n = matrices.shape[-1]
     own = anp.real(matrices[..., np.arange(n), np.arange(n)])
@@ -137,7 +137,7 @@ def shrink_covariances(
     flat = own == 0
     target = own + flat * usual
     text = "is zero, and no usual variance is known. Pass the training data's, as variances=."
-    raise_first([Fault(detach(target).max(axis=-1) == 0, lambda index: text)], "covariances")
+    raise_first([Flaw(detach(target).max(axis=-1) == 0, lambda index: text)], "covariances")
     filled = own + flat * share * fill_flat(target)
     return (1 - share) * (1 - np.eye(n)) * matrices + filled[..., None] * np.eye(n)
 
@@ -153,7 +153,7 @@ def _usual(variances: ArrayLike, own: Array) -> Array:
     return usual * np.float64(1)
 
 
-def _indefinite_fault(matrices: Array, share: float, rounding: float) -> Fault:
+def _indefinite_flaw(matrices: Array, share: float, rounding: float) -> Flaw:
     """Find the matrices with a negative eigenvalue that shrinkage would hide, or leave."""
     own = diagonal(matrices)
     smallest = np.linalg.eigvalsh(unit_diagonal(matrices)[0])[..., 0]
@@ -169,4 +169,4 @@ def _indefinite_fault(matrices: Array, share: float, rounding: float) -> Fault:
             return f"is not a covariance: {found}"
         return f"needs more shrinkage: {found} Use shrinkage={-4 * smallest[index]:.1g} or more."
 
-    return Fault(impossible | (smallest < -min(allowed, share / 2)), explain)
+    return Flaw(impossible | (smallest < -min(allowed, share / 2)), explain)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from siegel_manifolds.inputs import EPSILON, Array, Fault, Index, finite_fault, first_index
+from siegel_manifolds.inputs import EPSILON, Array, Flaw, Index, finite_flaw, first_index
 from siegel_manifolds.linalg.matrices import unit_diagonal
 from siegel_manifolds.signals.batches import Batch, WindowSet
 from siegel_manifolds.signals.covariances import diagonal
@@ -14,21 +14,21 @@ SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _HALF_PRECISION = float(np.finfo(np.float16).eps)
 
 
-def overflow_faults(batch: Batch, moments: Array) -> list[Fault]:
+def overflow_flaws(batch: Batch, moments: Array) -> list[Flaw]:
     """Find the windows whose moments are not finite, and set those moments to 0."""
     if np.isfinite(moments).all():
         return []
-    failed = finite_fault(moments, moments.ndim - 1).failed
+    failed = finite_flaw(moments, moments.ndim - 1).failed
     moments[failed] = 0
-    return [_padding_fault(batch), _missing_value_fault(batch), Fault(failed, too_large)]
+    return [_padding_flaw(batch), _missing_value_flaw(batch), Flaw(failed, too_large)]
 
 
 def require_finite_moments(batch: Batch, moments: Array) -> None:
     """Raise for the first window whose moments are not finite."""
-    batch.require(overflow_faults(batch, moments))
+    batch.require(overflow_flaws(batch, moments))
 
 
-def _missing_value_fault(batch: Batch) -> Fault:
+def _missing_value_flaw(batch: Batch) -> Flaw:
     """Find the windows with NaN or an infinity, and say in which channel and at what time."""
     finite = np.isfinite(batch.samples)
 
@@ -42,10 +42,10 @@ def _missing_value_fault(batch: Batch) -> Fault:
             "its values; cut_windows leaves out the rows with missing values."
         )
 
-    return Fault(np.asarray(~finite.all(axis=(1, 2))), explain)
+    return Flaw(np.asarray(~finite.all(axis=(1, 2))), explain)
 
 
-def _padding_fault(batch: Batch) -> Fault:
+def _padding_flaw(batch: Batch) -> Flaw:
     """Find the windows that begin or end with NaN in every channel, and have no other gap."""
     filled = np.asarray(~np.isnan(batch.samples).all(axis=1))
     one_stretch = np.diff(filled, axis=1, prepend=False, append=False).sum(axis=1) == 2
@@ -57,7 +57,7 @@ def _padding_fault(batch: Batch) -> Fault:
             f": [w[:, t.min() : t.max() + 1] for w in {batch.windows.code} "
             "for t in np.where(~np.isnan(w).all(axis=0))]"
         )
-    return Fault(one_stretch & ~filled.all(axis=1), lambda index: f"{text}.")
+    return Flaw(one_stretch & ~filled.all(axis=1), lambda index: f"{text}.")
 
 
 def too_large(index: Index) -> str:
@@ -65,7 +65,7 @@ def too_large(index: Index) -> str:
     return "is too large for float64 to hold its covariance. Rescale it."
 
 
-def singular_fault(batch: Batch, covariances: Array, shrunk: bool) -> Fault:
+def singular_flaw(batch: Batch, covariances: Array, shrunk: bool) -> Flaw:
     """Find the windows whose covariance is singular, or would be but for rounding.
 
     Shrinkage outweighs rounding, and lets pass a window that is flat in every channel.
@@ -90,12 +90,12 @@ def singular_fault(batch: Batch, covariances: Array, shrunk: bool) -> Fault:
     def explain(index: Index) -> str:
         return _explain(covariances[index], batch.samples[index][:, 0], batch.windows)
 
-    return Fault(failed, explain)
+    return Flaw(failed, explain)
 
 
-def predictable_fault(coefficients: Array, order: int) -> Fault:
+def predictable_flaw(coefficients: Array, order: int) -> Flaw:
     """Find the windows of which the lattice lost a coefficient."""
-    lost = finite_fault(coefficients).failed
+    lost = finite_flaw(coefficients).failed
 
     def explain(index: Index) -> str:
         return (
@@ -104,7 +104,7 @@ def predictable_fault(coefficients: Array, order: int) -> Fault:
             "shrinkage=0.001 or more."
         )
 
-    return Fault(np.asarray(lost.any(axis=1)), explain)
+    return Flaw(np.asarray(lost.any(axis=1)), explain)
 
 
 def _rounding(squares: Array, precision: Array | float) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from siegel_manifolds.inputs import Array, Fault
+from siegel_manifolds.inputs import Array, Flaw
 from siegel_manifolds.linalg.matrices import adjoint, hermitian_part
 from siegel_manifolds.signals import moments
 from siegel_manifolds.signals.batches import Batch, WindowSet
@@ -72,7 +72,7 @@ def with_levels(batch: Batch, covariances: Array, levels: Array, shrunk: bool) -
     floors = _LEAST_VARIANCE * diagonal(joint)[:, :-1]
     lost = np.vecdot(floors, diagonal(np.linalg.inv(covariances))) > 1
     if not shrunk:
-        batch.require([Fault(lost, lambda index: _LOST_VARIANCE)])
+        batch.require([Flaw(lost, lambda index: _LOST_VARIANCE)])
     diagonal(joint)[lost, :-1] += floors[lost]
     joint[:, :-1, :-1] += covariances
     return hermitian_part(joint)

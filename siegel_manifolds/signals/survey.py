@@ -115,8 +115,8 @@ def _warn_of_silence(windows: WindowSet, relative: Array, held: Array) -> None:
     often = (_often_reached(silent) > 0) & ~held
     if often.any():
         count = silent[:, often].sum(axis=0).max()
-        fault = f"are all but flat in up to {count} of its {len(silent)} windows"
-        _warn_of_two_states(windows, often, f"{fault}, and vary in the others")
+        state = f"are all but flat in up to {count} of its {len(silent)} windows"
+        _warn_of_two_states(windows, often, f"{state}, and vary in the others")
 
 
 def _warn_of_far_levels(windows: WindowSet, firsts: Array, large: Array, held: Array) -> None:
@@ -124,14 +124,14 @@ def _warn_of_far_levels(windows: WindowSet, firsts: Array, large: Array, held: A
     shifts = _often_reached(np.abs(firsts - np.median(firsts, axis=0)))
     far = (shifts > _FAR_LEVEL * np.sqrt(large)) & ~held
     if far.any():
-        fault = f"rest at levels over {_FAR_LEVEL:,} times their deviation apart"
-        _warn_of_two_states(windows, far, fault)
+        state = f"rest at levels over {_FAR_LEVEL:,} times their deviation apart"
+        _warn_of_two_states(windows, far, state)
 
 
-def _warn_of_two_states(windows: WindowSet, channels: Array, fault: str) -> None:
+def _warn_of_two_states(windows: WindowSet, channels: Array, state: str) -> None:
     names = ", ".join(map(windows.channel, np.flatnonzero(channels)))
     warn(
-        f"X has channels that {fault}: {names}. Windows of the two kinds lie far apart, so one "
+        f"X has channels that {state}: {names}. Windows of the two kinds lie far apart, so one "
         "ball around both can miss faults in every channel. For a detector, leave these channels "
         "out, or round a set point to its steps."
     )

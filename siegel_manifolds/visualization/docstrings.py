@@ -27,8 +27,4 @@ plot_text = shared_text(
     **style : dict
         Keywords for the matplotlib call that draws, such as ``color``.
     """,
-    returns_axes="""
-    Axes
-        The axes that were drawn on.
-    """,
 )

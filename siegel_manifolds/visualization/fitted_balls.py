@@ -33,7 +33,8 @@ def plot_convergence(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -87,7 +88,8 @@ def plot_scores(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -127,7 +129,8 @@ def plot_changes(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------

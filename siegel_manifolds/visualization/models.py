@@ -80,7 +80,8 @@ def plot_points(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -112,7 +113,8 @@ def plot_geodesic(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -143,7 +145,8 @@ def plot_ball(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -219,7 +222,8 @@ def plot_ball_section(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------
@@ -233,7 +237,7 @@ def plot_ball_section(
     if center.array.shape != space.shape:
         raise ValueError(f"center must have shape {space.shape}, but has {center.array.shape}.")
     point_format = describe(space).point_format
-    raise_first(point_format.faults(center), "center")
+    raise_first(point_format.flaws(center), "center")
     point = point_format.clean(center.array)
     radius = require_number(radius, "radius", at_least=0)
     rays = np.tensordot(np.column_stack([_TURN.real, _TURN.imag]), _plane(space, directions), 1)

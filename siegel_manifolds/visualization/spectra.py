@@ -65,7 +65,8 @@ def plot_spectrum(
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------

@@ -18,11 +18,27 @@ RECORDS = {
     for folder in FOLDERS
     for name, record in pickle.loads((folder / "objects.pickle").read_bytes()).items()
 }
-CHANGED_DEFAULTS = {("Recentering", "unseen"): ["unseen", "KEYWORD_ONLY", "'raise'"]}
+CHANGED_DEFAULTS = {
+    ("Monitor", "follow"): ["follow", "KEYWORD_ONLY", "'auto'"],
+    ("Recentering", "unseen"): ["unseen", "KEYWORD_ONLY", "'raise'"],
+}
 """Each has its step in upgrading.md."""
 
 
+def assert_same_verdicts(name, stored, data, expected):
+    """A monitor of format 4 learns again from its rows, so its p-values are new."""
+    answers = cases.answers(name, stored, data)
+    if name.startswith("monitor"):
+        assert answers.pop(0) == expected[0]
+        expected = expected[1:]
+    assert np.mean(answers[0][expected[0] == -1] == -1) > 0.9
+    if stored.follow is None:  # One that followed has since stopped learning from a fault.
+        assert np.mean(answers[0] == expected[0]) > 0.9
+
+
 def assert_answers(name, stored, data, expected):
+    if isinstance(stored, sm.Monitor) and "format-4" in name:
+        return assert_same_verdicts(name, stored, data, expected)
     # A new fit agrees to its solver's tolerance; a centre, to about the root of that.
     solves = name.startswith("unfitted") and ("Minimax" in name or "KCenters" in name)
     tolerance = 2e-3 if solves else 2e-6 if name.startswith("streaming") else 1e-8

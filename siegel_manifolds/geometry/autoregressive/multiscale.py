@@ -19,12 +19,12 @@ from siegel_manifolds.inputs import (
     DEFAULT_ATOL,
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     Index,
     Input,
     as_numbers,
     detach,
-    finite_fault,
+    finite_flaw,
     is_traced,
     raise_first,
     read,
@@ -116,7 +116,7 @@ class _LabelledStack(FactorStack):
     def join(self, parts: Sequence[Array]) -> Array:
         return self.join_vectors(parts) + self._labelled
 
-    def label_fault(self, points: Array) -> Fault:
+    def label_flaw(self, points: Array) -> Flaw:
         """Find the samples whose border does not round to ours. That of an average does."""
         close = np.abs(points[..., self._border] - self._labelled[self._border]) < 0.5
 
@@ -129,21 +129,21 @@ class _LabelledStack(FactorStack):
                 "points with one MultiscaleFeatures."
             )
 
-        return Fault(~close.all(axis=-1), explain)
+        return Flaw(~close.all(axis=-1), explain)
 
     def split(self, points: Array) -> list[Array]:
         stack = detach(points).reshape(-1, *self.shape)
         for span in self.spans(len(stack)):
-            raise_first([self.label_fault(stack[span])], "points", span.start)
+            raise_first([self.label_flaw(stack[span])], "points", span.start)
         return super().split(points)
 
-    def faults(self, samples: Input) -> list[Fault]:
+    def flaws(self, samples: Input) -> list[Flaw]:
         array = samples.array
-        return [finite_fault(array, 3), self.label_fault(array), *super().faults(samples)]
+        return [finite_flaw(array, 3), self.label_flaw(array), *super().flaws(samples)]
 
     def check_chunk(self, chunk: Input) -> None:
-        if self.label_fault(chunk.array).failed.any():
-            raise_first(self.faults(chunk), chunk.name, chunk.offset)
+        if self.label_flaw(chunk.array).failed.any():
+            raise_first(self.flaws(chunk), chunk.name, chunk.offset)
         super().check_chunk(chunk)
 
 
@@ -235,7 +235,7 @@ class MultiscaleSpace(SignalSpace):
                 f"MultiscaleFeatures first; for one point, pass {given.as_one}."
             )
         first = np.asarray(detach(given.array)[:1])
-        raise_first([finite_fault(first, 3)], name)
+        raise_first([finite_flaw(first, 3)], name)
         if (sizes := _Sizes.of(first[0])) is None:
             raise ValueError(f"{name}[0] {_UNLABELLED}")
         return cls(*sizes)
@@ -282,7 +282,7 @@ class MultiscaleSpace(SignalSpace):
         inside = super().belongs(point, atol)
         if not inside.any():  # The shape may be wrong.
             return inside
-        return inside & ~self._stack.label_fault(array).failed
+        return inside & ~self._stack.label_flaw(array).failed
 
     @takes_tensors
     def to_autoregressive(self, points: ArrayLike, lag: int) -> Array:

@@ -17,9 +17,9 @@ from siegel_manifolds.geometry.frames import PoincareFrame
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     detach,
-    finite_fault,
+    finite_flaw,
     raise_first,
     read,
     require_count,
@@ -97,7 +97,7 @@ class AutoregressiveSpace(SignalSpace):
             If their block-Toeplitz matrix is not positive definite.
         """
         given = self._stack.read(r, "r")
-        raise_first([finite_fault(detach(given.array), 3)], given.name)
+        raise_first([finite_flaw(detach(given.array), 3)], given.name)
         covariances, *disks = self._stack.spaces
         lags = [given.array[..., k, :, :] for k in range(self.order + 1)]
         frame = covariances._chart.frame(given._replace(array=lags[0]))
@@ -105,8 +105,8 @@ class AutoregressiveSpace(SignalSpace):
         parts = [frame.point]
         for k, disk in enumerate(disks, 1):
             coefficient = given._replace(array=filters.next_coefficient(lags[:k], lags[k]))
-            faults, found = disk._chart.diagnose(coefficient)
-            raise_first([_not_stationary(k, faults)], "r")
+            flaws, found = disk._chart.diagnose(coefficient)
+            raise_first([_not_stationary(k, flaws)], "r")
             filters.extend(cast(PoincareFrame, found))
             parts.append(found.point)
         return self._stack.join(parts)
@@ -175,10 +175,10 @@ class AutoregressiveSpace(SignalSpace):
         return spectra if cycles.ndim else spectra[..., 0, :, :]
 
 
-def _not_stationary(lag: int, faults: list[Fault]) -> Fault:
+def _not_stationary(lag: int, flaws: list[Flaw]) -> Flaw:
     text = (
         f"is not the autocovariance of a stationary signal: from lag {lag} on, its "
         "block-Toeplitz matrix is not positive definite beyond rounding. From a signal, "
         "estimate points with ReflectionCoefficients."
     )
-    return Fault(np.logical_or.reduce([fault.failed for fault in faults]), lambda index: text)
+    return Flaw(np.logical_or.reduce([flaw.failed for flaw in flaws]), lambda index: text)

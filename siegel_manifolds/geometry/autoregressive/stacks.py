@@ -63,12 +63,12 @@ class FactorStack(ProductFormat):
 
     @contextlib.contextmanager
     def checking(self, *points: Input) -> Iterator[None]:
-        """Work on the factors of points. An error says which factor of which sample is at fault."""
+        """Work on the factors of points. An error says which factor of which sample is wrong."""
         plain = [given._replace(array=detach(given.array)) for given in points]
 
         def check() -> None:
             for given in plain:
-                raise_first(self.faults(given), given.name)
+                raise_first(self.flaws(given), given.name)
 
         with explained_by(check):
             for given in plain:

@@ -19,7 +19,7 @@ from siegel_manifolds.geometry.descriptions.base import (
 )
 from siegel_manifolds.geometry.descriptions.point_formats import FEW, PointFormat, complex_for_real
 from siegel_manifolds.geometry.layouts.base import Layout, ProductLayout
-from siegel_manifolds.inputs import Array, Fault, Input, is_traced
+from siegel_manifolds.inputs import Array, Flaw, Input, is_traced
 from siegel_manifolds.linalg.matrices import root
 
 
@@ -124,7 +124,7 @@ class ProductFormat(PointFormat):
         return [part.real if factor.real else part for factor, part in parts]
 
     def split(self, points: Array) -> list[Array]:
-        """Return each factor's points. It may raise for a fault that no factor would see."""
+        """Return each factor's points. It may raise for a flaw that no factor would see."""
         return self._typed(points)
 
     def join(self, parts: Sequence[Array]) -> Array:
@@ -141,18 +141,18 @@ class ProductFormat(PointFormat):
         parts = zip(self._factors, self._typed(samples), strict=True)
         return self.join([factor.clean(part) for factor, part in parts])
 
-    def faults(self, samples: Input) -> list[Fault]:
-        faults = []
+    def flaws(self, samples: Input) -> list[Flaw]:
+        flaws = []
         for k, part in enumerate(self._cut(samples.array)):
             factor = self._factors[k]
             found = []
             if factor.real and np.iscomplexobj(part):
                 imaginary = np.asarray(part.imag.reshape(len(part), -1).any(axis=1))
-                found.append(Fault(imaginary, lambda index: "has an imaginary part, but is real."))
+                found.append(Flaw(imaginary, lambda index: "has an imaginary part, but is real."))
                 part = part.real
-            found += factor.faults(samples._replace(array=part))
-            faults += [_in_factor(k, fault) for fault in found]
-        return faults
+            found += factor.flaws(samples._replace(array=part))
+            flaws += [_in_factor(k, flaw) for flaw in found]
+        return flaws
 
     def _checked_together(self, n_samples: int) -> list[slice]:
         """Return the factors that one call should check: copies of one, if the samples are few."""
@@ -162,7 +162,7 @@ class ProductFormat(PointFormat):
         return _runs(kinds)
 
     def check_chunk(self, chunk: Input) -> None:
-        # The factors' checks are fast, but know neither their number nor the others' faults.
+        # The factors' checks are fast, but know neither their number nor the others' flaws.
         with contextlib.suppress(ValueError, TypeError):
             parts = self._cut(chunk.array)
             for run in self._checked_together(len(chunk.array)):
@@ -180,10 +180,8 @@ def _runs(kinds: Sequence[object]) -> list[slice]:
     return list(map(slice, starts, [*starts[1:], len(kinds)]))
 
 
-def _in_factor(number: int, fault: Fault) -> Fault:
-    return Fault(
-        fault.failed, lambda at: f"is not a point: its factor {number} {fault.explain(at)}"
-    )
+def _in_factor(number: int, flaw: Flaw) -> Flaw:
+    return Flaw(flaw.failed, lambda at: f"is not a point: its factor {number} {flaw.explain(at)}")
 
 
 class Product(Description):

@@ -12,10 +12,10 @@ from siegel_manifolds.geometry.descriptions.signal_points import refuse_signal_p
 from siegel_manifolds.inputs import (
     EPSILON,
     Array,
-    Fault,
+    Flaw,
     Input,
     as_numbers,
-    finite_fault,
+    finite_flaw,
     in_double,
     raise_first,
     spans,
@@ -49,7 +49,7 @@ class PointFormat(abc.ABC):
         """Return good samples in double precision, and symmetric if they should be."""
 
     @abc.abstractmethod
-    def faults(self, samples: Input) -> list[Fault]:
+    def flaws(self, samples: Input) -> list[Flaw]:
         """Return every reason why samples are not points."""
 
     def split(self, points: Array) -> list[Array]:
@@ -70,8 +70,8 @@ class PointFormat(abc.ABC):
             candidates.append(zero + np.eye(1, self.size, place).reshape(self.shape))
         candidates += [zero + 1, zero + 1 / self.size]
         for candidate in candidates:
-            faults = self.faults(Input(candidate[None], "the origin"))
-            if not any(fault.failed.any() for fault in faults):
+            flaws = self.flaws(Input(candidate[None], "the origin"))
+            if not any(flaw.failed.any() for flaw in flaws):
                 return candidate
         return None
 
@@ -86,7 +86,7 @@ class PointFormat(abc.ABC):
 
     def check_chunk(self, chunk: Input) -> None:
         """Raise for the first of a few samples that is not a point."""
-        raise_first(self.faults(chunk), chunk.name, chunk.offset)
+        raise_first(self.flaws(chunk), chunk.name, chunk.offset)
 
     def require_stack(self, samples: Input) -> None:
         """Raise unless the samples have the shape and the dtype of some points."""
@@ -110,7 +110,7 @@ class ChartFormat(PointFormat):
     def clean(self, samples: Array) -> Array:
         return self.chart.clean(self.chart.read(samples, "samples").array)
 
-    def faults(self, samples: Input) -> list[Fault]:
+    def flaws(self, samples: Input) -> list[Flaw]:
         return self.chart.diagnose(self.chart.read(samples, samples.name))[0]
 
     def check_chunk(self, chunk: Input) -> None:
@@ -134,9 +134,9 @@ class ForeignFormat(PointFormat):
     def _belongs(self, points: Array, **atol: float) -> Array:
         return as_numbers(self._space.belongs(to_backend(points), **atol), "belongs")
 
-    def faults(self, samples: Input) -> list[Fault]:
+    def flaws(self, samples: Input) -> list[Flaw]:
         clean = self.clean(samples.array)
-        finite = finite_fault(clean, len(self.shape))
+        finite = finite_flaw(clean, len(self.shape))
         inside = np.ones(len(clean), bool)
         if hasattr(self._space, "belongs") and not finite.failed.all():
             usable = clean[~finite.failed]
@@ -154,7 +154,7 @@ class ForeignFormat(PointFormat):
             f"is not a point of {type(self._space).__name__}: the space's belongs returns "
             "False. Use its projection to move the sample there."
         )
-        return [finite, Fault(~inside, lambda index: text)]
+        return [finite, Flaw(~inside, lambda index: text)]
 
 
 def complex_for_real(samples: Input, space: str) -> TypeError:

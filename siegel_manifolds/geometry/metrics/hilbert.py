@@ -22,12 +22,12 @@ from siegel_manifolds.geometry.metrics.cones import KleinCone
 from siegel_manifolds.inputs import (
     Array,
     ArrayLike,
-    Fault,
+    Flaw,
     Input,
     as_numbers,
     batch_shape,
     detach,
-    finite_fault,
+    finite_flaw,
     raise_first,
     require_choice,
     require_number,
@@ -221,11 +221,11 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         batch_shape(*inputs)
         ends = []
         for points in inputs:
-            faults, clean = self._chart.screen(points)
+            flaws, clean = self._chart.screen(points)
             surely_inside = np.abs(clean).max(initial=0) < 1 and np.all(
                 real_inner(clean, clean) < 1 - 1e-9
             )
-            if not surely_inside or any(fault.failed.any() for fault in faults):
+            if not surely_inside or any(flaw.failed.any() for flaw in flaws):
                 self._chart.check(points)
             ends.append(clean)
         a, b = np.broadcast_arrays(*ends)
@@ -270,14 +270,14 @@ class HilbertMetric(ChartMetric, ComplexRiemannianMetric):
         if diagonal.shape[-1:] != (n,):
             raise ValueError(f"{name} must have shape (..., {n}), but has {diagonal.shape}.")
         norms = np.abs(diagonal).max(axis=-1)
-        outside = Fault(
+        outside = Flaw(
             norms >= 1,
             lambda index: (
                 f"is outside the disk: its operator norm is {norms[index]:.16g}, not "
                 "below 1. Rescale it."
             ),
         )
-        raise_first([finite_fault(diagonal, 1), outside], name)
+        raise_first([finite_flaw(diagonal, 1), outside], name)
         return diagonal
 
 

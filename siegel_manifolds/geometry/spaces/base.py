@@ -22,8 +22,8 @@ from siegel_manifolds.inputs import (
     Input,
     batch_shape,
     detach,
-    finite_fault,
-    overall_symmetry_fault,
+    finite_flaw,
+    overall_symmetry_flaw,
     read,
     require_count,
     require_finite,
@@ -109,8 +109,8 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         points = self._read_loosely(point, "point", atol)
         if isinstance(points, np.ndarray):
             return points[()]
-        faults, _ = self._chart.diagnose(points)
-        return ~np.logical_or.reduce([fault.failed for fault in faults])
+        flaws, _ = self._chart.diagnose(points)
+        return ~np.logical_or.reduce([flaw.failed for flaw in flaws])
 
     @takes_tensors_without_gradient
     def is_tangent(
@@ -136,7 +136,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
         vectors = self._read_loosely(vector, "vector", atol)
         if isinstance(vectors, np.ndarray):
             return vectors[()]
-        tangent = ~finite_fault(vectors.array).failed
+        tangent = ~finite_flaw(vectors.array).failed
         units = None
         if base_point is not None:
             base = self._chart.read(detach(base_point), "base_point")
@@ -144,7 +144,7 @@ class SiegelSpace(ComplexVectorSpaceOpenSet):
             units = self._chart.tangent_units(base.array)
         if self.symmetric:
             finite = vectors._replace(array=np.where(np.isfinite(vectors.array), vectors.array, 0))
-            tangent = tangent & ~overall_symmetry_fault(finite, units, self._chart.hermitian).failed
+            tangent = tangent & ~overall_symmetry_flaw(finite, units, self._chart.hermitian).failed
         return tangent
 
     @takes_tensors

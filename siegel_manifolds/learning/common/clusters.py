@@ -64,8 +64,10 @@ class Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         return self._distances(X)
 
@@ -84,7 +86,9 @@ class Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
         Raises
         ------
-        %(raises_not_fitted)s
-        %(raises_points)s
+        NotFittedError
+            If the estimator has not been fitted.
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         return self._distances(X).argmin(axis=1)

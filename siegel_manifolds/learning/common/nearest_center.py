@@ -53,7 +53,8 @@ class NearestCenter(
 
         Raises
         ------
-        %(raises_points)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
         """
         with self._undone_on_error():
             return self.fit(X, y, **fit_params).transform(X)
@@ -73,8 +74,10 @@ class NearestCenter(
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return self._distances(X)
 
@@ -104,8 +107,10 @@ class NearestCenter(
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         scores = -self._costs(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
@@ -125,8 +130,10 @@ class NearestCenter(
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         best = self._costs(X).argmin(axis=1)
         return self.classes_[best]
@@ -149,7 +156,8 @@ class NearestCenter(
         ------
         ValueError
             If a sample is not a point of the space, or its label is missing.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         return super().score(X, complete_labels(y, "y"), sample_weight)
 
@@ -171,8 +179,10 @@ class NearestCenter(
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         costs = self._costs(X)
         return with_nearest_ahead(np.exp(log_probabilities(costs, self.temperature_)), costs)
@@ -192,8 +202,10 @@ class NearestCenter(
 
         Raises
         ------
-        %(raises_points)s
-        %(raises_not_fitted)s
+        ValueError
+            If a sample is not a point of the space. The message names the sample and the cause.
+        NotFittedError
+            If the estimator has not been fitted.
         """
         costs = self._costs(X)
         return with_nearest_ahead(log_probabilities(costs, self.temperature_), costs)

@@ -24,7 +24,7 @@ from siegel_manifolds.recordings import Rate
 from siegel_manifolds.recordings.trials import read_windows
 from siegel_manifolds.signals.batches import Batch, WindowSet
 from siegel_manifolds.signals.covariances import Shrinkage, diagonal, intensity, shrink
-from siegel_manifolds.signals.diagnosis import overflow_faults, singular_fault
+from siegel_manifolds.signals.diagnosis import overflow_flaws, singular_flaw
 from siegel_manifolds.signals.requirements import refuse_matrices, require_rate
 from siegel_manifolds.signals.survey import Survey, survey_channels
 
@@ -43,11 +43,6 @@ window_text = shared_text(
     points="""
     ndarray of shape (n_windows, *point_shape)
         One point for each window, as the class describes it. For a Dask array, a lazy one.
-    """,
-    raises_windows="""
-    ValueError
-        If a window is not finite, is too short, or has a singular covariance and there is no
-        shrinkage. The message names the window, the cause and a remedy.
     """,
     window_attributes="""
     whitening_ : ndarray of shape (n_channels, n_channels)
@@ -94,11 +89,14 @@ class WindowTransformer(PointTransformer, LazyMethods, Estimator, abc.ABC):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The fitted estimator.
 
         Raises
         ------
-        %(raises_windows)s
+        ValueError
+            If a window is not finite, is too short, or has a singular covariance and there is no
+            shrinkage. The message names the window, the cause and a remedy.
         """
         self._fit(self._read(_lazy_stack(X) if is_dask(X) else X), with_points=False)
         return self
@@ -117,7 +115,9 @@ class WindowTransformer(PointTransformer, LazyMethods, Estimator, abc.ABC):
 
         Raises
         ------
-        %(raises_windows)s
+        ValueError
+            If a window is not finite, is too short, or has a singular covariance and there is no
+            shrinkage. The message names the window, the cause and a remedy.
         """
         if is_dask(X):
             return self.fit(X).transform(X)
@@ -137,10 +137,13 @@ class WindowTransformer(PointTransformer, LazyMethods, Estimator, abc.ABC):
 
         Raises
         ------
-        %(raises_windows)s
+        ValueError
+            If a window is not finite, is too short, or has a singular covariance and there is no
+            shrinkage. The message names the window, the cause and a remedy.
         ValueError
             If the channels, their names or the sampling rate are not those of the fit.
-        %(raises_not_fitted)s
+        NotFittedError
+            If the estimator has not been fitted.
         """
         windows = self._read_new(X)
         return self._transform(windows, Channels(self.whitening_, self._variances, self._dither))
@@ -218,8 +221,8 @@ class WindowTransformer(PointTransformer, LazyMethods, Estimator, abc.ABC):
                     covariances = covariances + channels.dither
                 shares = intensity(covariances, self.shrinkage, target, width)
                 covariances = shrink(covariances, shares, target)
-        faults = overflow_faults(batch, covariances)
-        batch.require([*faults, singular_fault(batch, covariances, bool(self.shrinkage))])
+        flaws = overflow_flaws(batch, covariances)
+        batch.require([*flaws, singular_flaw(batch, covariances, bool(self.shrinkage))])
         return covariances
 
     def _learn(

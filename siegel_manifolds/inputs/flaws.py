@@ -9,7 +9,7 @@ import numpy as np
 Index = tuple[int, ...]
 
 
-class Fault(NamedTuple):
+class Flaw(NamedTuple):
     """The samples that fail one property, and how to tell the user about one of them."""
 
     failed: np.ndarray
@@ -28,12 +28,12 @@ def first_index(failed: np.ndarray) -> Index:
     return tuple(map(int, np.unravel_index(np.argmax(failed), np.shape(failed))))
 
 
-def raise_first(faults: Sequence[Fault], name: str, offset: int = 0) -> None:
-    """Raise for the first sample with a fault, naming its first fault."""
-    found = [(first_index(f.failed), k) for k, f in enumerate(faults) if f.failed.any()]
+def raise_first(flaws: Sequence[Flaw], name: str, offset: int = 0) -> None:
+    """Raise for the first sample with a flaw, naming its first flaw."""
+    found = [(first_index(f.failed), k) for k, f in enumerate(flaws) if f.failed.any()]
     if found:
         index, k = min(found)
-        raise ValueError(f"{label(name, index, offset)} {faults[k].explain(index)}")
+        raise ValueError(f"{label(name, index, offset)} {flaws[k].explain(index)}")
 
 
 @contextlib.contextmanager
@@ -49,7 +49,7 @@ def explained_by(check: Callable[[], None]) -> Iterator[None]:
         raise
 
 
-def finite_fault(array: np.ndarray, point_ndim: int = 2) -> Fault:
+def finite_flaw(array: np.ndarray, point_ndim: int = 2) -> Flaw:
     """Find the samples that hold NaN or an infinity."""
     finite = np.isfinite(array)
 
@@ -61,4 +61,4 @@ def finite_fault(array: np.ndarray, point_ndim: int = 2) -> Fault:
             "Drop this sample or fill in its values."
         )
 
-    return Fault(~finite.all(axis=tuple(range(-point_ndim, 0))), explain)
+    return Flaw(~finite.all(axis=tuple(range(-point_ndim, 0))), explain)
