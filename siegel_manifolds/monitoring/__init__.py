@@ -1,1 +1,1 @@
-"""The statistics behind `Monitor`. Signals here have the shape (n_channels, n_rows)."""
+"""The statistics behind `Monitor`. Signals here have the shape (n_columns, n_rows)."""
