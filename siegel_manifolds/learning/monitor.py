@@ -156,9 +156,13 @@ class Monitor(OutlierMixin, Estimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The monitor.
 
-        %(learning_faults)s
+        Raises
+        ------
+        ValueError
+            If fewer than four windows' worth of rows are complete. Below ten, it warns.
         """
         self._false_alarm_rate()
         channels = with_inputs(self.channels, self.inputs)
@@ -183,9 +187,13 @@ class Monitor(OutlierMixin, Estimator):
 
         Returns
         -------
-        %(returns_self)s
+        self
+            The monitor.
 
-        %(learning_faults)s
+        Raises
+        ------
+        ValueError
+            If the rows do not match the fit's, or the width, the step or the inputs have changed.
         """
         if not hasattr(self, "width_"):
             return self.fit(X)
@@ -198,7 +206,7 @@ class Monitor(OutlierMixin, Estimator):
         return self._adopt(training, schema, dataclasses.replace(self._live, watch=watch))
 
     def predict(self, X: Any) -> np.ndarray:
-        """Tell for each row whether it rings.
+        """Tell for each row whether it rings. All methods that score rows raise as this does.
 
         Parameters
         ----------
@@ -209,7 +217,10 @@ class Monitor(OutlierMixin, Estimator):
         ndarray of shape (n_rows,)
             -1 where the p-value is below ``false_alarm_rate``, and 1 elsewhere.
 
-        %(scoring_faults)s
+        Raises
+        ------
+        ValueError
+            If the channels or the sampling rate are not those of the fit, or time runs backwards.
         """
         return self._score(X, functools.partial(_verdicts, rate=self._false_alarm_rate()))
 
@@ -224,8 +235,6 @@ class Monitor(OutlierMixin, Estimator):
         -------
         ndarray of shape (n_rows,)
             It is 1e-300 where a sensor has failed.
-
-        %(scoring_faults)s
         """
         return self._score(X, np.asarray)
 
@@ -240,8 +249,6 @@ class Monitor(OutlierMixin, Estimator):
         -------
         ndarray of shape (n_rows,)
             The lower, the more unusual.
-
-        %(scoring_faults)s
         """
         return self._score(X, np.log)
 
@@ -256,8 +263,6 @@ class Monitor(OutlierMixin, Estimator):
         -------
         ndarray of shape (n_rows,)
             It is negative where a row rings.
-
-        %(scoring_faults)s
         """
         return self._score(X, functools.partial(_margins, offset=self.offset_))
 
@@ -273,8 +278,6 @@ class Monitor(OutlierMixin, Estimator):
         -------
         list of Alarm, or a dict of such lists
             In the order of time. Each channel has alarms of its own.
-
-        %(scoring_faults)s
         """
         recordings = self._read(X)
         asked = self._false_alarm_rate(), self._schema["channels"]
@@ -295,14 +298,11 @@ class Monitor(OutlierMixin, Estimator):
         ndarray of shape (n_rows, n_channels)
             A row sums to 1, or to 0 if it has no window or nothing in it is above the healthy
             mean. Where nothing rings, the shares are only noise.
-
-        %(scoring_faults)s
         """
         recording = the_only(self._read(X))
+        rate = self._false_alarm_rate()
         with blas_on_one_thread():
-            return listener.channel_shares(
-                self._training.normal, recording, self._false_alarm_rate()
-            )
+            return listener.channel_shares(self._training.normal, recording, rate)
 
     def update(self, rows: Any) -> np.ndarray:
         """Judge the next rows of a live recording. If it fails, it has changed nothing.
@@ -317,7 +317,10 @@ class Monitor(OutlierMixin, Estimator):
         ndarray of shape (n_rows,)
             What `predict` would give these rows, if it had all the rows since `fit` or `reset`.
 
-        %(scoring_faults)s
+        Raises
+        ------
+        ValueError
+            As `predict` does, or if the rows begin before the last that it has seen.
         """
         check_is_fitted(self)
         rate = self._false_alarm_rate()
@@ -337,11 +340,8 @@ class Monitor(OutlierMixin, Estimator):
 
         Returns
         -------
-        %(returns_self)s
-
-        Raises
-        ------
-        %(raises_not_fitted)s
+        self
+            The monitor.
         """
         check_is_fitted(self)
         self._live = Listener.begin(self._training.normal)

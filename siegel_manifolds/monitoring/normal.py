@@ -26,7 +26,7 @@ _RANGES_SHARE = 0.5
 _UNSEEN = 0.05
 """The p-value of a level that training has not shown, but that is not far out."""
 _MOST_DERIVED = 256
-_MOST_PRODUCTS = 22_000
+_MOST_PRODUCTS = 45_000
 """A thread takes the windows with so many products of errors at a time. They fit its cache."""
 
 

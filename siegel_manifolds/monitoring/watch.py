@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from siegel_manifolds._threads import blas_on_one_thread
 from siegel_manifolds.inputs import Array
 from siegel_manifolds.monitoring.channels import Habits, flat_runs
 from siegel_manifolds.monitoring.normal import Normal, Scored, equal_runs
@@ -30,8 +31,8 @@ _LEAST_NEWS = 0.05
 _FIRST_WINDOWS = 32
 """After a lesson it judges so many windows' worth at once, since the next may void the rest."""
 _MOST_CHUNKS = 64
-_BATCH_ENTRIES = 2**17
-"""A batch then takes about 10 MB, and Python's share of its time is small."""
+_BATCH_ENTRIES = 2**18
+"""A batch then takes about 15 MB, and Python's share of its time is small."""
 
 
 class Verdicts(NamedTuple):
@@ -310,7 +311,7 @@ class Watch:
         like: Normal | None = self.normal
         if rows.n_present >= 2 * self.n_chosen:
             like, self.n_chosen = None, rows.n_present
-        with contextlib.suppress(TooFewRows):
+        with contextlib.suppress(TooFewRows), blas_on_one_thread():
             self.normal = Normal.learn(dataclasses.replace(old, rows=rows, is_changing=True), like)
         self.news = [rows[:0]]
         self.n_news = self.surprise = 0

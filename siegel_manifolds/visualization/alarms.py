@@ -51,7 +51,8 @@ def plot_alarms(monitor: Monitor, X: Any, ax: Axes | None = None, **style: Any) 
 
     Returns
     -------
-    %(returns_axes)s
+    Axes
+        The axes that were drawn on.
 
     Raises
     ------

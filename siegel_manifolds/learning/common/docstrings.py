@@ -43,18 +43,6 @@ estimator_text = shared_text(
     input_features : array-like of str, optional
         The names of the input's columns. They are only checked against those seen in `fit`.
     """,
-    returns_self="""
-    self
-        The fitted estimator.
-    """,
-    raises_points="""
-    ValueError
-        If a sample is not a point of the space. The message names the sample and the cause.
-    """,
-    raises_not_fitted="""
-    NotFittedError
-        If the estimator has not been fitted.
-    """,
     space_="""
     space_ : equipped geomstats space
         The space that was fitted, with its metric.
@@ -83,11 +71,6 @@ ball_text = shared_text(
         The steps of the walk (1,000), or the most passes of the exact solver (100). For
         large Kobayashi, Hilbert or Thompson matrices, it also caps each solve's Newton steps.
     """,
-    fitting_raises="""
-    ValueError
-        If a sample is not a point of the space, or there are too few for
-        ``false_alarm_rate``. An earlier fit then stays as it was.
-    """,
 )
 """The same, for the estimators that solve for balls."""
 
@@ -104,24 +87,5 @@ monitor_text = shared_text(
     X : recording of shape (n_rows, n_channels), or a list or a dict of them
         Rows in the order of time, with the channels of the fit. Names are matched.
         The answers for several recordings are joined. A Dask array gets a lazy answer.
-    """,
-    learning_faults="""
-    Raises
-    ------
-    ValueError
-        If there are fewer than four windows' worth of complete rows, or time runs backwards.
-
-    Warns
-    -----
-    UserWarning
-        If the rows fill fewer than ten windows, so that only large changes ring.
-    """,
-    scoring_faults="""
-    Raises
-    ------
-    NotFittedError
-        If the monitor has not been fitted.
-    ValueError
-        If the channels or the sampling rate are not those of the fit, or time runs backwards.
     """,
 )
