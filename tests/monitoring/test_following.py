@@ -79,6 +79,15 @@ def test_a_live_recording_learns_what_predict_does(rng):
     assert (1, "drift") in [alarm[2:4] for alarm in monitor.current_alarms_]
 
 
+def test_following_keeps_a_bounded_number_of_rows(rng):
+    healthy, new = creeping(rng, 2)
+    monitor = sm.Monitor(10, max_windows=100).fit(healthy)
+    fitted = len(pickle.dumps(monitor))
+    for rows in np.split(new, [50, 5000, *range(5100, 12_000, 700)]):
+        monitor.update(rows)
+        assert len(pickle.dumps(monitor)) < 4 * fitted
+
+
 def test_partial_fit_keeps_what_has_been_followed(rng):
     healthy, new = creeping(rng)
     monitor = sm.Monitor(30).fit(healthy[:3000])

@@ -181,12 +181,13 @@ def test_a_memory_mapped_recording_takes_little_memory(tmp_path, rng):
     signal = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", np.int16, (1_500_000, 8))
     for rows in np.split(signal, 10):
         rows[:] = 100 * rng.normal(size=rows.shape)
-    monitor = sm.Monitor(100, max_windows=200).fit(signal)
+    monitor = sm.Monitor(100, follow=None).fit(signal)
+    monitor.alarms(signal[:100_000])  # It loads what it needs.
     tracemalloc.start()
     alarms = monitor.alarms(signal)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < signal.size * 8 / 3  # Most of it is for learning again from 20,000 rows.
+    assert peak < signal.size * 8 / 4
     rings = np.flatnonzero(monitor.predict(signal) == -1)
     assert 0.003 < len(rings) / len(signal) < 0.02
     assert (alarms[0].start, alarms[-1].end) == (rings[0], rings[-1])
