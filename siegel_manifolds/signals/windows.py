@@ -41,9 +41,9 @@ def cut_windows(
     step: int | str | datetime.timedelta | None = None,
     *,
     channels: Sequence[Hashable] | None = None,
-    labels: Any = None,
     time: Hashable = None,
     rate: float | None = None,
+    labels: Any = None,
 ) -> Windows:
     """Cut recordings into windows that keep their labels, times, channel names and rate.
 
@@ -61,11 +61,11 @@ def cut_windows(
         The rows in a window, or its duration, such as "2s" or "1h30min", if the rate is known.
     step : int, str or timedelta, optional
         The distance from one window's start to the next. The default is ``width``.
+    %(reader)s
     labels : str, array-like or mne.Annotations, optional
         The name of a column, a label for each row, or "annotations" for those of a ``Raw``.
         For several recordings, it may be a list or a dict with an entry for each: one label,
         or a label for each of its rows. Rows whose label is None or NaN are left out.
-    %(reader)s
 
     Returns
     -------

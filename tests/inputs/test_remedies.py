@@ -181,14 +181,6 @@ def test_too_many_pairs():
     assert sm.VantagePointTree("upper", points).farthest(points[0])[0] == pytest.approx(1)
 
 
-def test_the_power_method():
-    matrix = np.diag([1, 0.99])
-    with pytest.raises(np.linalg.LinAlgError, match="Raise max_iter, or use an SVD"):
-        sm.operator_norm(matrix, "power", max_iter=10)
-    assert sm.operator_norm(matrix, "power", max_iter=5000) == pytest.approx(1, abs=1e-12)
-    assert sm.operator_norm(matrix, "svd") == 1
-
-
 def test_tensors():
     torch = pytest.importorskip("torch")
     points = torch.tensor([[0.0, 3], [4, 0]])

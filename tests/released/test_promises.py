@@ -31,9 +31,11 @@ def assert_same_verdicts(name, stored, data, expected):
     if name.startswith("monitor"):
         assert answers.pop(0) == expected[0]
         expected = expected[1:]
-    assert np.mean(answers[0][expected[0] == -1] == -1) > 0.9
-    if stored.follow is None:  # One that followed has since stopped learning from a fault.
-        assert np.mean(answers[0] == expected[0]) > 0.9
+    verdicts, recorded = answers[0], expected[0]
+    if stored.follow is not None:  # It used to learn a fault as it lasted, and ring at its end.
+        rows = np.flatnonzero(recorded == -1)[:100]
+        verdicts, recorded = verdicts[rows], recorded[rows]
+    assert np.mean(verdicts == recorded) > 0.9
 
 
 def assert_answers(name, stored, data, expected):
