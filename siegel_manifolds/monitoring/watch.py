@@ -31,8 +31,8 @@ _LEAST_NEWS = 0.05
 _FIRST_WINDOWS = 32
 """After a lesson it judges so many windows' worth at once, since the next may void the rest."""
 _MOST_CHUNKS = 64
-_BATCH_ENTRIES = 2**18
-"""A batch then takes about 15 MB, and Python's share of its time is small."""
+_BATCH_ENTRIES = 2**19
+"""A batch then takes about 25 MB, and Python's share of its time is small."""
 
 
 class Verdicts(NamedTuple):

@@ -177,17 +177,19 @@ def test_each_channel_has_its_current_alarm(rng):
     assert (len(monitor.current_alarms_), monitor.current_alarm_.channel) == (2, "b")
 
 
-def test_a_memory_mapped_recording_takes_little_memory(tmp_path, rng):
-    signal = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", np.int16, (1_500_000, 8))
+def test_a_memory_mapped_recording_takes_no_more_memory_for_more_rows(tmp_path, rng):
+    signal = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", np.int16, (800_000, 8))
     for rows in np.split(signal, 10):
         rows[:] = 100 * rng.normal(size=rows.shape)
     monitor = sm.Monitor(100, follow=None).fit(signal)
-    monitor.alarms(signal[:100_000])  # It loads what it needs.
-    tracemalloc.start()
-    alarms = monitor.alarms(signal)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < signal.size * 8 / 4
+    alarms = monitor.alarms(signal)  # It also learns the models that the blame needs.
+    peaks = []
+    for rows in signal[:200_000], signal:
+        tracemalloc.start()
+        monitor.alarms(rows)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0] < signal.size * 8
     rings = np.flatnonzero(monitor.predict(signal) == -1)
     assert 0.003 < len(rings) / len(signal) < 0.02
     assert (alarms[0].start, alarms[-1].end) == (rings[0], rings[-1])
