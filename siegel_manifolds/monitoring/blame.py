@@ -69,6 +69,8 @@ def explain(normal: Normal, scored: Scored, windows: Array, rate: float, far: bo
         p_values[noisy] = np.minimum(p_values[noisy], own * _OWN_CHANGES.size)
     is_calm = p_values > ORDINARY
     p_values = np.where(is_sure, p_values, 1)
+    is_unbalanced = scored.is_unbalanced[:, windows] & (changes == len(CHANGES))
+    changes[is_sure & is_unbalanced] = CHANGES.index("coupling")
     changes[is_sure & (changes == len(CHANGES))] = CHANGES.index("level")
     shares = is_sure.astype(float)
     apart = np.repeat(plan.by_channel(left_out | is_sure), plan.n_parts, axis=0)

@@ -21,7 +21,8 @@ _TRUSTED_DAYS = 14
 _LEAST_GAINS = 0.1, 1.0
 """The log-likelihood that a cycle must add for each value, with and without so many days.
 
-A shorter log has hardly seen a weekend, so only a cycle that leaves little else is believed.
+A shorter log has hardly seen a weekend, so a cycle is believed only if it leaves little else, or
+if it adds the lower figure on every day of a whole week.
 """
 _LEAST_SPREAD = 0.25
 """Of a column's mean one. Dawn comes a little earlier each day, into rows that were all dark."""
@@ -106,17 +107,26 @@ def choose_calendar(signal: Array, clock: Array) -> Calendar:
         return NO_CYCLE
     signal = _tamed(signal[:, present])
 
+    is_short = n_days < _TRUSTED_DAYS
+    days = (times - times.min() + period) // _DAY
+    whole_days = [days == day for day in np.unique(days)[:-1]] if is_short else []
+
     def losses(calendar: Calendar) -> Array:
+        """Return those of all rows, and then of each whole day of a short log."""
         errors = np.abs(signal - calendar.means(signal, times)[1])
-        return np.log(np.nanmean(errors, axis=1) + 1e-6)
+        parts = [errors, *(errors[:, day] for day in whole_days)]
+        return np.log([np.nansum(part, axis=1) + 1e-6 * part.shape[1] for part in parts])
 
     plain = losses(NO_CYCLE)
     best, most = NO_CYCLE, 0.0
-    for kinds in _KINDS_OF_DAYS[: 1 if n_days < _TRUSTED_DAYS else None]:
+    for kinds in _KINDS_OF_DAYS[: 1 if is_short else None]:
         for n_slots in sorted({min(n, round(_DAY / max(period, 1))) for n in _SLOTS}):
             calendar = Calendar(kinds, n_slots, float(times[0] % (_DAY / n_slots)))
-            gains = plain - losses(calendar)
-            clear = gains[gains > _LEAST_GAINS[n_days < _TRUSTED_DAYS]].sum()
+            gains, *daily = plain - losses(calendar)
+            is_clear = gains > _LEAST_GAINS[is_short]
+            if len(daily) >= len(kinds):
+                is_clear |= np.min(daily, axis=0) > _LEAST_GAINS[0]
+            clear = gains[is_clear].sum()
             if clear > 1.02 * most:
                 best, most = calendar, clear
     return best

@@ -14,7 +14,7 @@ from siegel_manifolds.inputs import Array
 from siegel_manifolds.monitoring.channels import Habits
 from siegel_manifolds.monitoring.cycles import Calendar, Expectation, Surprises, choose_calendar
 from siegel_manifolds.monitoring.plan import Plan, grouped
-from siegel_manifolds.monitoring.ranges import Ranges, changes, window_means
+from siegel_manifolds.monitoring.ranges import Ranges, balances, changes, window_means
 from siegel_manifolds.monitoring.rows import Rows
 from siegel_manifolds.monitoring.scores import Columns, GroupModel
 from siegel_manifolds.monitoring.sums import CONTEXT, WindowGrid
@@ -43,6 +43,8 @@ class Scored(NamedTuple):
     """The columns without which the others were judged."""
     range_p_values: Array
     """One for each column."""
+    is_unbalanced: Array
+    """The columns whose lowest such p-value is that of a complex channel's balance."""
     signal: Array
     """What is left of the rows, from `CONTEXT` before the first window."""
 
@@ -72,6 +74,12 @@ class Healthy:
     def held(self) -> Array:
         """The columns of which only the range is watched."""
         return ~self.habits.noisy & ~self.plan.inputs
+
+    @functools.cached_property
+    def paired(self) -> Array:
+        """The columns of the complex channels of which both parts are noisy."""
+        plan = self.plan
+        return np.repeat(~plan.by_channel(~self.noisy), plan.n_parts) & plan.is_complex
 
     def standard(self) -> tuple[Array, Array]:
         """Return the scattered rows, a context and the others, in deviations, and their clock."""
@@ -109,6 +117,8 @@ class Normal:
     models: list[GroupModel]
     ranges: Ranges
     """Of the noisy columns' changes, levels and, if there is a cycle, activities."""
+    balance_ranges: Ranges
+    """Of the complex channels' balances."""
     slow: Array
     """The noisy columns whose level has much to do with that of the window before."""
     held_limits: Array
@@ -147,7 +157,8 @@ class Normal:
         # Independent levels would differ by √2 deviations.
         steps = Ranges.learn(changes(levels, grid.overlap)).deviations
         slow = (steps < ranges.deviations[len(levels) : 2 * len(levels)])[:, 0]
-        return cls(healthy, expectation, groups, models, ranges, slow, held_limits)
+        of_pairs = Ranges.learn(balances(signal[healthy.paired], grid)[1])
+        return cls(healthy, expectation, groups, models, ranges, of_pairs, slow, held_limits)
 
     def with_digits(self, quanta: Array) -> "Normal":
         """Return what is normal if the columns are rounded to these quanta."""
@@ -250,13 +261,18 @@ class Normal:
             range_p_values[noisy], sizes = self._range_p_values(watched)
             limit = -special.ndtri(_UNSEEN / 2 / len(sizes))
             is_novel = ((sizes > limit) & ~left_out[noisy]).any(axis=0)
+        is_unbalanced = np.zeros_like(left_out)
+        if (parts := self.healthy.paired).any():
+            of_parts = np.repeat(self._balance_p_values(signal), 2, axis=0)
+            is_unbalanced[parts] = of_parts < range_p_values[parts]
+            range_p_values[parts] = np.minimum(range_p_values[parts], of_parts)
         range_p_values[left_out] = 1
 
         signal = signal[:, plan.context - CONTEXT :]
         p_values = range_p_values.min(axis=0)
         for group in range(len(self.models)):
             p_values = np.minimum(p_values, self._p_values(group, signal, left_out))
-        return Scored(p_values, is_novel, strayed, left_out, range_p_values, signal)
+        return Scored(p_values, is_novel, strayed, left_out, range_p_values, is_unbalanced, signal)
 
     def _range_p_values(self, watched: Array) -> tuple[Array, Array]:
         """Return each noisy column's p-value by its ranges, and how far out its level is."""
@@ -284,6 +300,14 @@ class Normal:
         values[2 * n :] = np.minimum(values[2 * n :], centers[2 * n :])
         p_values = self.ranges.p_values(values).reshape(-1, *sizes.shape).min(axis=0)
         return np.minimum(p_values * n_tests / _RANGES_SHARE, 1), sizes
+
+    def _balance_p_values(self, signal: Array) -> Array:
+        """Return each pair's p-value. An imbalance counts while the latest window shows half."""
+        plan, ranges = self.plan, self.balance_ranges
+        both = balances(signal[self.healthy.paired, plan.reach :], plan.grid)
+        latest, mean = (np.nan_to_num(each[:, 2 * plan.lag :] - ranges.centers) for each in both)
+        lesser = np.clip(0, np.minimum(2 * latest, mean), np.maximum(2 * latest, mean))
+        return np.minimum(ranges.p_values(ranges.centers + lesser) * len(mean) / _RANGES_SHARE, 1)
 
     def _p_values(self, group: int, signal: Array, left_out: Array) -> Array:
         width, step = grid = self.plan.grid

@@ -16,6 +16,8 @@ _ACCIDENTS = 0.002
 _LEAST_REACH = 2
 """However narrow a range was, its record counts as so many deviations."""
 _STEEPEST = 10
+_BALANCE_WINDOWS = 4
+"""A balance is averaged over so many windows. In one of 30 rows, 30 degrees are still chance."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -86,6 +88,22 @@ def changes(levels: Array, lag: int) -> Array:
     differences = levels[:, lag:] - levels[:, :-lag]
     found[:, lag:] = np.where(n_unknown[:, lag:] == n_unknown[:, :-lag], differences, np.nan)
     return found
+
+
+def balances(signal: Array, grid: WindowGrid) -> tuple[Array, Array]:
+    """Return the correlation of the moves of complex channels' two parts, and its mean.
+
+    The first is of each window, and the second of the few windows that end with it.
+    """
+    moves = np.diff(signal, prepend=np.nan)
+    real, imaginary = moves[::2], moves[1::2]
+    means, filled = window_means(np.vstack([real * imaginary, real**2, imaginary**2]), grid)
+    products, *squares = np.split(means, 3)
+    latest = products / np.sqrt(squares[0] * squares[1] + 1e-300)
+    latest[filled[: len(latest)] <= 0.5] = np.nan
+    lags = grid.overlap * np.arange(_BALANCE_WINDOWS)
+    padded = np.pad(latest, [(0, 0), (lags[-1], 0)], constant_values=np.nan)
+    return latest, np.mean([padded[:, lag : lag + latest.shape[1]] for lag in lags], axis=0)
 
 
 def count_levels(series: Array, overlap: int) -> Array:

@@ -129,6 +129,19 @@ def test_a_peak_on_weekday_mornings_is_expected_and_no_more(rng):
     assert ringing(monitor, no_peak, np.roll(morning[SPLIT:], 12)) > 0.9
 
 
+def test_a_week_shows_a_peak_that_came_every_morning(rng):
+    log = coloured(rng, 14 * 288, "5min")
+    week = slice(7 * 288)
+    morning, afternoon = hours(log) // 1 == 7, hours(log) // 1 == 15
+    on_weekdays = log.assign(a=log["a"] + 12 * (morning & (log.index.day_of_week < 5)))
+    assert sm.Monitor(12).fit(on_weekdays[week]).cycle_ is None
+    log["a"] += 12 * morning
+    monitor = sm.Monitor(12).fit(log[week])
+    new = log[week.stop :]
+    assert ringing(monitor, new) < 0.04
+    assert ringing(monitor, new.assign(a=new["a"] + 12 * afternoon[week]), afternoon[week]) > 0.7
+
+
 def test_a_sensor_that_rests_by_night_freezes_by_day(rng):
     log = coloured(rng)
     sun = np.maximum(np.sin(2 * np.pi * (hours(log) - 6) / 24), 0)
@@ -215,11 +228,23 @@ def test_an_imbalance_between_the_parts_of_a_complex_channel(rng):
     monitor, new = fitted(signal, false_alarm_rate=0.01)
     real, imaginary = new[FAULT, 1].real, new[FAULT, 1].imag
     new[FAULT, 1] = real + 1j * (imaginary * np.cos(np.pi / 6) + real * np.sin(np.pi / 6))
-    # In 30 rows a correlation of a half is under three deviations, so only some windows show it.
-    assert any(x[2:4] == (1, "coupling") and 2000 < x.start < 2600 for x in monitor.alarms(new))
+    assert any(x[2:4] == (1, "coupling") and 2000 < x.start < 2150 for x in monitor.alarms(new))
+    assert ringing(monitor, new, slice(2120, 2600)) > 0.8
+    assert ringing(monitor, new, np.r_[:2000, 2640:4000]) < 0.04
     wide = sm.Monitor(150, false_alarm_rate=1e-3).fit(signal[:SPLIT])
     assert causes(wide, new) == [(1, "coupling")]
     assert ringing(wide.set_params(false_alarm_rate=0.01), new, slice(2200, 2600)) > 0.9
+
+
+def test_an_imbalance_of_a_noisy_carrier(rng):
+    noise = coloured(rng).to_numpy() + 1j * coloured(rng).to_numpy()
+    signal = np.exp(1j * np.outer(np.arange(12_000), [0.3, 0.7, 1.1])) + 0.3 * noise
+    monitor, new = fitted(signal, false_alarm_rate=0.01)
+    new[FAULT, 1] = new[FAULT, 1].real + 1j * (new[FAULT, 1] * np.exp(1j * np.pi / 6)).imag
+    verdicts = monitor.predict(new)
+    assert np.mean(verdicts[2120:2600] == -1) > 0.9
+    live = [monitor.update(rows) for rows in np.array_split(new, 37)]
+    np.testing.assert_array_equal(np.concatenate(live), verdicts)
 
 
 def test_a_slow_channel_that_goes_far_rings(rng):
