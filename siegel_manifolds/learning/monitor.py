@@ -331,7 +331,7 @@ class Monitor(OutlierMixin, Estimator):
             self._live = live  # The same stamps must not refuse the next rows too.
             raise refusal
         live, p_values = live.after(batch, rate)
-        verdicts = _verdicts(p_values, rate)
+        verdicts = batch.per_given_row(_verdicts(p_values, rate), -1)
         self._live = live
         return verdicts
 

@@ -13,10 +13,12 @@ from siegel_manifolds.inputs import Array
 from siegel_manifolds.monitoring.channels import ALLOWANCE
 from siegel_manifolds.monitoring.episodes import LOGGER, Alarm, AlarmBook, Episode, shares_of_blame
 from siegel_manifolds.monitoring.normal import Normal
+from siegel_manifolds.monitoring.ranges import LEAST_P_VALUE
 from siegel_manifolds.monitoring.rows import Rows
 from siegel_manifolds.monitoring.training import Training, absent_rows
 from siegel_manifolds.monitoring.watch import Verdicts, Watch
 from siegel_manifolds.recordings import Recording, Schema
+from siegel_manifolds.recordings.recording import Source
 
 Answer = Callable[[Array], Array]
 """Turns p-values into what a method returns."""
@@ -93,10 +95,11 @@ def _answer_chunk(
 
 
 def answer_rows(normal: Normal, recording: Recording, answer: Answer) -> Array:
-    """Return an answer for each row. That of a Dask array is lazy."""
+    """Answer for each row as given: an empty one rings. The answer for a Dask array is lazy."""
     if is_dask(recording.values):
         return _answer_lazily(normal, recording, answer)
-    return _answer_chunk(Watch.begin(normal), recording, recording.values, 0, answer)[1]
+    answers = _answer_chunk(Watch.begin(normal), recording, recording.values, 0, answer)[1]
+    return recording.per_given_row(answers, answer(np.array([LEAST_P_VALUE]))[0])
 
 
 def _answer_lazily(normal: Normal, recording: Recording, answer: Answer) -> Any:
@@ -126,7 +129,7 @@ def channel_shares(normal: Normal, recording: Recording, rate: float) -> Array:
             if (judged := ~verdicts.empty).any():
                 yield shares_of_blame(verdicts, rate).T[judged], rows[judged]
 
-    return _spread(found(), 0, np.empty(recording.values.shape))
+    return recording.per_given_row(_spread(found(), 0, np.empty(recording.values.shape)), 0)
 
 
 def find_alarms(
@@ -192,9 +195,10 @@ class Listener:
             return self, np.ones(0)
         gaps, n_absent, skipped = self._gaps(batch)
         watch, book = copy.copy(self.watch), copy.copy(self.book)
+        timed = self._timed(batch)
 
         def found() -> Iterator[tuple[Array, Array]]:
-            for verdicts, rows in _batches(watch, batch, batch.values, 0, gaps, n_absent):
+            for verdicts, rows in _batches(watch, timed, batch.values, 0, gaps, n_absent):
                 book.add(verdicts, self.n_rows + rows, rate)
                 yield verdicts.p_values, rows
 
@@ -241,6 +245,14 @@ class Listener:
             if each.is_ringing or each.kind == "drift"
         ]
 
+    def _timed(self, batch: Recording) -> Recording:
+        """Let rows without stamps follow on from those with, so that the cycle is kept."""
+        latest = self.watch.tail.clock[-1]
+        if batch.times is not None or batch.rate is None or np.isnan(latest):
+            return batch
+        times = latest + np.arange(1, len(batch.values) + 1) / batch.rate.hertz
+        return batch._replace(times=times, source=Source(seconds=1))
+
     def _gathered(self, batch: Recording) -> Array | None:
         if batch.times is None or len(batch.times) >= _STAMPS_FOR_A_RATE:
             return None
@@ -251,7 +263,7 @@ class Listener:
         """Return the rows that follow a gap, the rows absent before each, and the next `skipped`.
 
         Time may go back into a gap, since no row has been seen there. The stamps after that gap
-        were then wrong.
+        were then wrong. So were the very first, if they fill no window and time goes far back.
         """
         gaps, skipped, previous = batch.gaps, self.skipped, self.last_time
         if batch.times is not None and previous is not None:
@@ -259,14 +271,17 @@ class Listener:
             step = batch.steps_before([0], previous)[0]
             if step < 0 and not step > -batch.period / 2:
                 inside = [k for k, (start, stop) in enumerate(skipped) if start < first < stop]
-                if not inside:
+                plan = self.watch.normal.plan
+                is_far = self.n_rows < plan.width and -step > plan.most_rows * batch.period
+                if not (inside or is_far):
                     raise ValueError(
                         f"Time runs backwards: {batch.name} begins at {batch.stamps([0])[0]}, but "
                         f"the last row was at {self.last_stamp}. Pass only the rows after that, "
                         "or call reset() to begin a new recording."
                     )
-                skipped = skipped[: inside[-1]]
-            if step > batch.longest_step or len(skipped) < len(self.skipped):
+                skipped = skipped[: max(inside, default=0)]
+                gaps = np.r_[0, gaps]
+            elif step > batch.longest_step:
                 gaps = np.r_[0, gaps]
         if batch.times is not None:
             for row in gaps[-_GAPS_KEPT:]:

@@ -28,6 +28,8 @@ _LEAST_LANES = 8
 _MOST_LANES = 48
 _HEIGHT = 0.7
 """The share of its lane that a curve fills."""
+_LEAST_SHARE = 1e-4
+"""Less is noise. An outage gives more to each of the most channels that a monitor takes."""
 _RED = "C3"
 
 
@@ -66,9 +68,10 @@ def plot_alarms(monitor: Monitor, X: Any, ax: Axes | None = None, **style: Any) 
     recording = the_only(monitor._read(X))
     if not len(recording.values):
         raise ValueError("X has no rows to draw.")
+    kept = slice(None) if recording.kept_rows is None else recording.kept_rows
     # This score is 0 for a p-value of 1, and above 1 where a row rings.
-    scores = np.asarray(monitor.score_samples(X)) / monitor.offset_
-    shares = monitor.channel_shares(X)
+    scores = np.asarray(monitor.score_samples(X))[kept] / monitor.offset_
+    shares = monitor.channel_shares(X)[kept]
     shares[scores <= 1] = 0
     alarms = cast(list[Alarm], monitor.alarms(X))
     alarms = next(iter(alarms.values())) if isinstance(alarms, dict) else alarms
@@ -136,7 +139,7 @@ class _Bins:
         colours = np.repeat(np.maximum.reduceat(shares, self._starts), 2, axis=0)[:-1]
         colours[2 * self._after_gaps - 1] = 0
         edges = np.arange(1, shares.shape[1] + 2) - 0.1
-        shown = np.ma.masked_equal(colours.T, 0)
+        shown = np.ma.masked_less(colours.T, _LEAST_SHARE)
         ax.pcolormesh(self._places, edges, shown, cmap="Reds", vmin=0, vmax=3.5, rasterized=True)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from sklearn.base import clone, is_outlier_detector
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
@@ -16,7 +17,8 @@ from sklearn.preprocessing import StandardScaler
 
 import siegel_manifolds as sm
 from siegel_manifolds.monitoring.episodes import AlarmBook
-from tests.monitoring.signals import causes, coloured, plant
+from siegel_manifolds.visualization import plot_alarms
+from tests.monitoring.signals import causes, coloured, hours, plant
 
 OPTIONS = [{}, {"step": 3}, {"step": 45, "follow": None}, {"follow": 300}]
 
@@ -163,6 +165,44 @@ def test_naive_stamps_after_zoned_ones_are_refused(form, rng):
     with pytest.raises(ValueError, match="zoned dates"):
         monitor.update(log[2100:2200].tz_localize(None))
     assert len(monitor.update(log[2100:2200])) == 100
+
+
+@pytest.mark.parametrize("n_before", [0, 100])
+def test_a_stamp_of_2036_blocks_no_later_row(rng, n_before):
+    log = coloured(rng, 3400)
+    monitor, new = sm.Monitor(30).fit(log[:3000]), log[3000:]
+    monitor.update(new[:n_before])
+    monitor.update(new[100:101].set_axis([pd.Timestamp("2036-02-07")]))
+    monitor.update(new[101:103])
+    with pytest.raises(ValueError, match="Time runs backwards"):
+        monitor.update(new[101:103])
+    assert monitor.update(new[103:] + np.array([0, 9, 0]))[-1] == -1
+
+
+def test_live_rows_without_stamps_keep_the_cycle(rng):
+    log = coloured(rng, 3000, "15min")
+    log["a"] += 10 * np.sin(2 * np.pi * hours(log) / 24)
+    monitor, new = sm.Monitor(12).fit(log[:2400]), log[2400:].copy()
+    new.iloc[400:, 0] += 5
+    parts = new[:100], *new[100:130].to_dict("records"), new[130:450].to_numpy(), new[450:]
+    verdicts = np.concatenate([monitor.update(rows) for rows in parts])
+    np.testing.assert_array_equal(verdicts, monitor.predict(new))
+    assert np.all(verdicts[420:] == -1)
+
+
+def test_empty_rows_of_a_table_shift_no_answer(rng):
+    log = coloured(rng, 3400).reset_index(names="time")
+    monitor, new = sm.Monitor(30).fit(log[:3000]), log[3000:].reset_index(drop=True)
+    empty = np.isin(new.index, [50, 51, 398, 399])
+    new.loc[empty] = np.nan
+    verdicts = monitor.predict(new)
+    np.testing.assert_array_equal(verdicts[~empty], monitor.predict(new[~empty]))
+    assert np.all(verdicts[empty] == -1)
+    np.testing.assert_array_equal(monitor.update(new), verdicts)
+    shares = monitor.channel_shares(new)
+    np.testing.assert_array_equal(shares[~empty], monitor.channel_shares(new[~empty]))
+    (curve, *_) = plot_alarms(monitor, new, Figure().subplots()).lines
+    assert np.isfinite(curve.get_ydata()).sum() == 2 * 396
 
 
 def test_each_channel_has_its_current_alarm(rng):
