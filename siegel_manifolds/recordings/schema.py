@@ -1,6 +1,6 @@
 """What a fit decided about its recordings, to which later rows are held."""
 
-import datetime
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -64,7 +64,7 @@ class Schema(NamedTuple):
 
     def read_all(self, value: Any, name: str) -> list[Recording]:
         """Read one later recording, or a list or a dict of them."""
-        if isinstance(value, Mapping) and not set(self.channels) & set(value):
+        if isinstance(value, Mapping) and not self._holds_channels(value):
             items = dict(value)
         elif isinstance(value, list | tuple) and value and self._is_recording(value[0]):
             items = dict(enumerate(value))
@@ -73,6 +73,11 @@ class Schema(NamedTuple):
         if not items:
             raise ValueError(f"{name} is empty. Pass a recording.")
         return [self.read(x, f"{name}[{key!r}]")._replace(key=key) for key, x in items.items()]
+
+    def _holds_channels(self, value: Mapping[Any, Any]) -> bool:
+        """Tell a dict of columns from one of recordings, whose keys may be those of channels."""
+        found = [value[label] for label in self.channels if label in value]
+        return bool(found) and not (mne_objects.is_continuous(found[0]) or _is_table(found[0]))
 
     def _is_recording(self, item: Any) -> bool:
         """Tell whether the first item of a list is more than a row."""
@@ -177,11 +182,10 @@ class Schema(NamedTuple):
             clock = measure(np.arange(3) / (self.rate.hertz * seconds))
         times.require_forward(stamps, clock, recording.name)
         recording = recording._replace(clock=clock)
-        # An offset says nothing of the place, and may change with the season.
-        is_offset = isinstance(recording.zone, datetime.timezone)
+        # The plant has not moved, whatever zone its stamps are now written in.
         return recording._replace(
             gaps=times.find_gaps(stamps, recording.longest_step),
-            wall_zone=self.zone if is_offset else None,
+            wall_zone=self.zone,
         )
 
     def require_rate(self, recording: Recording) -> None:
@@ -201,6 +205,11 @@ class Schema(NamedTuple):
                 f"{recording.name} is sampled at {rate}, but the fit was at {fitted}. "
                 f"Resample {recording.name}, or fit again."
             )
+
+
+def _is_table(value: Any) -> bool:
+    """Tell whether this has several columns, or named ones."""
+    return hasattr(value, "columns") or math.prod(getattr(value, "shape", ())[1:]) > 1
 
 
 def _is_flat(value: Any) -> bool:
