@@ -122,7 +122,7 @@ def test_each_space_names_the_one_that_the_points_need(rng, order, mean_weight):
     for space, own, other in [("multiscale", ours, theirs), ("autoregressive", theirs, ours)]:
         with pytest.raises(ValueError, match="does not fit this fitted MinimaxCenter"):
             sm.MinimaxCenter(space).fit(own).predict(other)
-    with pytest.raises(ValueError, match="use sliding_windows and MultiscaleFeatures"):
+    with pytest.raises(ValueError, match="use cut_windows and MultiscaleFeatures"):
         sm.MinimaxCenter("multiscale").fit(windows)
 
 

@@ -231,7 +231,7 @@ class MultiscaleSpace(SignalSpace):
             refuse_signal_points(given, "the multiscale space", cls(1).shape)
             raise ValueError(
                 f"{name} must have shape (n_samples, n_matrices, m + 1, m), with at least one "
-                f"sample, but has shape {shape}. For a signal, use sliding_windows and "
+                f"sample, but has shape {shape}. For a signal, use cut_windows and "
                 f"MultiscaleFeatures first; for one point, pass {given.as_one}."
             )
         first = np.asarray(detach(given.array)[:1])

@@ -177,7 +177,7 @@ def require_shape(samples: Input, point: tuple[int | str, ...]) -> None:
         remedy = f"Reshape your data: for one point, pass {samples.as_one}."
     elif len(point) in (2, 3) and point[-1] == point[-2] and shape[-1:] != shape[-2:-1]:
         features = "SiegelFeatures" if len(point) == 2 else "ReflectionCoefficients"
-        remedy = f"For a signal, use sliding_windows and {features} first."
+        remedy = f"For a signal, use cut_windows and {features} first."
     else:
         remedy = "Reshape your data, or use a space, or a fit, of its size."
     wanted = ", ".join(map(str, ("n_samples", *point)))
